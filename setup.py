@@ -1,0 +1,46 @@
+"""Compile the kernels. SPMCMC_BOUNDSCHECK=1 builds them with every array index checked."""
+
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+KERNELS = Path("spmcmc/_kernels")
+NUMPY = Path(np.get_include()).parent
+CHECKED = os.environ.get("SPMCMC_BOUNDSCHECK") == "1"
+
+# These let loops with sqrt and comparisons vectorise; unlike -ffast-math they change no result.
+FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+
+extensions = [
+    Extension(
+        f"spmcmc._kernels.{source.stem}",
+        [source.as_posix()],
+        include_dirs=[np.get_include(), KERNELS.as_posix()],
+        library_dirs=[str(NUMPY.parent / "random" / "lib"), str(NUMPY / "lib")],
+        libraries=["npyrandom", "npymath"] if source.stem == "variates" else [],
+        depends=[header.as_posix() for header in KERNELS.glob("*.h")],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
+        extra_compile_args=FLAGS,
+    )
+    for source in sorted(KERNELS.glob("*.pyx"))
+]
+
+setup(
+    ext_modules=cythonize(
+        extensions,
+        build_dir="build/checked" if CHECKED else "build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)

@@ -1,0 +1,44 @@
+"""Bayesian spatial statistics with a compiled MCMC engine."""
+
+from spmcmc import datasets, priors
+from spmcmc.correlation import (
+    Equicorrelated,
+    Exponential,
+    Independent,
+    JitterWarning,
+    Matern,
+    PoweredExponential,
+    Spherical,
+    SquaredExponential,
+)
+from spmcmc.diagnostics import ConvergenceWarning
+from spmcmc.fit import Fit
+from spmcmc.inputs.files import read_table
+from spmcmc.models.gp.model import GP
+from spmcmc.prediction import Prediction
+from spmcmc.rates import convergence_rate, gibbs_rate, rate_grid
+from spmcmc.storage import load
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "GP",
+    "ConvergenceWarning",
+    "Equicorrelated",
+    "Exponential",
+    "Fit",
+    "Independent",
+    "JitterWarning",
+    "Matern",
+    "PoweredExponential",
+    "Prediction",
+    "Spherical",
+    "SquaredExponential",
+    "convergence_rate",
+    "datasets",
+    "gibbs_rate",
+    "load",
+    "priors",
+    "rate_grid",
+    "read_table",
+]

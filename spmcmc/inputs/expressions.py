@@ -1,0 +1,257 @@
+"""Evaluate one factor of a formula, such as `log(sqft)`, without running it as Python.
+
+A formula can arrive in someone else's saved fit. So nothing here calls `eval`: the syntax tree is
+walked, and only columns, constants, arithmetic and the functions listed below mean anything.
+"""
+
+from __future__ import annotations
+
+import ast
+import operator
+import unicodedata
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spmcmc.inputs.checks import is_number, listed, rows, unknown_name
+from spmcmc.inputs.tables import as_numbers, column, finite_column, holds_numbers, require_complete
+
+ELEMENTWISE: dict[str, Any] = {
+    name: getattr(np, name)
+    for name in (
+        *("abs", "sqrt", "square", "exp", "log", "log2", "log10", "log1p"),
+        *("sin", "cos", "tan", "tanh", "arcsin", "arcsinh", "radians", "minimum", "maximum"),
+    )
+}
+# These learn from the fitted rows and apply what they learnt to new ones; values are formulaic's.
+LEARNING = {
+    "center": "center",
+    "scale": "scale",
+    "poly": "poly",
+    "bs": "basis_spline",
+    "cr": "natural_cubic_spline",
+    "cc": "cyclic_cubic_spline",
+}
+FUNCTIONS = (*ELEMENTWISE, *LEARNING, "I", "C")
+MOST_BASIS_COLUMNS = 200
+
+_OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Mod: np.mod,
+    ast.Pow: np.power,
+}
+_COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+
+
+class Expression:
+    """One factor. Its first evaluation fixes its levels, centres and knots for every later one.
+
+    `aliases` maps placeholders in `code` to column names that are not Python identifiers.
+    """
+
+    def __init__(self, label: str, code: ast.expr, aliases: Mapping[str, str]):
+        self.label = label
+        self._code = code
+        self._aliases = aliases
+        self._learnt: dict[ast.AST, dict[str, Any]] = {}
+
+    def columns(self, table: pd.DataFrame) -> list[str]:
+        """The columns of `table` that the expression reads."""
+        names = (self._column_name(node, table) for node in ast.walk(self._code))
+        return [name for name in names if name in table.columns]
+
+    def numbers(self, table: pd.DataFrame) -> Any:
+        """The value, when it has to be numeric."""
+        return self._finite(self._numeric(self._code, table), table)
+
+    def values(self, table: pd.DataFrame) -> Any:
+        """A categorical Series, an array, or formulaic's several named columns."""
+        code = self._code
+        if isinstance(code, ast.Call) and _dotted(code.func) == "C":
+            return self._declared_categorical(code, table)
+        name = self._column_name(code, table)
+        if name is not None and name in table.columns:
+            learnt = self._learnt.setdefault(code, {})
+            if learnt.setdefault("categorical", _is_categorical(column(table, name), learnt)):
+                return self._categorical(require_complete(column(table, name)), learnt)
+        return self.numbers(table)
+
+    def _declared_categorical(self, call: ast.Call, table: pd.DataFrame) -> pd.Series:
+        if len(call.args) != 1 or {keyword.arg for keyword in call.keywords} - {"levels"}:
+            raise self._refusal("C takes one column, and optionally levels=[reference, ...]")
+        learnt = self._learnt.setdefault(call, {})
+        if call.keywords:
+            learnt["levels"] = pd.Index(self._constant(call.keywords[0].value)).unique()
+        values = pd.Series(self._operand(call.args[0], table), index=table.index)
+        return self._categorical(values, learnt)
+
+    def _categorical(self, values: pd.Series, learnt: dict[str, Any]) -> pd.Series:
+        if "levels" not in learnt:
+            learnt["levels"] = pd.Categorical(values).remove_unused_categories().categories
+            if len(learnt["levels"]) == 1:
+                raise ValueError(
+                    f"{self.label} has the one level {listed(learnt['levels'])}, so its effect "
+                    "cannot be estimated. Take it out of the formula."
+                )
+        codes = learnt["levels"].get_indexer(values.astype(object))
+        if (unseen := codes < 0).any():
+            raise ValueError(
+                f"{self.label} has the unseen level {listed(values[unseen].unique())} in "
+                f"{rows(values.index, unseen)}. The model knows {listed(learnt['levels'])}."
+            )
+        return pd.Series(pd.Categorical.from_codes(codes, learnt["levels"]))
+
+    def _column_name(self, node: ast.AST, table: pd.DataFrame) -> str | None:
+        name = _dotted(node)
+        if name is None or name in table.columns:
+            return name
+        if name in self._aliases:
+            return self._aliases[name]
+        # Python normalises identifiers, so that the micro sign comes back as a Greek mu.
+        same = [label for label in table.columns if unicodedata.normalize("NFKC", label) == name]
+        return same[0] if same else name
+
+    def _operand(self, node: ast.expr, table: pd.DataFrame) -> Any:
+        """As `_numeric`, but text stays text."""
+        if isinstance(node, ast.Constant):
+            return self._constant(node)
+        name = self._column_name(node, table)
+        if name is not None and name in table.columns:
+            return require_complete(column(table, name))
+        return self._numeric(node, table)
+
+    def _numeric(self, node: ast.expr, table: pd.DataFrame) -> Any:
+        if (name := self._column_name(node, table)) is not None:
+            if name in ("pi", "np.pi") and name not in table.columns:
+                return np.float64(np.pi)
+            return finite_column(table, name)
+        with np.errstate(all="ignore"):
+            match node:
+                case ast.Constant(value=int(value) | float(value)) if abs(value) < 1e308:
+                    return np.float64(value)
+                case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+                    return self._column(operand, table) * (-1 if type(sign) is ast.USub else 1)
+                case ast.BinOp(op=ast.BitXor()):
+                    raise self._refusal("write a power with **, not ^")
+                case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+                    operands = self._column(left, table), self._column(right, table)
+                    return _OPERATORS[type(op)](*operands)
+                case ast.Compare(ops=[op], comparators=[right]) if type(op) in _COMPARISONS:
+                    return self._compare(_COMPARISONS[type(op)], node.left, right, table)
+                case ast.Call():
+                    return self._call(node, table)
+        raise self._refusal(
+            f"a formula may hold only columns, numbers, arithmetic and {', '.join(FUNCTIONS)}"
+        )
+
+    def _column(self, node: ast.expr, table: pd.DataFrame) -> Any:
+        value = self._finite(self._numeric(node, table), table, allow_scalar=True)
+        if isinstance(value, dict) or np.ndim(value) > 1:
+            raise self._refusal("a function that gives several columns must be the outermost")
+        return np.asarray(value, dtype=np.float64)
+
+    def _compare(self, test: Any, left: ast.expr, right: ast.expr, table: pd.DataFrame) -> Any:
+        try:
+            return np.asarray(test(self._operand(left, table), self._operand(right, table)), float)
+        except TypeError:
+            raise self._refusal("it compares text with numbers") from None
+
+    def _call(self, call: ast.Call, table: pd.DataFrame) -> Any:
+        name = (_dotted(call.func) or "").removeprefix("np.")
+        if name not in FUNCTIONS:
+            raise self._refusal(unknown_name(name or "(an expression)", FUNCTIONS, "function")[:-1])
+        if name == "C":
+            raise self._refusal("C(...) must stand alone")
+        if name in LEARNING:
+            return self._learning_call(name, call, table)
+        function = np.positive if name == "I" else ELEMENTWISE[name]
+        if len(call.args) != function.nin or call.keywords:
+            raise self._refusal(f"{name} takes {function.nin} argument(s) and no keywords")
+        return function(*(self._column(argument, table) for argument in call.args))
+
+    def _learning_call(self, name: str, call: ast.Call, table: pd.DataFrame) -> Any:
+        from formulaic import transforms
+
+        if not call.args:
+            raise self._refusal(f"{name} needs a column")
+        values = self._column(call.args[0], table)
+        arguments = [self._constant(argument) for argument in call.args[1:]]
+        keywords = {str(keyword.arg): self._constant(keyword.value) for keyword in call.keywords}
+        if any(key.startswith("_") for key in keywords):
+            raise self._refusal("a keyword cannot start with an underscore")
+        sizes = [*arguments[:3], keywords.get("df"), keywords.get("degree")]
+        if name not in ("center", "scale") and any(
+            is_number(size) and size > MOST_BASIS_COLUMNS for size in sizes
+        ):
+            raise self._refusal(f"{name} may give at most {MOST_BASIS_COLUMNS} columns")
+        if name == "bs":  # new sites may lie beyond the fitted values
+            keywords.setdefault("extrapolation", "extend")
+        state = self._learnt.setdefault(call, {})
+        try:
+            return getattr(transforms, LEARNING[name])(values, *arguments, **keywords, _state=state)
+        except (TypeError, ValueError, IndexError) as error:
+            raise self._refusal(str(error).rstrip(".")) from None
+
+    def _constant(self, node: ast.expr) -> Any:
+        try:
+            return ast.literal_eval(node)
+        except (ValueError, TypeError):
+            raise self._refusal("options must be plain numbers, text or lists") from None
+
+    def _finite(self, value: Any, table: pd.DataFrame, allow_scalar: bool = False) -> Any:
+        array = np.column_stack(list(value.values())) if isinstance(value, dict) else value
+        if np.ndim(array) == 0:
+            if allow_scalar:
+                return value
+            raise self._refusal("it uses no column")
+        bad = ~np.isfinite(np.asarray(array)).reshape(len(table), -1).all(axis=1)
+        if bad.any():
+            raise ValueError(
+                f"{self.label} is not finite in {rows(table.index, bad)}, as happens with the log "
+                "of zero or of a negative number. Change the formula or drop those rows."
+            )
+        return value
+
+    def _refusal(self, reason: str) -> ValueError:
+        return ValueError(f"Cannot use {self.label} in the formula: {reason}.")
+
+
+def _dotted(node: ast.AST) -> str | None:
+    """The name in `x`, or in `np.log` or R's `floor.area`; never an attribute to look up."""
+    if isinstance(node, ast.Name):
+        return node.id
+    if isinstance(node, ast.Attribute) and (start := _dotted(node.value)) is not None:
+        return f"{start}.{node.attr}"
+    return None
+
+
+def _is_categorical(values: pd.Series, learnt: dict[str, Any]) -> bool:
+    if learnt or isinstance(values.dtype, pd.CategoricalDtype):
+        return bool(learnt.get("categorical", True))
+    if holds_numbers(values) or values.dtype.kind in "mMc":
+        return False
+    # Numbers with a stray word among them would otherwise become one level for each number.
+    levels = pd.Series(values.dropna().unique()).map(str)
+    numeric = pd.to_numeric(levels, errors="coerce").notna()
+    if len(levels) > 10 and numeric.mean() > 0.5:
+        try:
+            as_numbers(values)
+        except ValueError as error:
+            raise ValueError(f"{error} If they are labels, write C({values.name}).") from None
+        raise ValueError(
+            f"Column {values.name!r} holds numbers stored as text. Convert it with "
+            f"pd.to_numeric, or write C({values.name}) if they are labels."
+        )
+    return True

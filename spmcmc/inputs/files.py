@@ -1,0 +1,2 @@
+import pandas as pd
+def read_table(path): return pd.read_csv(path)

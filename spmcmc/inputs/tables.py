@@ -1,0 +1,89 @@
+"""Columns of a user's table as checked arrays."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from spmcmc.inputs.checks import Array, listed, one_of, rows
+from spmcmc.inputs.files import read_table
+
+
+def as_table(data: Any, name: str) -> pd.DataFrame:
+    """A DataFrame with text column names. It may share its values with `data`: never write to it."""
+    if isinstance(data, str | os.PathLike):
+        data = read_table(data)
+    elif isinstance(data, Mapping):
+        data = pd.DataFrame(data)
+    if not isinstance(data, pd.DataFrame):
+        raise TypeError(
+            f"{name} must be a pandas DataFrame or the path of a file, not {type(data).__name__}."
+        )
+    if len(data) == 0:
+        raise ValueError(f"{name} has no rows.")
+    table = pd.DataFrame(data, copy=False)
+    table.columns = pd.Index([str(label) for label in data.columns])
+    return table
+
+
+def column(table: pd.DataFrame, name: str) -> pd.Series:
+    values = table[one_of(name, table.columns, "column")]
+    if isinstance(values, pd.DataFrame):
+        raise ValueError(f"The table has {values.shape[1]} columns named {name!r}. Rename them.")
+    return values
+
+
+def holds_numbers(values: pd.Series) -> bool:
+    kinds = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
+    return pd.api.types.infer_dtype(values, skipna=True) in kinds
+
+
+def as_numbers(values: pd.Series) -> Array:
+    """A column as float64, with NaN where it is missing."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(object)
+    if holds_numbers(values):
+        return np.array(values.to_numpy(dtype=np.float64, na_value=np.nan))
+    if values.dtype.kind in "mMc":
+        raise ValueError(
+            f"Column {values.name!r} holds {values.dtype} values. Convert them to real numbers, "
+            "such as days since a chosen date."
+        )
+    numbers = pd.to_numeric(values.map(str, na_action="ignore"), errors="coerce")
+    text = (numbers.isna() & values.notna()).to_numpy()
+    if text.any():
+        raise ValueError(
+            f"Column {values.name!r} must hold numbers, but has {listed(values[text].unique(), 3)} "
+            f"in {rows(values.index, text)}. Correct those values, or leave them empty."
+        )
+    return np.array(numbers.to_numpy(dtype=np.float64, na_value=np.nan))
+
+
+def require_complete(values: pd.Series) -> pd.Series:
+    missing = values.isna().to_numpy()
+    if missing.any():
+        raise ValueError(
+            f"Column {values.name!r} is missing in {rows(values.index, missing)}. "
+            "Fill in the values or drop those rows."
+        )
+    return values
+
+
+def finite_column(table: pd.DataFrame, name: str) -> Array:
+    numbers = as_numbers(require_complete(column(table, name)))
+    if not np.isfinite(numbers).all():
+        raise ValueError(
+            f"Column {name!r} is infinite in {rows(table.index, ~np.isfinite(numbers))}. "
+            "Correct the values or drop those rows."
+        )
+    return numbers
+
+
+def positions_by_code(codes: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+    """Where each of 0, 1, ... occurs."""
+    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])

@@ -1,0 +1,182 @@
+"""What every model does with its formula, table and coordinates, and what it owes the rest."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spmcmc.inputs.checks import Array
+from spmcmc.inputs.formula import Formula, require_independent
+from spmcmc.inputs.resources import serial_blas
+from spmcmc.inputs.sites import CoordinateSystem, distinct_sites
+from spmcmc.inputs.tables import as_table
+from spmcmc.models.parameters import Parameter, as_settings
+
+FEWEST_SITES = 3
+State = dict[str, NDArray[Any]]
+Regions = Sequence[NDArray[np.intp]]  # the positions of each region's rows
+Checkpoint = Callable[[], None]  # call it during long work; it raises if the user has interrupted
+
+
+class Chain(Protocol):
+    """One Markov chain. Its draws must not depend on how its sweeps are split between calls."""
+
+    def start(self, values: Array, warmup: int, checkpoint: Checkpoint) -> None:
+        """Begin at a row of parameters. The first `warmup` sweeps may adapt, and no later one."""
+
+    def advance(self, sweeps: int) -> Array:
+        """Return one row of parameters for each sweep."""
+
+    def get_state(self) -> State:
+        """Copies of all that later sweeps depend on, once warm-up is over, bar the generator."""
+
+    def set_state(self, state: State) -> None: ...
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """A normal distribution for each posterior draw (axis 0) and each target (axis 1)."""
+
+    mean: Array
+    variance: Array
+
+
+class Model:
+    """A formula, a table and its coordinate columns, checked and turned into arrays.
+
+    `terms` names the coefficients, `n_observed` counts the rows in the fit, and `n_missing` those
+    left out for having no response. `data` is a private copy of the whole table.
+    """
+
+    _most_coords = 2
+    _parameters: list[Parameter]
+
+    def __init__(self, formula: str, data: Any, coords: str | Sequence[str], lonlat: bool):
+        self.data = as_table(data, "data").copy()
+        self._formula = Formula(formula, self.data.columns)
+        self._observed = self._formula.has_response(self.data)
+        self.n_observed = int(self._observed.sum())
+        self.n_missing = len(self.data) - self.n_observed
+        response = self._formula.response_name
+        if self.n_observed == 0:
+            raise ValueError(f"The response {response} is missing in every row.")
+        self._refuse_oversized()
+
+        table = self.data[self._observed]
+        self._system = CoordinateSystem(coords, lonlat, table, self._most_coords)
+        self._points = self._system.points(table)
+        self._y = self._formula.response(table)
+        self.n_sites = len(distinct_sites(self._points)[0])
+        if self.n_sites < FEWEST_SITES:
+            raise ValueError(
+                f"A spatial model needs at least {FEWEST_SITES} distinct sites with a response, "
+                f"but coords {self._system.names} give {self.n_sites}."
+            )
+        if np.ptp(self._y) == 0:
+            raise ValueError(
+                f"The response {response} is constant ({self._y[0]:g} in every row), "
+                "so there is nothing to model."
+            )
+        self._design = self._formula.design(table)
+        self.formula, self.coords, self.lonlat = formula, self._system.names, self._system.lonlat
+        self.terms = tuple(self._formula.terms)
+        if not self.terms:
+            raise ValueError(
+                f"The formula {formula!r} has no terms. For a mean of zero, write '{response} ~ 1' "
+                "with priors={'coef': 0}."
+            )
+        if len(self.terms) >= self.n_observed:
+            raise ValueError(
+                f"The formula has {len(self.terms)} coefficients but there are only "
+                f"{self.n_observed} rows with a response. Use fewer terms or factor levels."
+            )
+        require_independent(self._design, list(self.terms))
+
+    @property
+    def priors(self) -> dict[str, Any]:
+        """The prior or fixed value of every parameter, defaults included."""
+        return as_settings(self._parameters)
+
+    def _least_squares(self) -> tuple[Array, float]:
+        """Coefficients and residual standard deviation, which give the defaults their units."""
+        if not 1e-100 < np.abs(self._y).max() < 1e100:
+            raise ValueError(
+                f"The response {self._formula.response_name} reaches {np.abs(self._y).max():g}. "
+                "Rescale it, or replace any code for a missing value by NaN."
+            )
+        norms = np.linalg.norm(self._design, axis=0)
+        with serial_blas():  # these seed the sampler, so even their rounding must be repeatable
+            coefs = np.linalg.lstsq(self._design / norms, self._y, rcond=1e-14)[0] / norms
+            residual = self._y - self._design @ coefs
+            sd = float(np.linalg.norm(residual)) / (self.n_observed - len(self.terms)) ** 0.5
+        if sd < 1e-13 * np.abs(self._y).max():
+            raise ValueError(
+                f"The terms reproduce the response {self._formula.response_name} exactly, leaving "
+                "nothing to model. Is a copy of the response among the covariates?"
+            )
+        return coefs, sd
+
+    def _rebuilt(self, data: Any = None, **changes: Any) -> Self:
+        build: Any = type(self)
+        table = self.data if data is None else data
+        return build(self.formula, table, self.coords, **{**self._settings(), **changes})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Compiled kernels and their caches do not pickle, and are quick to make again.
+        build = functools.partial(type(self), **self._settings())
+        return build, (self.formula, self.data, self.coords)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.formula!r}: {self._describe_data()}>"
+
+    def _describe_data(self) -> str:
+        text = f"{self.n_observed:,} observations at {self.n_sites:,} sites"
+        if self.n_missing:
+            text += f"; {self.n_missing:,} rows with a missing response left out"
+        return text
+
+    # What each model supplies
+
+    def _refuse_oversized(self) -> None:
+        """Raise, knowing only `n_observed`, if the model cannot fit in memory."""
+
+    def _settings(self) -> dict[str, Any]:
+        """Keywords that build this model again, with no default left to change under it."""
+        raise NotImplementedError
+
+    def _chains(self, generators: Sequence[np.random.Generator], **options: Any) -> list[Chain]:
+        """One chain for each generator. Set-up that they share is done here, once."""
+        raise NotImplementedError
+
+    def _remedy(self, **options: Any) -> str:
+        """What to try, besides more draws, when chains mix badly."""
+        return ""
+
+    def _predictive(self, draws: Array, table: Any, kind: str) -> Iterator[Mixture]:
+        """The distribution at the table's rows given each draw, a chunk of rows at a time."""
+        raise NotImplementedError
+
+    def _predictive_averages(
+        self, draws: Array, table: Any, kind: str, regions: Regions
+    ) -> Iterator[Mixture]:
+        """As `_predictive`, for the average over each region."""
+        raise NotImplementedError
+
+    def _simulate(
+        self, draws: Array, table: Any, kind: str, rng: np.random.Generator, regions: Regions
+    ) -> Array:
+        """One draw at the table's rows for each row of `draws`, joint within each region."""
+        raise NotImplementedError
+
+    def _deviance(self, draws: Array) -> Array:
+        """−2 log p(y | parameters) for each draw."""
+        raise NotImplementedError
+
+    def _pointwise_log_likelihood(self, draws: Array) -> Array:
+        """The log density of each observation (axis 1) given the others and each draw."""
+        raise NotImplementedError

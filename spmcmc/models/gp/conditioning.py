@@ -1,0 +1,72 @@
+"""Factorise the observations' covariance once for each distinct draw of variances and ranges."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spmcmc._kernels.gp_marginal import DenseMarginal
+from spmcmc._kernels.triangular import invert_lower
+from spmcmc.inputs.checks import Array
+from spmcmc.inputs.resources import memory_limit, serial_blas, thread_count
+from spmcmc.inputs.tables import positions_by_code
+from spmcmc.models.gp.problem import Problem
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    """What the data say, given the variances and ranges that some `draws` share. Σ = L Lᵀ."""
+
+    draws: NDArray[np.intp]
+    variances: Array
+    ranges: Array
+    noise: float
+    inverse_root: Array  # L⁻¹
+    whitened: Array  # L⁻¹ [X y]
+    coef_mean: Array
+    coef_root: Array  # a factor of the coefficients' covariance, with zero rows for fixed ones
+
+
+def for_each_distinct(problem: Problem, draws: Array, work: Callable[[Conditioned], None]) -> None:
+    """Call `work` from several threads. It must not keep its argument, whose arrays are reused."""
+    q, n = problem.design.shape[1], len(problem.y)
+    _, group = np.unique(np.nan_to_num(draws[:, q:]), axis=0, return_inverse=True)
+    groups = positions_by_code(group.ravel())
+    threads = thread_count(None, min(len(groups), max(1, int(memory_limit() / (24 * n**2)))))
+    marginals = [problem.dense_marginal() for _ in range(threads)]
+    stop = threading.Event()
+
+    def share(thread: int) -> None:
+        with serial_blas():
+            for rows in groups[thread::threads]:
+                if not stop.is_set():
+                    work(_condition(problem, marginals[thread], draws[rows[0]], rows))
+
+    pool = ThreadPoolExecutor(threads)
+    try:
+        list(pool.map(share, range(threads)))
+    finally:
+        stop.set()
+        pool.shutdown(wait=False)
+
+
+def _condition(
+    problem: Problem, marginal: DenseMarginal, row: Array, rows: NDArray[np.intp]
+) -> Conditioned:
+    if marginal.log_likelihood(row) == -np.inf:
+        raise problem.not_factorised(row)
+    inverse_root = np.asarray(marginal.factor)
+    invert_lower(inverse_root)
+    coefs, variances, ranges, noise = problem.split(row)
+    free = [j for j in range(len(coefs)) if not problem.parameters[j].fixed]
+    triangle = np.asarray(marginal.triangle)[:-1]
+    coef_mean, coef_root = coefs.copy(), np.zeros((len(coefs), len(free)))
+    coef_root[free] = np.linalg.inv(triangle[:, :-1])
+    coef_mean[free] = coef_root[free] @ triangle[:, -1]
+    whitened = inverse_root @ problem.data
+    return Conditioned(rows, variances, ranges, noise, inverse_root, whitened, coef_mean, coef_root)

@@ -1,0 +1,281 @@
+"""The `GP` class: its arguments, default priors and choice of sampler."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spmcmc import priors as distributions
+from spmcmc._kernels.gp_gibbs import SCHEMES as GIBBS_SCHEMES
+from spmcmc.correlation import Correlation, Exponential, Ranged, as_correlation
+from spmcmc.inputs.checks import Array, listed, one_of, suggests_keywords, whole_number
+from spmcmc.inputs.formula import find_term
+from spmcmc.inputs.resources import require_memory
+from spmcmc.inputs.sites import spacing_and_diameter
+from spmcmc.models.base import Chain, Mixture, Model, Regions
+from spmcmc.models.gp import kriging, likelihood
+from spmcmc.models.gp.gibbs import gibbs_chains
+from spmcmc.models.gp.problem import Problem, Process
+from spmcmc.models.gp.schemes import SchemeComparison, compare_schemes, typical_values
+from spmcmc.models.metropolis import MetropolisChain, default_warmup
+from spmcmc.models.parameters import Parameter, as_settings, with_priors
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from spmcmc.models.gp.fit import GPFit
+    from spmcmc.models.gp.range_choice import RangeChoice
+
+SCHEMES = ("collapsed", *GIBBS_SCHEMES)
+GIBBS_WARMUP = 1000
+_SMALLER = "Fit a random subset of the rows, or average the rows that lie close together."
+
+
+class GP(Model):
+    """Regression whose coefficients may vary over space: model (1) of Bass and Sahu (2016),
+
+        y(s) = Σₖ {θₖ + βₖ(s)} xₖ(s) + ε(s),
+
+    where each βₖ is zero or an independent Gaussian process, and ε is independent noise.
+
+    Parameters
+    ----------
+    formula : such as "log(price) ~ log(sqft)".
+    data : a DataFrame, or the path of a table. Rows with no response are left out of the fit.
+    coords : the names of one to three coordinate columns.
+    priors : a prior or fixed value for any of "coef", "variance", "range" and "noise_variance".
+        A nested dict sets single terms.
+    lonlat : whether `coords` are longitude and latitude in degrees. Ranges are then kilometres.
+    cov : the correlation of every process, or a dict of them by term.
+    varying : the terms whose coefficients vary.
+    neighbors : must be None, for the exact likelihood.
+    """
+
+    _most_coords = 3
+
+    @suggests_keywords
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        coords: str | Sequence[str],
+        *,
+        priors: Mapping[str, Any] | None = None,
+        lonlat: bool = False,
+        cov: Correlation | Mapping[str, Correlation] = Exponential(),  # noqa: B008 (it is frozen)
+        varying: str | Sequence[str] = ("Intercept",),
+        neighbors: None = None,
+    ):
+        if neighbors is not None:
+            raise NotImplementedError("neighbors must be None: GP has only the exact likelihood.")
+        super().__init__(formula, data, coords, lonlat)
+        self.varying = self._varying_terms(varying)
+        given = self._correlations(cov)
+        self._parameters = with_priors(self._default_parameters(given), priors)
+        fixed_ranges = {p.term: p.prior for p in self._parameters if p.name == "range" and p.fixed}
+        self.cov = {
+            term: cov._with_range(fixed_ranges.get(term)) if isinstance(cov, Ranged) else cov
+            for term, cov in given.items()
+        }
+        processes = [Process(term, self.terms.index(term), self.cov[term]) for term in self.varying]
+        self._problem = Problem(self._design, self._y, self._points, processes, self._parameters)
+
+    @suggests_keywords
+    def sample(
+        self,
+        draws: int = 1000,
+        *,
+        warmup: int | None = None,
+        chains: int = 4,
+        thin: int = 1,
+        seed: Any = None,
+        init: Any = None,
+        progress: bool | Callable[[int, int], None] = True,
+        scheme: str = "collapsed",
+        threads: int | None = None,
+    ) -> GPFit:
+        """Draw from the posterior. Interrupting it returns the draws made so far.
+
+        Parameters
+        ----------
+        draws : how many to keep from each chain.
+        warmup : sweeps to discard first; by default, enough for the scheme.
+        thin : keep one sweep in this many.
+        seed : a whole number, or a NumPy Generator. It fixes the draws whatever `threads` is.
+        init : starting values by parameter name, or a list of such dicts, one for each chain.
+            Anything not named starts at a dispersed value.
+        progress : whether to show a bar, or a function to call with (sweeps done, sweeps in all).
+        scheme : "collapsed" integrates out the coefficients and processes, and can sample ranges.
+            The Gibbs samplers "cp" (centred), "ncp" (non-centred), "asis" (the two interwoven) and
+            "pcp" (partially centred) need fixed ranges. All have the same posterior.
+        threads : how many chains run at once; by default, one for each processor.
+        """
+        from spmcmc.models.gp.fit import GPFit
+        from spmcmc.sampling import sample
+
+        self._check_scheme(scheme, whole_number(chains, "chains"))
+        if warmup is None:
+            unknown = sum(not p.fixed and p.role != "coefficient" for p in self._parameters)
+            warmup = default_warmup(unknown) if scheme == "collapsed" else GIBBS_WARMUP
+        options = {"scheme": scheme}
+        run = sample(self, options, draws, warmup, chains, thin, seed, init, progress, threads)
+        return GPFit(self, run)
+
+    @suggests_keywords
+    def choose_ranges(
+        self,
+        ranges: Any,
+        validation: Any = 0.25,
+        *,
+        score: str = "crps",
+        inverse: Callable[[Array], Array] | None = None,
+        seed: Any = None,
+        progress: bool | Callable[[int, int], None] = True,
+    ) -> RangeChoice:
+        """Score every combination of fixed ranges on held-out rows, as Bass and Sahu's Table 1.
+
+        Parameters
+        ----------
+        ranges : the candidates for every process, or a dict of candidates by term.
+        validation : a table of further rows, or the share of this model's sites to hold out.
+        score : "crps", "rmse", "mae" or "interval": the one to minimise.
+        inverse : as in `Fit.predict`, to score on the original scale.
+        """
+        from spmcmc.models.gp.range_choice import choose_ranges
+
+        return choose_ranges(self, ranges, validation, score, inverse, seed, progress)
+
+    def convergence_rates(self) -> SchemeComparison:
+        """Each Gibbs scheme's exact rate, the sweeps it needs, and which to use.
+
+        Unknown variances and ranges are held at their posterior mode.
+        """
+        return compare_schemes(self._problem, typical_values(self._problem), "posterior mode")
+
+    def _varying_terms(self, varying: Any) -> tuple[str, ...]:
+        names = [varying] if isinstance(varying, str) else varying
+        if not hasattr(names, "__iter__"):
+            raise TypeError(f"varying must be a list of terms from {listed(self.terms)}.")
+        chosen = {find_term(name, self.terms, "varying term") for name in names}
+        return tuple(term for term in self.terms if term in chosen)
+
+    def _correlations(self, cov: Any) -> dict[str, Correlation]:
+        if not isinstance(cov, Mapping):
+            return dict.fromkeys(self.varying, as_correlation(cov))
+        given = {
+            find_term(term, self.varying, "varying term in cov"): as_correlation(one, f"cov[{term!r}]")
+            for term, one in cov.items()
+        }
+        return {term: given.get(term, Exponential()) for term in self.varying}
+
+    def _default_parameters(self, cov: Mapping[str, Correlation]) -> list[Parameter]:
+        estimates, sd = self._least_squares()
+        # The size of coefficient that would account for all the unexplained variation.
+        reach = dict(zip(self.terms, sd / np.sqrt(np.mean(self._design**2, axis=0)), strict=True))
+        q, p = len(self.terms), len(self.varying)
+
+        def coefficient(term: str, estimate: float) -> Parameter:
+            variance = q + self.varying.index(term) if term in self.varying else q + 2 * p
+            flat = distributions.Flat()
+            spread = 3 * reach[term]
+            return Parameter("coef", "coefficient", flat, estimate, spread, "term", term, variance)
+
+        def variance(name: str, scale: float, term: str | None = None) -> Parameter:
+            prior = distributions.HalfStudentT(scale=scale)
+            dim = None if term is None else "varying"
+            return Parameter(name, "variance", prior, scale**2 / (p + 1), dim=dim, term=term)
+
+        return [
+            *map(coefficient, self.terms, estimates),
+            *(variance("variance", reach[term], term) for term in self.varying),
+            *(self._default_range(term, cov[term]) for term in self.varying),
+            variance("noise_variance", sd),
+        ]
+
+    def _default_range(self, term: str, cov: Correlation) -> Parameter:
+        points = cov._axes(self._points).T
+        if not isinstance(cov, Ranged) or cov.range is not None:
+            fixed = cov._known_range()
+            return Parameter("range", "range", fixed, fixed, dim="varying", term=term)
+        # 90% of the prior lies between the site spacing and the region's diameter.
+        low, high = np.log(spacing_and_diameter(points))
+        prior = distributions.LogNormal((low + high) / 2, max((high - low) / (2 * 1.645), 0.5))
+        return Parameter("range", "range", prior, math.exp(prior.mu), prior.sigma, "varying", term)
+
+    def _check_scheme(self, scheme: str, chains: int) -> None:
+        one_of(scheme, SCHEMES, "scheme")
+        unknown = [process.term for process in self._problem.processes if process.samples_range]
+        if scheme != "collapsed" and unknown:
+            raise ValueError(
+                f"scheme={scheme!r} needs fixed ranges, but the range of {listed(unknown)} is "
+                "unknown. Give one, as in cov=sp.Exponential(range=...), find one with "
+                "model.choose_ranges(...), or use scheme='collapsed'."
+            )
+        p = len(self.varying)
+        factors = chains if scheme in ("collapsed", "pcp") and not self._problem.is_diagonal else 0
+        shared = p / 2 if scheme == "collapsed" and factors else (p + 4 if p else 0)
+        require_memory(
+            (factors + shared) * self.n_observed**2,
+            f"Sampling {chains} chains of an exact GP on {self.n_observed:,} observations",
+            f"Use fewer chains. Otherwise: {_SMALLER}" if factors > 1 else _SMALLER,
+        )
+
+    def _refuse_oversized(self) -> None:
+        work = f"An exact GP on {self.n_observed:,} observations"
+        require_memory(1.5 * self.n_observed**2, work, _SMALLER)
+
+    def _settings(self) -> dict[str, Any]:
+        known_elsewhere = [p for p in self._parameters if p.name == "range" and p.fixed]
+        priors = as_settings(p for p in self._parameters if p not in known_elsewhere)
+        return {"priors": priors, "lonlat": self.lonlat, "cov": self.cov, "varying": self.varying}
+
+    def _chains(self, generators: Sequence[np.random.Generator], **options: Any) -> list[Chain]:
+        problem = self._problem
+        self._check_scheme(options["scheme"], len(generators))
+        if options["scheme"] != "collapsed":
+            return [*gibbs_chains(problem, options["scheme"], generators)]
+        return [
+            MetropolisChain(problem.marginal(), rng, problem.not_factorised)
+            for rng in generators
+        ]
+
+    def _remedy(self, **options: Any) -> str:
+        if options["scheme"] != "collapsed":
+            return "Or use the default scheme='collapsed', which usually mixes best."
+        return "Or give it a more informative prior, or let fewer coefficients vary."
+
+    def _targets(self, table: pd.DataFrame) -> kriging.Targets:
+        return kriging.Targets(self._system.points(table), self._formula.design(table))
+
+    def _surface_targets(self, table: pd.DataFrame, term: str) -> kriging.Targets:
+        """A coefficient is the mean response to a covariate of one, with all the others zero."""
+        indicator = np.eye(len(self.terms))[self.terms.index(term)]
+        design = np.broadcast_to(indicator, (len(table), len(indicator)))
+        return kriging.Targets(self._system.points(table), design)
+
+    def _predictive(self, draws: Array, table: pd.DataFrame, kind: str) -> Iterator[Mixture]:
+        return kriging.marginals(self._problem, draws, self._targets(table), kind == "response")
+
+    def _surface(self, draws: Array, table: pd.DataFrame, term: str) -> Iterator[Mixture]:
+        return kriging.marginals(self._problem, draws, self._surface_targets(table, term), False)
+
+    def _predictive_averages(
+        self, draws: Array, table: pd.DataFrame, kind: str, regions: Regions
+    ) -> Iterator[Mixture]:
+        targets = self._targets(table)
+        yield kriging.averages(self._problem, draws, targets, kind == "response", regions)
+
+    def _simulate(
+        self, draws: Array, table: Any, kind: str, rng: np.random.Generator, regions: Regions
+    ) -> Array:
+        targets = self._targets(table)
+        return kriging.simulate(self._problem, draws, targets, kind == "response", rng, regions)
+
+    def _deviance(self, draws: Array) -> Array:
+        return likelihood.deviance(self._problem, draws)
+
+    def _pointwise_log_likelihood(self, draws: Array) -> Array:
+        return likelihood.leave_one_out(self._problem, draws)

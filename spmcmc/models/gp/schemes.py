@@ -1,0 +1,97 @@
+"""Compare the Gibbs schemes on one model, by their exact rates."""
+
+from __future__ import annotations
+
+import html
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from spmcmc import priors
+from spmcmc._kernels.gp_gibbs import SCHEMES
+from spmcmc._kernels.metropolis import Metropolis
+from spmcmc._kernels.variates import Variates
+from spmcmc.correlation import Ranged
+from spmcmc.inputs.checks import Array
+from spmcmc.inputs.resources import serial_blas
+from spmcmc.models.gp.problem import Problem
+from spmcmc.models.proposal import find_mode
+from spmcmc.rates import GaussianPosterior, sweeps_needed, verdict
+
+TOO_SLOW = 100  # sweeps
+
+
+@dataclass(frozen=True, repr=False)
+class SchemeComparison:
+    """`table` has each scheme's `rate`, and the `sweeps` that shrink a starting error 100-fold.
+
+    `recommended` is the Gibbs scheme to use, and `advice` says why.
+    """
+
+    table: pd.DataFrame
+    recommended: str
+    advice: str
+
+    def __repr__(self) -> str:
+        return f"{self.table.to_string(formatters=_FORMATS)}\n{self.advice}"
+
+    def _repr_html_(self) -> str:
+        return f"{self.table.to_html(formatters=_FORMATS)}<p>{html.escape(self.advice)}</p>"
+
+
+_FORMATS = {"rate": "{:.6f}".format, "sweeps": "{:,.0f}".format}
+
+
+def typical_values(problem: Problem) -> Array:
+    """A row whose variances and ranges are at their posterior mode."""
+    target, rng = problem.marginal(), np.random.default_rng(0)
+    point, row = np.zeros(target.dimension), np.empty((1, target.width))
+    with serial_blas():
+        if target.dimension:
+            candidates = np.vstack([point, rng.normal(size=(10 * len(point), len(point)))])
+            point = find_mode(target.log_density, candidates)[0]
+        chain = Metropolis(target, Variates(rng))
+        if not chain.move_to(point):
+            raise problem.not_factorised(np.array([p.typical for p in problem.parameters]))
+    chain.advance(row)  # with no proposal, this only records where it stands
+    return row[0]
+
+
+def compare_schemes(problem: Problem, row: Array, source: str) -> SchemeComparison:
+    posterior = _given_variances(problem, row)
+    rates = pd.Series({scheme: posterior.rate(scheme, "process") for scheme in SCHEMES})
+    sweeps = rates.map(sweeps_needed)
+    table = pd.DataFrame({"rate": rates, "sweeps": sweeps}).rename_axis("scheme")
+
+    best, why = str(rates[["cp", "ncp"]].idxmin()), ""
+    if sweeps["asis"] <= sweeps[best] / 2:
+        best, why = "asis", ", since interweaving the two beats both"
+    if sweeps[best] > TOO_SLOW:
+        best, why = "pcp", ", since the cheaper ones are all slow"
+    advice = f"{verdict(rates['cp'], rates['ncp'])} Of the Gibbs schemes, use {best!r}{why}."
+    if any(not p.fixed and p.role != "coefficient" for p in problem.parameters):
+        advice += f" These rates hold the variances and ranges at their {source}."
+    if any(process.samples_range for process in problem.processes):
+        advice += " While a range is unknown, only the default scheme, 'collapsed', can run."
+    return SchemeComparison(table, best, advice)
+
+
+def _given_variances(problem: Problem, row: Array) -> GaussianPosterior:
+    coefs, variances, ranges, noise = problem.split(row)
+    precisions = np.zeros(len(coefs))
+    for j, parameter in enumerate(problem.parameters[: len(coefs)]):
+        if isinstance(parameter.prior, priors.Normal):
+            precisions[j] = noise / parameter.prior.sd**2
+        elif isinstance(parameter.prior, priors.ScaledNormal):
+            precisions[j] = noise / (parameter.prior.ratio * row[parameter.scaled_by])
+        elif parameter.fixed:
+            precisions[j] = np.inf
+    processes = {
+        process.column: (
+            process.cov._with_range(ranges[k]) if isinstance(process.cov, Ranged) else process.cov,
+            variances[k] / noise,
+        )
+        for k, process in enumerate(problem.processes)
+    }
+    return GaussianPosterior(problem.points, problem.design, processes, precisions)

@@ -1,0 +1,157 @@
+"""A model's scalar parameters, and how `priors` and `init` address them."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spmcmc import priors
+from spmcmc._kernels.priors import Kind, PriorTable
+from spmcmc.inputs.checks import Array, is_number, number, one_of, positive
+from spmcmc.inputs.formula import find_term
+
+_RANGE_PRIORS = (priors.LogNormal, priors.Uniform, priors.InverseGamma)
+PRIORS_FOR: dict[str, tuple[type[priors.Prior], ...]] = {
+    "coefficient": (priors.Flat, priors.Normal, priors.ScaledNormal),
+    "variance": (priors.HalfStudentT, priors.UniformSD, *_RANGE_PRIORS),
+    "range": _RANGE_PRIORS,
+}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One column of a model's draws."""
+
+    name: str
+    role: str  # a key of PRIORS_FOR
+    prior: priors.Prior | float
+    typical: float  # starting values are scattered round this ...
+    spread: float = 2.0  # ... by up to this much, on the log scale unless it is a coefficient
+    dim: str | None = None
+    term: str | None = None
+    scaled_by: int = 0  # the column of the variance that a ScaledNormal prior multiplies
+
+    @property
+    def label(self) -> str:
+        return self.name if self.term is None else f"{self.name}[{self.term}]"
+
+    @property
+    def fixed(self) -> bool:
+        return not isinstance(self.prior, priors.Prior)
+
+    @property
+    def exists(self) -> bool:
+        """False for a column kept only as a place holder, such as the range of `Independent`."""
+        return not (isinstance(self.prior, float) and math.isnan(self.prior))
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        if isinstance(self.prior, priors.Uniform):
+            return self.prior.low, self.prior.high
+        if isinstance(self.prior, priors.UniformSD):
+            return 0.0, self.prior.upper**2
+        return (-math.inf if self.role == "coefficient" else 0.0), math.inf
+
+    def with_prior(self, prior: Any) -> Parameter:
+        if is_number(prior):
+            check = number if self.role == "coefficient" else positive
+            return dataclasses.replace(self, prior=check(prior, f"The fixed {self.label}"))
+        if not isinstance(prior, PRIORS_FOR[self.role]):
+            allowed = ", ".join(f"{kind.__name__}(...)" for kind in PRIORS_FOR[self.role])
+            raise (ValueError if isinstance(prior, priors.Prior) else TypeError)(
+                f"The prior for {self.label} cannot be {prior!r}. Give a number to fix it, or one "
+                f"of these from sp.priors: {allowed}."
+            )
+        if isinstance(prior, priors.HalfStudentT) and prior.scale is None:
+            assert isinstance(self.prior, priors.HalfStudentT)  # the default for every variance
+            prior = dataclasses.replace(prior, scale=self.prior.scale)
+        return dataclasses.replace(self, prior=prior)
+
+    def dispersed(self, rng: np.random.Generator) -> float:
+        """A starting value, drawn from well beyond where the posterior is likely to be."""
+        if not isinstance(self.prior, priors.Prior):
+            return self.prior
+        offset = rng.uniform(-self.spread, self.spread)
+        if self.role == "coefficient":
+            return self.typical + offset
+        value, (low, high) = self.typical * math.exp(offset), self.bounds
+        return value if low < value < high else low + (high - low) * rng.uniform(0.1, 0.9)
+
+
+def by_column(settings: Any, parameters: Sequence[Parameter], what: str) -> dict[int, Any]:
+    """Spread {name: setting, or {term: setting}, or a list by term} over the columns it names.
+
+    A setting for a whole name passes over the terms that are fixed already.
+    """
+    if settings is None:
+        return {}
+    if not isinstance(settings, Mapping):
+        raise TypeError(f"{what} must be a dict keyed by parameter name, not {settings!r}.")
+    names = list(dict.fromkeys(parameter.name for parameter in parameters))
+    chosen: dict[int, Any] = {}
+    for name, setting in settings.items():
+        one_of(name, names, f"{what} key")
+        columns = {p.term: i for i, p in enumerate(parameters) if p.name == name}
+        terms = [term for term in columns if term is not None]
+        if terms and isinstance(setting, Mapping | pd.Series):
+            for term, value in setting.items():
+                chosen[columns[find_term(term, terms, f"{what}[{name!r}] term")]] = value
+        elif terms and isinstance(setting, list | tuple | np.ndarray):
+            if len(setting) != len(terms):
+                raise ValueError(f"{what}[{name!r}] needs one value for each of {terms}.")
+            chosen.update(zip(columns.values(), setting, strict=True))
+        else:
+            free = [i for i in columns.values() if not parameters[i].fixed]
+            chosen.update(dict.fromkeys(free or columns.values(), setting))
+    for i, value in chosen.items():
+        if parameters[i].fixed and not (is_number(value) and value == parameters[i].prior):
+            raise ValueError(
+                f"{what} sets {parameters[i].label}, which the model has already fixed or does not "
+                f"have. Take it out of {what}, or leave it free."
+            )
+    return chosen
+
+
+def with_priors(defaults: Sequence[Parameter], settings: Any) -> list[Parameter]:
+    chosen = by_column(settings, defaults, "priors")
+    return [p.with_prior(chosen[i]) if i in chosen else p for i, p in enumerate(defaults)]
+
+
+def as_settings(parameters: Iterable[Parameter]) -> dict[str, Any]:
+    """The `priors` argument that gives these parameters their priors."""
+    settings: dict[str, Any] = {}
+    for parameter in parameters:
+        if parameter.term is None:
+            settings[parameter.name] = parameter.prior
+        else:
+            settings.setdefault(parameter.name, {})[parameter.term] = parameter.prior
+    return settings
+
+
+def starting_values(parameters: Sequence[Parameter], init: Any, rng: np.random.Generator) -> Array:
+    values = np.array([parameter.dispersed(rng) for parameter in parameters])
+    for i, value in by_column(init, parameters, "init").items():
+        label, (low, high) = parameters[i].label, parameters[i].bounds
+        values[i] = number(value, f"init for {label}")
+        if not low < value < high:
+            raise ValueError(
+                f"init for {label} must lie strictly between {low:g} and {high:g}, not {value}."
+            )
+    return values
+
+
+def prior_table(parameters: Iterable[Parameter]) -> PriorTable:
+    def row(parameter: Parameter) -> tuple[int, float, float, int, float]:
+        prior = parameter.prior
+        if not isinstance(prior, priors.Prior):
+            return Kind.FIXED, prior, 0.0, 0, prior
+        a, b, *_ = *vars(prior).values(), 0.0, 0.0
+        return prior._kind, a, b, parameter.scaled_by, parameter.typical
+
+    return PriorTable([row(parameter) for parameter in parameters])

@@ -1,0 +1,196 @@
+"""Predictive distributions, summarised row by row."""
+
+from __future__ import annotations
+
+import functools
+import html
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from spmcmc import scores
+from spmcmc.inputs.checks import Array, fraction, number, rows, suggests_keywords
+from spmcmc.inputs.tables import as_numbers
+from spmcmc.models.base import Mixture, Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from spmcmc.plots.maps import Places
+
+VALUES_PER_ROW = 2000
+HIGHEST_LEVEL = 0.9999
+# For CRPS, each row keeps the means of this many equally likely slices of its distribution.
+SLICES = 40
+_ROWS_PER_PASS = 50_000
+
+
+@dataclass(frozen=True)
+class Summary:
+    columns: dict[str, Array]
+    slices: NDArray[np.float32]  # in standard deviations from the mean
+    level: float
+
+
+class Report:
+    """What to say about each predictive distribution."""
+
+    def __init__(self, level: float, inverse: Callable[[Array], Array] | None, exceeds: Any):
+        self.level = number(fraction(level, "level"), "level", 0, HIGHEST_LEVEL)
+        self.exceeds = None if exceeds is None else number(exceeds, "exceeds")
+        if inverse is not None and not callable(inverse):
+            raise TypeError(f"inverse must be a function such as np.exp, not {inverse!r}.")
+        self.inverse = inverse
+        # At least 25 values lie beyond each end of the interval.
+        self.values_per_row = max(VALUES_PER_ROW, round(50 / (1 - self.level)))
+
+    def transformed(self, values: Array) -> Array:
+        if self.inverse is None:
+            return values
+        with np.errstate(all="ignore"):
+            result = np.asarray(self.inverse(values), dtype=np.float64)
+        if result.shape != values.shape or not np.isfinite(result).all():
+            raise ValueError(
+                "inverse must give one finite number for each value in an array. It was given "
+                f"values from {values.min():.4g} to {values.max():.4g}; is it the inverse of the "
+                "transformation in the formula?"
+            )
+        return result
+
+    def of_mixtures(self, mixtures: Iterable[Mixture]) -> Summary:
+        parts = []
+        for mixture in mixtures:
+            normals = _stratified_normals(len(mixture.mean), self.values_per_row)
+            size = max(200_000 // normals.size, 1)
+            chunk = []
+            for start in range(0, mixture.mean.shape[1], size):
+                mean = np.ascontiguousarray(mixture.mean[:, start : start + size].T)
+                variance = np.ascontiguousarray(mixture.variance[:, start : start + size].T)
+                values = np.sqrt(variance)[:, None] * normals
+                values += mean[:, None]
+                exact = mean.mean(axis=1), np.sqrt(mean.var(axis=1) + variance.mean(axis=1))
+                values = self.transformed(values.reshape(len(mean), -1))
+                chunk.append(self.of_values(values, None if self.inverse else exact))
+            parts.append(_joined(chunk))
+        return _joined(parts)
+
+    def of_values(self, values: Array, moments: tuple[Array, Array] | None = None) -> Summary:
+        """From each row's equally likely values, whose number is a multiple of SLICES."""
+        values = np.sort(values, axis=1)
+        mean, sd = moments or (values.mean(axis=1), values.std(axis=1))
+        columns = {"mean": mean, "sd": sd}
+        for name, share in (("lower", (1 - self.level) / 2), ("upper", (1 + self.level) / 2)):
+            below, part = divmod(share * values.shape[1] - 0.5, 1)
+            columns[name] = (1 - part) * values[:, int(below)] + part * values[:, int(below) + 1]
+        if self.exceeds is not None:
+            columns["probability"] = (values > self.exceeds).mean(axis=1)
+        slices = values.reshape(len(values), SLICES, -1).mean(axis=2) - mean[:, None]
+        slices /= np.where(sd > 0, sd, 1)[:, None]
+        return Summary(columns, slices.astype(np.float32), self.level)
+
+    def repeats(self, draws: int) -> int:
+        return _repeats(draws, self.values_per_row)
+
+
+def _repeats(draws: int, wanted: int) -> int:
+    """How many values to take for each draw, so that there are enough and they fill the slices."""
+    multiple = SLICES // math.gcd(draws, SLICES)
+    return math.ceil(wanted / draws / multiple) * multiple
+
+
+@functools.lru_cache(maxsize=4)
+def _stratified_normals(draws: int, wanted: int) -> Array:
+    """Evenly spaced normal quantiles, dealt out so that every draw gets one from each stratum.
+
+    All rows use the same ones: a prediction has no seed, and does not depend on its neighbours.
+    """
+    from scipy.special import ndtri
+
+    count = _repeats(draws, wanted) * draws
+    strata = ndtri((np.arange(count) + 0.5) / count).reshape(-1, draws)
+    return np.asarray(np.random.default_rng(0).permuted(strata, axis=1))
+
+
+def _joined(parts: list[Summary]) -> Summary:
+    columns = {name: np.concatenate([p.columns[name] for p in parts]) for name in parts[0].columns}
+    return Summary(columns, np.concatenate([part.slices for part in parts]), parts[0].level)
+
+
+def at_sites(model: Model, table: pd.DataFrame, summary: Summary, title: str) -> Prediction:
+    places = model._system.coordinates(table), model.coords, model.lonlat
+    return Prediction(summary, table.index, title, places)
+
+
+class Prediction:
+    """`table` has each row's `mean` and `sd`, and its interval from `lower` to `upper`."""
+
+    def __init__(self, summary: Summary, index: pd.Index, title: str, places: Places | None):
+        self.table = pd.DataFrame(summary.columns, index=index, copy=True)
+        self.level = summary.level
+        self._summary, self._index, self._title, self._places = summary, index, title, places
+
+    def score(self, observed: Any) -> pd.Series:
+        """`mae`, `rmse`, `crps`, `interval` score and `coverage`, over the rows with a value.
+
+        `observed` is on the prediction's own scale. A Series is matched by its index.
+        """
+        truth = self._aligned(observed)
+        known = np.flatnonzero(~np.isnan(truth))
+        if len(known) == 0 or np.isinf(truth).any():
+            raise ValueError("observed must be finite or missing, and not missing in every row.")
+        totals = np.zeros(5)
+        for chosen in np.split(known, range(_ROWS_PER_PASS, len(known), _ROWS_PER_PASS)):
+            y = truth[chosen]
+            mean, sd, lower, upper = (v[chosen] for v in list(self._summary.columns.values())[:4])
+            measures = (
+                np.abs(y - mean),
+                (y - mean) ** 2,
+                scores.crps(sd[:, None] * self._summary.slices[chosen], y - mean),
+                scores.interval_score(lower, upper, y, self.level),
+                (lower <= y) & (y <= upper),
+            )
+            totals += np.sum(measures, axis=1)
+        result = pd.Series(totals / len(known), ["mae", "rmse", "crps", "interval", "coverage"])
+        result["rmse"] **= 0.5
+        return result
+
+    def _aligned(self, observed: Any) -> Array:
+        if isinstance(observed, pd.Series) and not observed.index.equals(self._index):
+            absent = ~self._index.isin(observed.index)
+            if absent.any() or not observed.index.is_unique:
+                trouble = f"lacks {rows(self._index, absent)}" if absent.any() else "has duplicates"
+                raise ValueError(
+                    f"observed's index {trouble}, so it cannot be matched to the prediction. "
+                    "To match by position, pass observed.to_numpy()."
+                )
+            observed = observed.reindex(self._index)
+        if np.shape(observed) != (len(self._index),):
+            raise ValueError(
+                f"observed must be one column of {len(self._index):,} values, one for each "
+                f"predicted row, but its shape is {np.shape(observed)}."
+            )
+        return as_numbers(pd.Series(observed, name="observed"))
+
+    @suggests_keywords
+    def plot(self, figure: Figure | None = None) -> Figure:
+        """Maps of the mean, the sd and any probability; intervals for regions or a transect."""
+        from spmcmc.plots import maps
+        from spmcmc.plots.style import styled_figure
+
+        with styled_figure(figure) as drawn:
+            maps.draw_prediction(drawn, self.table, self._places, self._title, self.level)
+        return drawn
+
+    def _heading(self) -> str:
+        return f"Prediction of {self._title}, with {100 * self.level:g}% intervals"
+
+    def __repr__(self) -> str:
+        return f"{self._heading()}\n{self.table!r}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{html.escape(self._heading())}</p>{self.table.to_html(max_rows=10)}"
