@@ -17,7 +17,7 @@ from spmcmc.inputs.files import read_table
 from spmcmc.models.gp.model import GP
 from spmcmc.prediction import Prediction
 from spmcmc.rates import convergence_rate, gibbs_rate, rate_grid
-from spmcmc.storage import load
+from spmcmc.storage.fits import load
 
 __version__ = "0.1.0"
 

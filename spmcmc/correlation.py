@@ -69,7 +69,9 @@ class Correlation(Specification):
                 f"sites has {first.shape[1]} coordinates but other has {second.shape[1]}."
             )
         shape = len(first), len(second)
-        require_memory(math.prod(shape), f"A {shape[0]:,} × {shape[1]:,} matrix", "Use fewer sites.")
+        require_memory(
+            math.prod(shape), f"A {shape[0]:,} × {shape[1]:,} matrix", "Use fewer sites."
+        )
         out = np.zeros(shape)
         self._curve().add_covariance(
             self._known_range(),

@@ -36,7 +36,6 @@ if TYPE_CHECKING:
 KINDS = ("response", "mean", "latent")
 PREDICTION_DRAWS = 200
 CRITERION_DRAWS = 2000
-MOST_PLOTTED = 12
 Names = str | Sequence[str] | None
 
 
@@ -207,9 +206,9 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one NetCDF file, with the model and its data, that `sp.load` restores."""
-        from spmcmc.storage import save
+        from spmcmc.storage.fits import save
 
-        save(self, path)
+        save(self.model, self._run, path)
 
     def _new_table(self, new: Any) -> pd.DataFrame:
         return self.model.data if new is None else as_table(new, "new")
@@ -237,7 +236,7 @@ class Fit:
         if not labels:
             raise ValueError("There is nothing to plot: no parameter was sampled or chosen.")
         with styled_figure(figure) as drawn:
-            chains.draw_grid(drawn, kind, draws, labels, MOST_PLOTTED)
+            chains.draw_grid(drawn, kind, draws, labels)
         return drawn
 
     def __getstate__(self) -> dict[str, Any]:

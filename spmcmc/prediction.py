@@ -15,13 +15,12 @@ from numpy.typing import NDArray
 
 from spmcmc import scores
 from spmcmc.inputs.checks import Array, fraction, number, rows, suggests_keywords
+from spmcmc.inputs.sites import Places
 from spmcmc.inputs.tables import as_numbers
 from spmcmc.models.base import Mixture, Model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from spmcmc.plots.maps import Places
 
 VALUES_PER_ROW = 2000
 HIGHEST_LEVEL = 0.9999
@@ -122,8 +121,7 @@ def _joined(parts: list[Summary]) -> Summary:
 
 
 def at_sites(model: Model, table: pd.DataFrame, summary: Summary, title: str) -> Prediction:
-    places = model._system.coordinates(table), model.coords, model.lonlat
-    return Prediction(summary, table.index, title, places)
+    return Prediction(summary, table.index, title, model._system.places(table))
 
 
 class Prediction:

@@ -11,7 +11,9 @@ Progress = bool | Callable[[int, int], None]
 
 
 @contextlib.contextmanager
-def reporter(progress: Progress, total: int, title: str, unit: str) -> Iterator[Callable[[int], None]]:
+def reporter(
+    progress: Progress, total: int, title: str, unit: str
+) -> Iterator[Callable[[int], None]]:
     """Yield a function to call with the amount done so far."""
     if callable(progress):
         yield lambda done: progress(done, total)

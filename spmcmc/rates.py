@@ -152,7 +152,9 @@ def verdict(centred: float, non_centred: float) -> str:
     if few == many:
         return f"A tie: the centred and non-centred samplers both forget their start in {sweeps}."
     other = "never does" if many == math.inf else f"needs {many:,}"
-    return f"The {winner} sampler wins: it forgets its start in {sweeps}, and the {loser} one {other}."
+    return (
+        f"The {winner} sampler wins: it forgets its start in {sweeps}, and the {loser} one {other}."
+    )
 
 
 def rates_over(

@@ -59,7 +59,9 @@ def sample(
     if len(inits) != chains:
         raise ValueError(f"init has {len(inits)} entries, but there are {chains} chains.")
     generators = [_generator(child) for child in seed_sequence(seed).spawn(chains)]
-    starts = [starting_values(model._parameters, *pair) for pair in zip(inits, generators, strict=True)]
+    starts = [
+        starting_values(model._parameters, *pair) for pair in zip(inits, generators, strict=True)
+    ]
 
     def begin(index: int, chain: Chain, checkpoint: Checkpoint) -> None:
         chain.start(starts[index], warmup, checkpoint)
@@ -133,7 +135,12 @@ class _Relay:
     """
 
     def __init__(
-        self, generators: Sequence[np.random.Generator], draws: int, width: int, warmup: int, thin: int
+        self,
+        generators: Sequence[np.random.Generator],
+        draws: int,
+        width: int,
+        warmup: int,
+        thin: int,
     ):
         self.sweeps = warmup + draws * thin
         self.draws = np.empty((len(generators), draws, width))

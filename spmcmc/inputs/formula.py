@@ -158,7 +158,9 @@ def _check_expansion(tokens: list[str]) -> None:
         if tokens[i - 1] != ")":  # it would silently mean the column itself
             raise SyntaxError(f"for a power of a column write I({tokens[i - 1]}**{tokens[i + 1]})")
         if len(powers) > 1 or tokens[i + 1] not in map(str, range(1, HIGHEST_POWER + 1)):
-            raise SyntaxError(f"only one group may be raised to a power, of at most {HIGHEST_POWER}")
+            raise SyntaxError(
+                f"only one group may be raised to a power, of at most {HIGHEST_POWER}"
+            )
     if crossings > MOST_CROSSINGS:
         raise SyntaxError(f"it crosses terms with * more than {MOST_CROSSINGS} times")
 

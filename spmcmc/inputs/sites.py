@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,15 @@ from spmcmc.inputs.checks import Array, finite_array, flag, rows
 from spmcmc.inputs.tables import finite_column
 
 EARTH_RADIUS_KM = 6371.0
+
+
+@dataclass(frozen=True)
+class Places:
+    """Coordinates as the user gave them, for maps."""
+
+    coordinates: Array
+    names: tuple[str, ...]
+    lonlat: bool
 
 
 class CoordinateSystem:
@@ -39,6 +49,9 @@ class CoordinateSystem:
 
     def coordinates(self, table: pd.DataFrame) -> Array:
         return np.column_stack([finite_column(table, name) for name in self.names])
+
+    def places(self, table: pd.DataFrame) -> Places:
+        return Places(self.coordinates(table), self.names, self.lonlat)
 
     def points(self, table: pd.DataFrame) -> Array:
         points = self._cartesian(table) - self._origin

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,10 @@ from spmcmc.inputs.resources import serial_blas
 from spmcmc.inputs.sites import CoordinateSystem, distinct_sites
 from spmcmc.inputs.tables import as_table
 from spmcmc.models.parameters import Parameter, as_settings
+
+if TYPE_CHECKING:
+    from spmcmc.fit import Fit
+    from spmcmc.sampling import Run
 
 FEWEST_SITES = 3
 State = dict[str, NDArray[Any]]
@@ -151,6 +155,10 @@ class Model:
 
     def _chains(self, generators: Sequence[np.random.Generator], **options: Any) -> list[Chain]:
         """One chain for each generator. Set-up that they share is done here, once."""
+        raise NotImplementedError
+
+    def _fit(self, run: Run) -> Fit:
+        """These draws as the model's own kind of `Fit`."""
         raise NotImplementedError
 
     def _remedy(self, **options: Any) -> str:

@@ -59,7 +59,11 @@ def _krige(given: Conditioned, design: Array, covariance: Array) -> tuple[Array,
     multiply_rows(given.inverse_root, covariance)
     projected = covariance @ given.whitened
     unexplained = design - projected[:, :-1]
-    return unexplained @ given.coef_mean + projected[:, -1], covariance, unexplained @ given.coef_root
+    return (
+        unexplained @ given.coef_mean + projected[:, -1],
+        covariance,
+        unexplained @ given.coef_root,
+    )
 
 
 def _moments(
@@ -91,7 +95,10 @@ def _chunk(problem: Problem, draws: Array, blocks: list[_Block], noise: bool) ->
             for block in blocks
         ]
         mean, variance = np.hstack(parts)
-        result.mean[given.draws], result.variance[given.draws] = mean, variance + noise * given.noise
+        result.mean[given.draws], result.variance[given.draws] = (
+            mean,
+            variance + noise * given.noise,
+        )
 
     for_each_distinct(problem, draws, predict)
     return result
@@ -119,7 +126,9 @@ def averages(
             for i, block in enumerate(region):
                 covariance[r] += block.covariance(problem, given, problem).sum(axis=0)
                 variance[r] += block.covariance(problem, given, block).sum()
-                variance[r] += 2 * sum(block.covariance(problem, given, b).sum() for b in region[:i])
+                variance[r] += 2 * sum(
+                    block.covariance(problem, given, b).sum() for b in region[:i]
+                )
         mean, variance = _moments(given, design, covariance / counts[:, None], variance / counts**2)
         result.mean[given.draws] = mean
         result.variance[given.draws] = variance + noise * given.noise / counts

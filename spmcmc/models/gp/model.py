@@ -17,16 +17,17 @@ from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.sites import spacing_and_diameter
 from spmcmc.models.base import Chain, Mixture, Model, Regions
 from spmcmc.models.gp import kriging, likelihood
+from spmcmc.models.gp.fit import GPFit
 from spmcmc.models.gp.gibbs import gibbs_chains
 from spmcmc.models.gp.problem import Problem, Process
 from spmcmc.models.gp.schemes import SchemeComparison, compare_schemes, typical_values
 from spmcmc.models.metropolis import MetropolisChain, default_warmup
 from spmcmc.models.parameters import Parameter, as_settings, with_priors
+from spmcmc.sampling import Run, sample
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from spmcmc.models.gp.fit import GPFit
     from spmcmc.models.gp.range_choice import RangeChoice
 
 SCHEMES = ("collapsed", *GIBBS_SCHEMES)
@@ -113,16 +114,13 @@ class GP(Model):
             "pcp" (partially centred) need fixed ranges. All have the same posterior.
         threads : how many chains run at once; by default, one for each processor.
         """
-        from spmcmc.models.gp.fit import GPFit
-        from spmcmc.sampling import sample
-
         self._check_scheme(scheme, whole_number(chains, "chains"))
         if warmup is None:
             unknown = sum(not p.fixed and p.role != "coefficient" for p in self._parameters)
             warmup = default_warmup(unknown) if scheme == "collapsed" else GIBBS_WARMUP
         options = {"scheme": scheme}
         run = sample(self, options, draws, warmup, chains, thin, seed, init, progress, threads)
-        return GPFit(self, run)
+        return self._fit(run)
 
     @suggests_keywords
     def choose_ranges(
@@ -166,7 +164,9 @@ class GP(Model):
         if not isinstance(cov, Mapping):
             return dict.fromkeys(self.varying, as_correlation(cov))
         given = {
-            find_term(term, self.varying, "varying term in cov"): as_correlation(one, f"cov[{term!r}]")
+            find_term(term, self.varying, "varying term in cov"): as_correlation(
+                one, f"cov[{term!r}]"
+            )
             for term, one in cov.items()
         }
         return {term: given.get(term, Exponential()) for term in self.varying}
@@ -238,9 +238,11 @@ class GP(Model):
         if options["scheme"] != "collapsed":
             return [*gibbs_chains(problem, options["scheme"], generators)]
         return [
-            MetropolisChain(problem.marginal(), rng, problem.not_factorised)
-            for rng in generators
+            MetropolisChain(problem.marginal(), rng, problem.not_factorised) for rng in generators
         ]
+
+    def _fit(self, run: Run) -> GPFit:
+        return GPFit(self, run)
 
     def _remedy(self, **options: Any) -> str:
         if options["scheme"] != "collapsed":

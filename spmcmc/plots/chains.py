@@ -1,0 +1,82 @@
+"""Traces, densities and autocorrelations. Each Axes gets one parameter's draws, by chain."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from spmcmc.diagnostics import autocorrelation
+from spmcmc.inputs.checks import Array
+from spmcmc.plots.style import CHAIN_COLOURS, GREY, SKY, literal, suggest_size
+
+MOST_PARAMETERS = 12
+MOST_POINTS = 5000
+LAGS = 40
+
+
+def draw_trace(axes: Axes, draws: Array) -> None:
+    shown = np.arange(0, draws.shape[1], math.ceil(draws.shape[1] / MOST_POINTS))
+    for chain, colour in zip(draws, itertools.cycle(CHAIN_COLOURS)):
+        axes.plot(shown, chain[shown], color=colour, linewidth=0.7, alpha=0.75)
+    axes.margins(x=0)
+
+
+def draw_autocorrelation(axes: Axes, draws: Array) -> None:
+    axes.axhline(0, color=GREY, linewidth=1)
+    for chain, colour in zip(autocorrelation(draws, LAGS), itertools.cycle(CHAIN_COLOURS)):
+        axes.plot(chain, color=colour, linewidth=1.5)
+    axes.set_ylim(min(-0.2, axes.get_ylim()[0]), 1.05)
+    axes.margins(x=0)
+
+
+def draw_density(axes: Axes, draws: Array) -> None:
+    from scipy.ndimage import gaussian_filter1d
+
+    first, lower, quartile, upper_quartile, upper, last = np.quantile(
+        draws, [0.001, 0.025, 0.25, 0.75, 0.975, 0.999]
+    )
+    axes.set_yticks([])
+    axes.spines["left"].set_visible(False)
+    if upper_quartile == quartile:
+        axes.axvline(quartile, color=CHAIN_COLOURS[0])
+        return
+    margin = (upper - lower) / 2  # a long tail must not squeeze the rest out of sight
+    counts, edges = np.histogram(
+        draws, 400, (max(first, lower - margin), min(last, upper + margin))
+    )
+    bandwidth = 0.8 * (upper_quartile - quartile) * draws.size**-0.2 / (edges[1] - edges[0])
+    # Reflecting at the ends keeps a variance's density from spilling below zero.
+    density = gaussian_filter1d(counts / draws.size, max(bandwidth, 1), mode="reflect")
+    centres = (edges[1:] + edges[:-1]) / 2
+    inside = (lower <= centres) & (centres <= upper)
+    axes.fill_between(centres[inside], density[inside], color=SKY, alpha=0.4, linewidth=0)
+    axes.plot(centres, density, color=CHAIN_COLOURS[0])
+    axes.set_ylim(bottom=0)
+
+
+_KINDS = {
+    "trace": (draw_trace, "Draw (one colour for each chain)"),
+    "autocorrelation": (draw_autocorrelation, "Lag (autocorrelation of each chain)"),
+    "density": (draw_density, "Posterior density, with the 95% interval shaded"),
+}
+
+
+def draw_grid(figure: Figure, kind: str, draws: Array, labels: Sequence[str]) -> None:
+    draw, caption = _KINDS[kind]
+    count = min(len(labels), MOST_PARAMETERS)
+    columns = 2 if count in (2, 4) else min(count, 3)
+    rows = math.ceil(count / columns)
+    suggest_size(figure, max(4 * columns, 6), 2.3 * rows + 0.8)
+    for i, label in enumerate(labels[:count]):
+        axes = figure.add_subplot(rows, columns, i + 1)
+        draw(axes, draws[:, :, i])
+        axes.set_title(literal(label))
+        axes.locator_params(axis="x", nbins=5)
+    if count < len(labels):
+        caption += f". First {count} of {len(labels)}: name others with parameters=."
+    figure.supxlabel(caption)

@@ -1,0 +1,113 @@
+"""Maps of values at sites, and their stand-ins for transects and regions."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from spmcmc.inputs.checks import Array
+from spmcmc.inputs.sites import Places
+from spmcmc.plots.style import CHAIN_COLOURS, SKY, literal, suggest_size
+
+MOST_REGION_LABELS = 40
+_LAYERS: dict[str, tuple[str, dict[str, Any]]] = {
+    "mean": ("Mean", {"cmap": "viridis"}),
+    "sd": ("Standard deviation", {"cmap": "magma"}),
+    "probability": ("Probability of exceeding", {"cmap": "cividis", "vmin": 0, "vmax": 1}),
+}
+
+
+def draw_prediction(
+    figure: Figure, table: pd.DataFrame, places: Places | None, title: str, level: float
+) -> None:
+    figure.suptitle(literal(title))
+    if places is None or len(places.names) == 1:
+        height = 4.5 if places else 2 + 0.25 * min(len(table), MOST_REGION_LABELS)
+        suggest_size(figure, 9, height)
+        axes = figure.add_subplot(title=f"Mean and {100 * level:g}% interval")
+        if places is None:
+            draw_intervals(axes, table)
+        else:
+            draw_transect(axes, table, places)
+        return
+    layers = [name for name in _LAYERS if name in table]
+    suggest_size(figure, 5.4 * len(layers), 4.9)
+    for i, name in enumerate(layers):
+        projection = "3d" if len(places.names) == 3 else None
+        axes = figure.add_subplot(1, len(layers), i + 1, projection=projection)
+        heading, colours = _LAYERS[name]
+        figure.colorbar(draw_map(axes, places, table[name].to_numpy(), **colours), shrink=0.8)
+        axes.set_title(heading)
+        if i and not projection:
+            axes.set_ylabel("")
+
+
+def draw_map(axes: Axes, places: Places, values: Array, **colours: Any) -> Any:
+    """An image if the sites fill much of a regular grid, and dots otherwise."""
+    axes.set(**dict(zip(("xlabel", "ylabel", "zlabel"), map(literal, places.names), strict=False)))
+    axes.locator_params(nbins=4)
+    size = float(np.clip(60_000 / len(values), 1, 45))
+    if len(places.names) == 3:
+        dots: dict[str, Any] = {"c": values, "s": size, "depthshade": False, **colours}
+        return axes.scatter(*places.coordinates.T, **dots)
+    x, y = places.coordinates.T
+    x = _unbroken(x) if places.lonlat else x
+    across, up = _grid_positions(x), _grid_positions(y)
+    if across and up and 16 <= across[1] * up[1] <= 4 * len(np.unique(across[0] * up[1] + up[0])):
+        cells, size = up[0] * across[1] + across[0], up[1] * across[1]
+        with np.errstate(invalid="ignore"):
+            image = np.bincount(cells, values, size) / np.bincount(cells, minlength=size)
+        extent = (*across[2], *up[2])
+        drawn: Any = axes.imshow(image.reshape(up[1], -1), origin="lower", extent=extent, **colours)
+    else:
+        drawn = axes.scatter(x, y, c=values, s=size, linewidths=0, rasterized=size < 10, **colours)
+    aspect = 1 / max(math.cos(math.radians(y.mean())), 0.1) if places.lonlat else 1
+    is_strip = not 0.1 * np.ptp(x) < aspect * np.ptp(y) < 10 * np.ptp(x)
+    axes.set_aspect("auto" if is_strip else aspect)
+    return drawn
+
+
+def draw_transect(axes: Axes, table: pd.DataFrame, places: Places) -> None:
+    order = np.argsort(places.coordinates[:, 0], kind="stable")
+    x, table = places.coordinates[order, 0], table.iloc[order]
+    axes.fill_between(x, table["lower"], table["upper"], color=SKY, alpha=0.4, linewidth=0)
+    axes.plot(x, table["mean"], color=CHAIN_COLOURS[0], marker="o" if len(x) < 30 else None)
+    axes.set_xlabel(literal(places.names[0]))
+
+
+def draw_intervals(axes: Axes, table: pd.DataFrame) -> None:
+    table, positions = table.sort_values("mean"), np.arange(len(table))
+    axes.hlines(positions, table["lower"], table["upper"], color=SKY)
+    axes.plot(table["mean"], positions, "o", color=CHAIN_COLOURS[0])
+    labelled = positions[:: math.ceil(len(table) / MOST_REGION_LABELS)]
+    axes.set_yticks(labelled, [literal(label) for label in table.index[labelled]])
+    axes.set_ylabel(literal(table.index.name))
+
+
+def _unbroken(longitudes: Array) -> Array:
+    """Shifted by 360 where that keeps a region that straddles the edge of the map in one piece."""
+    options = longitudes, (longitudes + 180) % 360 - 180, longitudes % 360
+    narrowest = min(options, key=np.ptp)
+    return narrowest if np.ptp(narrowest) < np.ptp(longitudes) - 30 else longitudes
+
+
+def _grid_positions(values: Array) -> tuple[NDArray[np.intp], int, tuple[float, float]] | None:
+    """Each value's cell, the number of cells and their outer edges, if they are evenly spaced."""
+    distinct = np.unique(values)
+    span = distinct[-1] - distinct[0]
+    gaps = np.diff(distinct)
+    gaps = gaps[gaps > 1e-6 * span]
+    if len(gaps) == 0:
+        return None
+    step = span / np.round(gaps / gaps.min()).sum()
+    positions = (values - distinct[0]) / step
+    if np.abs(positions - positions.round()).max() > 0.05:
+        return None
+    edges = distinct[0] - step / 2, distinct[-1] + step / 2
+    return positions.round().astype(np.intp), round(span / step) + 1, edges

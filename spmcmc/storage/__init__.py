@@ -1,0 +1,1 @@
+"""Files that spmcmc writes: saved fits, and tables for spreadsheets."""

@@ -1,0 +1,138 @@
+"""A fit as one NetCDF file. docs/saved-fits.md describes the format."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import spmcmc
+from spmcmc.inputs.checks import whole_number
+from spmcmc.inputs.resources import require_memory
+from spmcmc.labelled import as_dataset, as_draws
+from spmcmc.models.base import Model
+from spmcmc.sampling import Run
+from spmcmc.storage.frames import decode_table, encode_table
+from spmcmc.storage.settings import from_json, to_json
+from spmcmc.storage.writing import atomically
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from spmcmc.fit import Fit
+
+FORMAT_VERSION = 1
+_VERSION = "spmcmc_format_version"
+
+
+def _models() -> dict[str, type[Model]]:
+    public = (getattr(spmcmc, name) for name in spmcmc.__all__)
+    return {
+        kind.__name__: kind for kind in public if isinstance(kind, type) and issubclass(kind, Model)
+    }
+
+
+def save(model: Model, run: Run, path: str | os.PathLike[str]) -> None:
+    import xarray as xr
+
+    root = as_dataset(run.draws, model._parameters)
+    root.attrs = {
+        _VERSION: FORMAT_VERSION,
+        "spmcmc_version": spmcmc.__version__,
+        "model": next(name for name, kind in _models().items() if isinstance(model, kind)),
+        "formula": model.formula,
+        "settings": to_json({"coords": model.coords, **model._settings()}),
+        "run": to_json(
+            {"options": run.options, "warmup": run.warmup, "thin": run.thin, "seconds": run.seconds}
+        ),
+    }
+    arrays, description = encode_table(model.data)
+    data = xr.Dataset({name: ("row", array) for name, array in arrays.items()})
+    groups = {"/": root, "data": data.assign_attrs(table=json.dumps(description))}
+    for i, state in enumerate(run.states):  # shapes differ between chains, so each has a group
+        groups[f"state_{i}"] = xr.Dataset(
+            {key: ([f"{key}_{j}" for j in range(v.ndim)], v) for key, v in state.items()}
+        )
+    for group in groups.values():
+        for variable in group.data_vars.values():
+            # A checksum turns damage into an error, where it would have been a wrong number.
+            variable.encoding = {"fletcher32": variable.ndim > 0 and variable.size > 0}
+    with atomically(path) as scratch:
+        xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf")
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Restore what `Fit.save` wrote. Nothing in the file is ever run as code."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be the path of a file, not {type(path).__name__}.")
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise FileNotFoundError(f"There is no file {str(file)!r} (looking from {Path.cwd()}).")
+    groups = _read(file)
+    try:
+        return _restore(groups)
+    except (ValueError, TypeError, KeyError, IndexError, AttributeError, RecursionError) as error:
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise ValueError(
+            f"Cannot load {file.name!r}, which is damaged or was edited: {reason}."
+        ) from error
+
+
+def _read(file: Path) -> dict[str, xr.Dataset]:
+    import xarray as xr
+
+    foreign = ValueError(f"{file.name!r} is not a spmcmc fit. sp.load opens what fit.save wrote.")
+    with file.open("rb") as stream:
+        start = stream.read(8)
+        if not b"\x89HDF\r\n\x1a\n".startswith(start):
+            raise foreign
+        stream.seek(0)
+        groups: dict[str, xr.Dataset] = {}
+        try:
+            groups = xr.open_groups(stream, engine="h5netcdf", decode_cf=False, phony_dims="access")
+            version, size = groups["/"].attrs.get(_VERSION), sum(g.nbytes for g in groups.values())
+        except Exception as error:  # HDF5 reports damage in many ways
+            raise _damaged(file, error) from None
+        try:
+            if not isinstance(version, int | np.integer):
+                raise foreign
+            if version > FORMAT_VERSION:
+                raise ValueError(
+                    f"{file.name!r} was saved by a newer spmcmc, in format version {version}, and "
+                    f"this one reads up to version {FORMAT_VERSION}. Upgrade spmcmc to open it."
+                )
+            require_memory(3 * size / 8, f"Loading {file.name!r}", "Open it with xarray instead.")
+            try:
+                return {name: group.load() for name, group in groups.items()}
+            except Exception as error:
+                raise _damaged(file, error) from None
+        finally:
+            for group in groups.values():
+                group.close()
+
+
+def _damaged(file: Path, error: Exception) -> ValueError:
+    return ValueError(
+        f"Cannot load {file.name!r}: it is truncated or damaged ({error}). Copy or save it again."
+    )
+
+
+def _restore(groups: dict[str, xr.Dataset]) -> Fit:
+    root, data = groups["/"], groups["/data"]
+    arrays = {str(name): variable.to_numpy() for name, variable in data.items()}
+    table = decode_table(arrays, json.loads(data.attrs["table"]))
+    build: Any = _models()[root.attrs["model"]]
+    model: Model = build(root.attrs["formula"], table, **from_json(root.attrs["settings"]))
+    draws = as_draws(root, model._parameters)
+    if draws.size == 0 or not np.isfinite(draws[..., [p.exists for p in model._parameters]]).all():
+        raise ValueError("some draws are missing")
+    states = [
+        {str(key): variable.to_numpy() for key, variable in groups[f"/state_{i}"].items()}
+        for i in range(len(draws))
+    ]
+    run = from_json(root.attrs["run"])
+    warmup, thin = whole_number(run["warmup"], "warmup", 0), whole_number(run["thin"], "thin")
+    return model._fit(Run(draws, states, dict(run["options"]), warmup, thin, float(run["seconds"])))

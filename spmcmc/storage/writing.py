@@ -1,0 +1,53 @@
+"""Write files that are never half there, and tables that a spreadsheet cannot take for code."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from spmcmc.inputs.cells import looks_numeric
+
+
+@contextlib.contextmanager
+def atomically(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a scratch file, which replaces `path` once it has been written in full."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be the path of a file, not {type(path).__name__}.")
+    target = Path(path).expanduser().resolve()
+    if target.is_dir():
+        raise IsADirectoryError(f"{str(path)!r} is a folder. Add a file name to the path.")
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"The folder {str(target.parent)!r} does not exist. Make it first.")
+    scratch = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        yield scratch
+        with scratch.open("r+b") as file:
+            os.fsync(file.fileno())
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
+    """Without the index. Text that could run as a formula gets an apostrophe in front."""
+    columns = [
+        values if pd.api.types.is_numeric_dtype(values) else values.astype(object).map(_inert)
+        for _, values in table.items()
+    ]
+    header = [_inert(str(name)) for name in table.columns]
+    # With this line ending, a cell that holds either kind of line break is quoted.
+    text = pd.concat(columns, axis=1).to_csv(index=False, header=header, lineterminator="\r\n")
+    return str(text).encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
+
+
+def _inert(cell: Any) -> Any:
+    if not isinstance(cell, str) or looks_numeric(cell):
+        return cell
+    risky = cell.startswith(("\t", "\r")) or cell.lstrip().startswith(tuple("=+-@＝＋－＠"))
+    return f"'{cell}" if risky else cell
