@@ -58,9 +58,11 @@ def sample(
     inits = init if isinstance(init, list | tuple) else [init] * chains
     if len(inits) != chains:
         raise ValueError(f"init has {len(inits)} entries, but there are {chains} chains.")
-    generators = [_generator(child) for child in seed_sequence(seed).spawn(chains)]
+    generators = chain_generators(seed, chains)
+    # Starts have streams of their own, so that `init` changes nothing but the start.
     starts = [
-        starting_values(model._parameters, *pair) for pair in zip(inits, generators, strict=True)
+        starting_values(model._parameters, own, generator.spawn(1)[0])
+        for own, generator in zip(inits, generators, strict=True)
     ]
 
     def begin(index: int, chain: Chain, checkpoint: Checkpoint) -> None:
@@ -224,6 +226,10 @@ def _next_finished(futures: set[Future[Any]]) -> Future[Any]:
     while True:  # a wait with no timeout would not hear Ctrl-C on Windows
         for future in wait(futures, timeout=0.1, return_when=FIRST_COMPLETED).done:
             return future
+
+
+def chain_generators(seed: Any, chains: int) -> list[np.random.Generator]:
+    return [_generator(child) for child in seed_sequence(seed).spawn(chains)]
 
 
 def _generator(seed: Any) -> np.random.Generator:

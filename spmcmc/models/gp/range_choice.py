@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,9 @@ import numpy as np
 import pandas as pd
 
 from spmcmc.correlation import Ranged
-from spmcmc.inputs.checks import Array, fraction, is_number, one_of, positive, seed_sequence
+from spmcmc.diagnostics import ESS_PER_CHAIN, ConvergenceWarning
+from spmcmc.fit import Fit
+from spmcmc.inputs.checks import Array, fraction, is_number, listed, one_of, positive, seed_sequence
 from spmcmc.inputs.formula import find_term
 from spmcmc.inputs.sites import distinct_sites
 from spmcmc.inputs.tables import as_table
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
     from spmcmc.models.gp.model import GP
 
 MOST_COMBINATIONS = 10_000
+DRAWS = 1000
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,14 +61,33 @@ def choose_ranges(
         for combination in grid:
             trial = _with_ranges(model, training, dict(zip(candidates, combination, strict=True)))
             # One seed for all, so that Monte Carlo error largely cancels between them.
-            fit = trial.sample(chains=1, seed=fit_seed, progress=False)
+            fit = _quick_fit(trial, fit_seed)
             prediction = fit.predict(held_out, inverse=inverse)
             scores.append(prediction.score(observed if inverse is None else inverse(observed)))
+            scores[-1]["ess_bulk"] = fit.summary()["ess_bulk"].min()
             report(len(scores))
     index = pd.MultiIndex.from_tuples(grid, names=[f"range[{term}]" for term in candidates])
     table = pd.DataFrame(scores).set_axis(index if index.nlevels > 1 else index.get_level_values(0))
+    if (poor := table["ess_bulk"] < ESS_PER_CHAIN).any():
+        warnings.warn(
+            f"The scores at the ranges {listed(table.index[poor])} are rough: they rest on fewer "
+            f"than {ESS_PER_CHAIN} effective draws. Let fewer coefficients vary.",
+            ConvergenceWarning,
+            stacklevel=4,
+        )
     best = dict(zip(candidates, grid[int(table[score].argmin())], strict=True))
     return RangeChoice(table, best, _with_ranges(model, model.data, best))
+
+
+def _quick_fit(model: GP, seed: np.random.SeedSequence) -> Fit:
+    """One chain is enough for a prediction, though too little for R-hat to be steady."""
+    with warnings.catch_warnings(action="ignore"):
+        fit = model.sample(DRAWS, chains=1, seed=seed, progress=False)
+    if (
+        fit._run.draws.shape[1] < DRAWS
+    ):  # sampling keeps its draws at Ctrl-C, but the grid must stop
+        raise KeyboardInterrupt
+    return fit
 
 
 def _candidates(model: GP, ranges: Any) -> dict[str, list[float]]:

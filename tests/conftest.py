@@ -1,0 +1,10 @@
+import os
+
+# Small matrices gain nothing from BLAS threads, which would compete with the other test workers.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "agg"
+
+from hypothesis import settings
+
+settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")

@@ -1,0 +1,51 @@
+"""Kernels index without checks, so each must refuse arrays that do not fit together."""
+
+import numpy as np
+import pytest
+from support.data import XY, survey
+
+import spmcmc as sp
+from spmcmc._kernels import correlation, gp_gibbs, gp_marginal, mixture, rates, triangular
+from spmcmc._kernels.metropolis import Metropolis
+from spmcmc._kernels.priors import Kind, PriorTable
+from spmcmc._kernels.variates import Variates
+from spmcmc.models.parameters import prior_table
+
+PROBLEM = sp.GP("z ~ 1", survey(6), XY)._problem
+PRIORS, DATA = prior_table(PROBLEM.parameters), PROBLEM.data
+CURVE, VARIATES = correlation.Curve("exponential"), Variates(np.random.default_rng(0))
+ROW, SQUARE = np.ones((1, 6)), np.asfortranarray(np.eye(3))
+
+
+def indices(*values):
+    return np.array(values, np.intp)
+
+
+CALLS = {
+    "distances": lambda: correlation.packed_distances(np.zeros((2, 4))),
+    "covariance": lambda: CURVE.add_covariance(
+        1, 1, np.zeros((3, 2)), np.ones(2), np.zeros((3, 4)), np.ones(4), np.zeros((2, 5))
+    ),
+    "prior": lambda: PriorTable([(Kind.FLAT, 0, 0, 1, 1)]),
+    "diagonal": lambda: gp_marginal.DiagonalMarginal(DATA, PRIORS, 1, np.ones(5)),
+    "dense": lambda: gp_marginal.DenseMarginal(DATA, PRIORS, [CURVE], [np.ones(20)], ROW),
+    "likelihood": lambda: PROBLEM.marginal().log_likelihood(np.ones(3)),
+    "density": lambda: PROBLEM.marginal().log_density(np.ones(9)),
+    "column": lambda: gp_gibbs.Gibbs("cp", DATA, PRIORS, [1], ROW, ROW, None, None, VARIATES),
+    "sweeps": lambda: gp_gibbs.Gibbs(
+        "cp", DATA, PRIORS, [0], ROW, ROW, None, None, VARIATES
+    ).advance(np.empty((2, 3))),
+    "metropolis": lambda: Metropolis(PROBLEM.marginal(), VARIATES).advance(np.empty((2, 3))),
+    "mixture": lambda: mixture.StudentMixture(np.ones(2), np.ones((1, 3)), np.ones((1, 3, 3))),
+    "kept": lambda: rates.sweep_rate(SQUARE, SQUARE, indices(1, 2), indices(3)),
+    "sizes": lambda: rates.sweep_rate(SQUARE, SQUARE, indices(2, 2), indices(1)),
+    "process": lambda: rates.OneProcess(np.ones(3)).independent_sites(np.ones(5)),
+    "root": lambda: triangular.correlation_root(np.ones(5), 3),
+    "multiply": lambda: triangular.multiply_rows(SQUARE, np.ones((2, 4))),
+}
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_a_kernel_refuses_arrays_that_disagree(call):
+    with pytest.raises((ValueError, IndexError), match=r"disagree|wrong|no |three"):
+        CALLS[call]()

@@ -1,0 +1,1 @@
+"""The papers' formulas in plain, dense NumPy. Nothing here imports spmcmc."""
