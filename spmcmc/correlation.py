@@ -265,6 +265,17 @@ class Independent(Correlation):
         return Curve("constant")
 
 
+FAMILIES: dict[str, type[Correlation]] = {
+    "exponential": Exponential,
+    "matern": Matern,
+    "squared-exponential": SquaredExponential,
+    "spherical": Spherical,
+    "powered-exponential": PoweredExponential,
+    "equicorrelated": Equicorrelated,
+    "independent": Independent,
+}
+
+
 def as_correlation(cov: Any, name: str = "cov") -> Correlation:
     if not isinstance(cov, Correlation):
         raise TypeError(

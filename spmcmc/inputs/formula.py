@@ -50,6 +50,10 @@ class Formula:
             present &= column(table, name).notna().to_numpy()
         return present
 
+    def covariates(self, table: pd.DataFrame) -> list[str]:
+        """The columns that the terms read."""
+        return [name for factor in self._factors.values() for name in factor.columns(table)]
+
     def response(self, table: pd.DataFrame) -> Array:
         values = self._response.numbers(table)
         if isinstance(values, dict) or np.ndim(values) != 1:

@@ -18,6 +18,8 @@ from spmcmc.inputs.tables import as_table
 from spmcmc.models.parameters import Parameter, as_settings
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from spmcmc.fit import Fit
     from spmcmc.sampling import Run
 
@@ -124,6 +126,18 @@ class Model:
                 "nothing to model. Is a copy of the response among the covariates?"
             )
         return coefs, sd
+
+    def _check_targets(self, table: pd.DataFrame) -> None:
+        """Raise whatever predicting at these rows would."""
+        self._system.points(table)
+        self._formula.design(table)
+
+    def _predictable_rows(self) -> pd.DataFrame:
+        """The data, less any rows left out of the fit that also lack what prediction needs."""
+        needed = [*self.coords, *self._formula.covariates(self.data)]
+        rows = self.data[self.data[needed].notna().all(axis=1).to_numpy()]
+        self._check_targets(rows)
+        return rows
 
     def _rebuilt(self, data: Any = None, **changes: Any) -> Self:
         build: Any = type(self)

@@ -46,6 +46,17 @@ def as_csv(table: pd.DataFrame) -> bytes:
     return str(text).encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
 
 
+def beside(table: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+    """A user's rows with results to their right. A column of theirs yields its name if it must."""
+    names = list(table.columns)
+    for i, name in enumerate(names):
+        while name in results.columns or (name != names[i] and name in names):
+            name = f"{name}_input"
+        names[i] = name
+    parts = table.set_axis(names, axis=1), results
+    return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+
+
 def _inert(cell: Any) -> Any:
     if not isinstance(cell, str) or looks_numeric(cell):
         return cell

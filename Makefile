@@ -1,0 +1,51 @@
+# Needs Python 3.11+ and a C compiler. Each target sets up .venv and builds as it needs.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+KERNELS := $(wildcard spmcmc/_kernels/*.pyx spmcmc/_kernels/*.pxd spmcmc/_kernels/*.h)
+
+.PHONY: build example test lint demo lab benchmark clean
+
+build: $(VENV)/.built
+
+example: build
+	$(BIN)/python examples/baltimore.py
+
+test: $(VENV)/.with-test
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint $(filter-out %.h,$(KERNELS))
+	$(BIN)/mypy
+
+demo: $(VENV)/.with-notebook
+	$(BIN)/spmcmc demo
+
+lab: $(VENV)/.with-notebook
+	$(BIN)/jupyter lab tutorials
+
+benchmark: $(VENV)/.with-benchmark
+	$(BIN)/python -m benchmarks
+
+clean:
+	rm -rf $(VENV) build dist output *.egg-info spmcmc/_kernels/*.so
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"spmcmc needs Python 3.11 or later: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+# The kernels are compiled against the NumPy and SciPy that will run them.
+$(VENV)/.built: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet "setuptools>=77" "Cython>=3.1" "numpy>=2.0" "scipy>=1.14"
+	$(BIN)/python -m pip install --quiet --no-build-isolation --editable .
+	@touch $@
+
+$(VENV)/.with-%: $(VENV)/.built
+	$(BIN)/python -c 'import tomllib; \
+		project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+		print(*project["optional-dependencies"]["$*"], sep="\n")' > $@.txt
+	$(BIN)/python -m pip install --quiet --requirement $@.txt
+	@mv $@.txt $@

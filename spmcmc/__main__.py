@@ -1,0 +1,5 @@
+import sys
+
+from spmcmc.cli import main
+
+sys.exit(main())

@@ -1,0 +1,59 @@
+"""The `spmcmc` command."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import spmcmc
+from spmcmc.cli import demo, fit
+
+INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"spmcmc: error: {message}. See '{self.prog} --help'.\n")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = _Parser(prog="spmcmc", description="Bayesian spatial statistics.")
+    parser.add_argument("--version", action="version", version=f"spmcmc {spmcmc.__version__}")
+    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
+    for name, command in (("fit", fit), ("demo", demo)):
+        own = commands.add_parser(
+            name,
+            help=str(command.__doc__).splitlines()[0],
+            description=command.__doc__,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # so that a new option can never change what a script means
+        )
+        command.add_arguments(own)
+        own.set_defaults(run=command.run)
+    options = parser.parse_args(arguments)
+
+    if hasattr(sys.stdout, "reconfigure"):  # a column's name may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = _show_warning
+        try:
+            options.run(options)
+        except KeyboardInterrupt:
+            _say("interrupted")
+            return INTERRUPTED
+        except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+            _say(f"error: {fit.with_flags(str(error) or type(error).__name__)}")
+            return 1
+    return 0
+
+
+def _show_warning(message: Any, *where: Any, **more: Any) -> None:
+    _say(f"warning: {fit.with_flags(str(message))}")
+
+
+def _say(text: str) -> None:
+    print("spmcmc:", *text.split(), file=sys.stderr)

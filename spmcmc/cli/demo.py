@@ -1,0 +1,81 @@
+"""Open the classroom panels in a browser.
+
+The page is served to this computer only. Press Ctrl-C to stop.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import sys
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
+
+NAME = "spmcmc-demo"
+PAGE = "from spmcmc.widgets.page import demo_page\ndemo_page()"
+# Voilà's own template fetches icons that it also bundles, which stalls a classroom with no network.
+TEMPLATE = """{%- extends 'voila/templates/lab/index.html.j2' -%}
+{%- block notebook_css -%}
+{{ super() | string | replace('href=', 'data-unused=') | safe }}
+{%- endblock -%}
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--port", type=int, default=8866, help="the first to try (default: 8866)")
+    parser.add_argument("--no-browser", action="store_true", help="only print the address")
+
+
+def run(options: argparse.Namespace) -> None:
+    if not 1 <= options.port <= 65535:
+        raise ValueError(f"--port must be from 1 to 65535, not {options.port}.")
+    if not (find_spec("voila") and find_spec("ipykernel")):
+        raise ImportError("The demo needs Voilà: pip install voila ipykernel")
+
+    # Voilà serves the folder of its notebook, so that gets one with nothing else in it.
+    with tempfile.TemporaryDirectory(prefix="spmcmc-demo-") as folder:
+        _install_kernel(Path(folder))
+        _install_template(Path(folder))
+        paths = [folder, os.environ.get("JUPYTER_PATH")]
+        os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, paths))
+        from voila.app import Voila
+
+        Voila.launch_instance(
+            [
+                str(_write_notebook(Path(folder))),
+                "--Voila.ip=127.0.0.1",
+                f"--template={NAME}",
+                f"--port={options.port}",
+                f"--Voila.open_browser={not options.no_browser}",
+                "--VoilaConfiguration.show_tracebacks=True",
+            ]
+        )
+
+
+def _install_kernel(folder: Path) -> None:
+    """The user's default kernel may belong to another environment, without spmcmc."""
+    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    place = folder / "kernels" / NAME
+    place.mkdir(parents=True)
+    kernel = {"argv": command, "display_name": NAME, "language": "python"}
+    (place / "kernel.json").write_text(json.dumps(kernel))
+
+
+def _install_template(folder: Path) -> None:
+    place = folder / "voila" / "templates" / NAME
+    place.mkdir(parents=True)
+    (place / "conf.json").write_text(json.dumps({"base_template": "lab"}))
+    (place / "index.html.j2").write_text(TEMPLATE)
+
+
+def _write_notebook(folder: Path) -> Path:
+    from nbformat import v4
+
+    kernel = {"name": NAME, "display_name": NAME, "language": "python"}
+    notebook = v4.new_notebook(cells=[v4.new_code_cell(PAGE)], metadata={"kernelspec": kernel})
+    path = folder / "page" / "spmcmc.ipynb"
+    path.parent.mkdir()
+    path.write_text(v4.writes(notebook), encoding="utf-8")
+    return path

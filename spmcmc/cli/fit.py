@@ -1,0 +1,172 @@
+"""Fit a model to a table, and write the results to a folder.
+
+  spmcmc fit homes.csv --formula "log(price) ~ log(sqft)" --coords x y --out results
+
+The folder gets summary.csv, predictions.csv, map.png, trace.png, density.png, and
+fit.nc, which spmcmc.load opens in Python. Files of those names are replaced.
+"""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import spmcmc as sp
+from spmcmc.correlation import FAMILIES, Correlation
+from spmcmc.models.base import Model
+from spmcmc.models.gp.model import SCHEMES
+from spmcmc.prediction import Report
+from spmcmc.storage.writing import as_csv, atomically, beside
+
+OUTPUTS = ("fit.nc", "summary.csv", "predictions.csv", "map.png", "trace.png", "density.png")
+INVERSES = {"exp": np.exp, "expm1": np.expm1, "square": np.square}
+READING = ("sheet", "encoding", "delimiter", "decimal", "header_line", "missing")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("data", type=Path, help="a CSV, TSV or xlsx file")
+    add("--formula", required=True, help="such as 'z ~ a + b'; put `backticks` round odd names")
+    add("--coords", required=True, nargs="+", metavar="COLUMN", help="the coordinate columns")
+    add("--out", required=True, type=Path, metavar="DIR", help="the folder for the results")
+
+    add = parser.add_argument_group("model").add_argument
+    add("--model", type=str.lower, choices=["gp"], default="gp", help="gp: a Gaussian process")
+    add("--lonlat", action="store_true", help="the coordinates are longitude and latitude")
+    add(
+        "--varying", nargs="*", metavar="TERM", help="terms that vary in space (default: Intercept)"
+    )
+    families = ", ".join(FAMILIES)
+    add("--cov", choices=FAMILIES, default="exponential", metavar="FAMILY", help=families)
+    add("--range", type=float, help="fix the distance at which correlation falls to 0.05")
+    add("--nu", type=float, help="the smoothness of the matern family")
+    add("--power", type=float, help="the power of the powered-exponential family")
+    add("--rho", type=float, help="the correlation of the equicorrelated family")
+
+    add = parser.add_argument_group("sampling").add_argument
+    add("--draws", type=int, default=1000, metavar="N", help="from each chain (default: 1000)")
+    add("--chains", type=int, default=4, metavar="N", help="(default: 4)")
+    add("--warmup", type=int, metavar="N", help="sweeps to discard (default: automatic)")
+    add("--seed", type=int, metavar="N", help="makes the results repeatable")
+    add("--scheme", choices=SCHEMES, default="collapsed", help="all but collapsed need --range")
+
+    add = parser.add_argument_group("prediction").add_argument
+    add("--predict", type=Path, metavar="FILE", help="rows to predict (default: those of data)")
+    add("--inverse", choices=INVERSES, help="undo the response's log, log1p or sqrt")
+    add("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
+    add("--exceeds", type=float, metavar="VALUE", help="add the probability of a higher value")
+
+    add = parser.add_argument_group("reading files (an error says when one is needed)").add_argument
+    add("--sheet", help="the worksheet of data")
+    add("--encoding", help="such as cp1250")
+    add("--delimiter", metavar="CHARACTER", help="between cells")
+    add("--decimal", metavar="MARK", help="'.' or ','")
+    add("--header-line", type=int, metavar="N", help="the line of data with the column names")
+    add("--missing", nargs="+", metavar="CELL", help="what marks a missing value, such as -9999")
+
+
+def with_flags(message: str) -> str:
+    """A message from the library, with its keywords spelt as this command's options."""
+    message = re.sub(r"Draw more with fit\.extend\(\d+\)", "Draw more with --draws", message)
+    message = re.sub(r"Give one, as in cov=.*?, or use", "Give one with --range, or use", message)
+    message = message.replace("lonlat=True", "--lonlat").replace(
+        "use lonlat=False", "drop --lonlat"
+    )
+    return re.sub(
+        rf"\b({'|'.join(READING)}|scheme)=(')?",
+        lambda match: f"--{match[1].replace('_', '-')}" + (" '" if match[2] else ""),
+        message,
+    )
+
+
+def run(options: argparse.Namespace) -> None:
+    reading = {name: getattr(options, name) for name in READING}
+    data = new = sp.read_table(options.data, **reading)
+    model = sp.GP(
+        options.formula,
+        data,
+        options.coords,
+        lonlat=options.lonlat,
+        cov=_correlation(options),
+        varying=["Intercept"] if options.varying is None else options.varying,
+    )
+    # Every mistake that can be found now is, and not after a long run.
+    if options.predict:
+        new = sp.read_table(options.predict, **{**reading, "sheet": None, "header_line": None})
+    targets = _predictable(model, new, options.predict)
+    reporting = {"level": options.level, "exceeds": options.exceeds}
+    Report(inverse=None, **reporting)
+    _prepare_folder(options.out, [options.data, options.predict or options.data])
+
+    sampling = {name: getattr(options, name) for name in ("warmup", "chains", "seed", "scheme")}
+    fit = model.sample(options.draws, progress=sys.stderr.isatty(), **sampling)
+    fit.save(options.out / "fit.nc")
+    for name in OUTPUTS[1:]:  # an earlier run's results must never pass for this one's
+        (options.out / name).unlink(missing_ok=True)
+    summary = fit.summary(level=options.level).reset_index(names="parameter")
+    _write_csv(summary, options.out / "summary.csv")
+    _write_plot(fit.plot_trace, options.out / "trace.png")
+    _write_plot(fit.plot_density, options.out / "density.png")
+    prediction = fit.predict(targets, inverse=INVERSES.get(options.inverse), **reporting)
+    _write_csv(beside(new, prediction.table.reindex(new.index)), options.out / "predictions.csv")
+    _write_plot(prediction.plot, options.out / "map.png")
+    print(f"{fit!r}\nWrote {', '.join(OUTPUTS)} in {options.out}")
+
+
+def _correlation(options: argparse.Namespace) -> Correlation:
+    family = FAMILIES[options.cov]
+    own = [field.name for field in dataclasses.fields(family) if not field.kw_only]
+    for name in ("range", "nu", "power", "rho"):
+        if name not in own and getattr(options, name) is not None:
+            raise ValueError(f"--{name} does not apply to --cov {options.cov}.")
+        if name in own and name != "range" and getattr(options, name) is None:
+            raise ValueError(f"--cov {options.cov} needs --{name}.")
+    return family(**{name: getattr(options, name) for name in own})
+
+
+def _predictable(model: Model, table: pd.DataFrame, path: Path | None) -> pd.DataFrame:
+    if path is None:
+        return model._predictable_rows()
+    try:
+        model._check_targets(table)
+    except ValueError as error:
+        raise ValueError(f"Cannot predict {path.name!r}: {error}") from None
+    return table
+
+
+def _prepare_folder(folder: Path, inputs: list[Path]) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"--out must be a folder, but {str(folder)!r} is a file.")
+    for output in (folder / name for name in OUTPUTS):
+        if output.is_dir():
+            raise ValueError(f"{str(output)!r} is a folder, where a result must go. Change --out.")
+        if output.exists() and any(output.samefile(path.expanduser()) for path in inputs):
+            raise ValueError(f"The results would replace the input {str(output)!r}. Change --out.")
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise ValueError(
+            f"Cannot write in {str(folder)!r}: {error.strerror}. Change --out."
+        ) from None
+
+
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    with atomically(path) as scratch:
+        scratch.write_bytes(as_csv(table))
+
+
+def _write_plot(draw: Callable[..., Any], path: Path) -> None:
+    from spmcmc.plots.style import AutoSizedFigure
+
+    with atomically(path) as scratch:
+        draw(figure=AutoSizedFigure(layout="constrained")).savefig(scratch, format="png", dpi=150)
