@@ -1,0 +1,12 @@
+"""Panels for notebooks and classrooms. Each is an ipywidgets container, and needs no arguments.
+
+Keywords set a panel's controls at the start, and `set` changes them later. `figure` is the
+current picture as a matplotlib Figure, and `code` is Python that gives the current results.
+"""
+
+from spmcmc.widgets.chain_panel import ChainPanel
+from spmcmc.widgets.correlation_panel import CorrelationPanel
+from spmcmc.widgets.data_panel import DataPanel
+from spmcmc.widgets.rate_panel import RatePanel
+
+__all__ = ["ChainPanel", "CorrelationPanel", "DataPanel", "RatePanel"]

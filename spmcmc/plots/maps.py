@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from spmcmc.inputs.checks import Array
 from spmcmc.inputs.sites import Places
-from spmcmc.plots.style import CHAIN_COLOURS, SKY, literal, suggest_size
+from spmcmc.plots.style import CHAIN_COLOURS, GREY, SKY, TICK_SIZE, literal, suggest_size
 
 MOST_REGION_LABELS = 40
 _LAYERS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -37,12 +37,17 @@ def draw_prediction(
             draw_transect(axes, table, places)
         return
     layers = [name for name in _LAYERS if name in table]
-    suggest_size(figure, 5.4 * len(layers), 4.9)
+    width, height = np.ptp(places.coordinates[:, :2], axis=0)
+    shape = 1 if places.lonlat or len(places.names) == 3 or not width else height / width
+    suggest_size(figure, 5.4 * len(layers), 1.4 + 3.6 * np.clip(shape, 0.5, 1.2))
     for i, name in enumerate(layers):
         projection = "3d" if len(places.names) == 3 else None
         axes = figure.add_subplot(1, len(layers), i + 1, projection=projection)
         heading, colours = _LAYERS[name]
-        figure.colorbar(draw_map(axes, places, table[name].to_numpy(), **colours), shrink=0.8)
+        drawn = draw_map(axes, places, table[name].to_numpy(), **colours)
+        # An inset stays as tall as the map, whatever shape that has.
+        bar = axes.inset_axes((1.15, 0.1, 0.04, 0.8) if projection else (1.03, 0, 0.045, 1))
+        figure.colorbar(drawn, cax=bar).ax.tick_params(labelsize=TICK_SIZE)
         axes.set_title(heading)
         if i and not projection:
             axes.set_ylabel("")
@@ -66,7 +71,9 @@ def draw_map(axes: Axes, places: Places, values: Array, **colours: Any) -> Any:
         extent = (*across[2], *up[2])
         drawn: Any = axes.imshow(image.reshape(up[1], -1), origin="lower", extent=extent, **colours)
     else:
-        drawn = axes.scatter(x, y, c=values, s=size, linewidths=0, rasterized=size < 10, **colours)
+        # An outline keeps the palest dots visible.
+        outline: dict[str, Any] = {"edgecolors": GREY, "linewidths": 0.4 * (size > 20)}
+        drawn = axes.scatter(x, y, c=values, s=size, rasterized=size < 10, **outline, **colours)
     aspect = 1 / max(math.cos(math.radians(y.mean())), 0.1) if places.lonlat else 1
     is_strip = not 0.1 * np.ptp(x) < aspect * np.ptp(y) < 10 * np.ptp(x)
     axes.set_aspect("auto" if is_strip else aspect)

@@ -7,12 +7,14 @@ from collections.abc import Iterator
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette.
 BLUE, ORANGE, GREEN, PINK = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 SKY, YELLOW, INK, GREY = "#56B4E9", "#E69F00", "#222222", "#888888"
 SCHEME_COLOURS = {"cp": BLUE, "ncp": ORANGE, "asis": GREEN, "pcp": PINK}
+SCHEME_LINES: dict[str, Any] = {"cp": "-", "ncp": "-", "asis": (0, (3, 1.5)), "pcp": (0, (1, 1))}
 SCHEME_NAMES = {
     "cp": "Centred (CP)",
     "ncp": "Non-centred (NCP)",
@@ -43,7 +45,11 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
-class _PyplotFigure(Figure):
+class AutoSizedFigure(Figure):
+    """Takes the size that suits whatever is drawn on it."""
+
+
+class _PyplotFigure(AutoSizedFigure):
     def _repr_mimebundle_(self, **options: Any) -> None:
         # As the value of a notebook cell it is shown now, so it must not be shown again at the end.
         if "inline" in mpl.get_backend():
@@ -73,8 +79,13 @@ def styled_figure(figure: Figure | None) -> Iterator[Figure]:
 
 def suggest_size(figure: Figure, width: float, height: float) -> None:
     """In inches. A figure that the user made keeps its size."""
-    if isinstance(figure, _PyplotFigure):
+    if isinstance(figure, AutoSizedFigure):
         figure.set_size_inches(width, height)
+
+
+def unit_square(axes: Axes, title: str) -> None:
+    axes.set(xlim=(0, 1), ylim=(0, 1), xticks=[0, 1], yticks=[0, 1], title=title)
+    axes.spines[:].set_visible(True)
 
 
 def literal(text: object) -> str:

@@ -1,0 +1,104 @@
+"""What a correlation function looks like: as a curve, as contours and as a random field."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from spmcmc.correlation import Correlation
+from spmcmc.inputs.checks import Array
+from spmcmc.inputs.resources import serial_blas
+from spmcmc.lessons import scene
+from spmcmc.lessons.scene import Settings
+
+SIDE = 36  # the field is exact, and so costs SIDE⁶
+NUGGET = 1e-8
+CONTOUR_LEVELS = (0.05, 0.25, 0.5, 0.75)
+DIGITS = -math.log10(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class FieldLesson:
+    distances: Array
+    curves: dict[str, Array]
+    surface: Array  # correlation with the centre of the square
+    field: Array
+    sites: Array
+    condition_number: float
+    sentence: str
+
+
+def field_lesson(settings: Settings) -> FieldLesson:
+    cov = scene.correlation(settings)
+    sites = scene.place_sites(settings["sites"], "random", settings["seed"])
+    with serial_blas():
+        eigenvalues = np.linalg.eigvalsh(cov.matrix(sites))
+    singular = eigenvalues[0] < 1e-15 * eigenvalues[-1]
+    condition = math.inf if singular else eigenvalues[-1] / eigenvalues[0]
+    sentence = f"At the {len(sites)} sites shown, the correlation matrix "
+    if singular:
+        sentence += (
+            "has a condition number above 1e15: it is singular as far as a computer can tell."
+        )
+    else:
+        sentence += (
+            f"has condition number {condition:,.4g}, so solving with it can lose "
+            f"{math.log10(condition):.0f} of {DIGITS:.0f} digits. Its determinant, "
+            f"1e{np.log10(eigenvalues).sum():.0f}, is a poor guide: that shrinks with every site."
+        )
+    distances = np.linspace(0, scene.LONGEST_RANGE, 300)
+    surface = cov.matrix(_grid(61), [[0.5, 0.5]]).reshape(61, 61)
+    field = _field(cov, settings["seed"])
+    return FieldLesson(
+        distances, _curves(cov, distances), surface, field, sites, condition, sentence
+    )
+
+
+def field_code(settings: Settings) -> str:
+    return f"""{scene.IMPORTS}
+{scene.sites_code(settings["sites"], "random", settings["seed"])}
+cov = sp.{scene.correlation(settings)!r}
+print("condition number", np.linalg.cond(cov.matrix(sites)))
+
+axis = (np.arange({SIDE}) + 0.5) / {SIDE}
+grid = [(x, y) for y in axis for x in axis]
+root = np.linalg.cholesky(cov.matrix(grid) + {NUGGET} * np.eye(len(grid)))
+field = (root @ np.random.default_rng({settings["seed"]}).normal(size=len(grid))).reshape({SIDE}, {SIDE})"""
+
+
+def _grid(side: int) -> Array:
+    axis = (np.arange(side) + 0.5) / side
+    return np.column_stack([np.tile(axis, side), np.repeat(axis, side)])
+
+
+def _curves(cov: Correlation, distances: Array) -> dict[str, Array]:
+    def along(one: Correlation, angle: float) -> Array:
+        return one.matrix([[0, 0]], np.outer(distances, [math.cos(angle), math.sin(angle)]))[0]
+
+    across = cov.angle + math.pi / 2
+    curves = {"across ψ" if cov.ratio != 1 else "correlation": along(cov, across)}
+    if cov.ratio != 1:
+        curves["along ψ"] = along(cov, cov.angle)
+    if cov.taper is not None:
+        curves["untapered"] = along(dataclasses.replace(cov, taper=None), across)
+    return curves
+
+
+@functools.lru_cache(maxsize=1)
+def _field(cov: Correlation, seed: int) -> Array:
+    """The same normals serve every correlation, so the field changes smoothly with a slider."""
+    from scipy.linalg.blas import dtrmv
+    from scipy.linalg.lapack import dpotrf
+
+    matrix = cov.matrix(_grid(SIDE))
+    matrix.flat[:: SIDE**2 + 1] += NUGGET
+    with serial_blas():
+        root, failed = dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
+        if failed:
+            raise np.linalg.LinAlgError(f"No field can be drawn from {cov!r}. Shorten its range.")
+        normals = np.random.default_rng(seed).normal(size=SIDE**2)
+        return np.asarray(dtrmv(root, normals, lower=True)).reshape(SIDE, SIDE)

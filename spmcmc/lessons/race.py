@@ -1,0 +1,168 @@
+"""The compiled Gibbs samplers, racing from one start on y = θ + β(s) + ε.
+
+A step for θ sees the effects through just one number: their weighted mean when centred, and their
+plain mean when not. In the plane of θ and that number the sampler is a two-variable one, whose
+squared posterior correlation is its rate. Both are shown in posterior standard deviations.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from spmcmc import diagnostics, priors
+from spmcmc._kernels.gp_gibbs import SCHEMES
+from spmcmc.correlation import Exponential, Independent
+from spmcmc.inputs.checks import Array
+from spmcmc.inputs.resources import serial_blas
+from spmcmc.lessons import scene
+from spmcmc.lessons.scene import Settings
+from spmcmc.models.gp.model import GP
+from spmcmc.rates import convergence_rate, verdict
+from spmcmc.sampling import chain_generators
+
+START = 3.5  # in posterior standard deviations of θ
+MOST_SWEEPS = 10_000
+TRAIL = 25
+LAGS = 30
+FEWEST_SWEEPS = 20  # for an autocorrelation or ESS to mean anything
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One scheme so far. `trail` has the corners of its latest moves."""
+
+    rate: float
+    correlation: float
+    trail: Array
+    trace: Array
+    autocorrelation: Array | None
+    ess: float
+
+
+@dataclass(frozen=True)
+class _Plane:
+    """(weights · β + slope · θ − mean) / sd, and its posterior correlation with θ."""
+
+    weights: Array
+    slope: float
+    mean: float
+    sd: float
+    correlation: float
+
+
+class Race:
+    def __init__(self, settings: Settings):
+        self._settings = dict(settings)
+        self._cov = Exponential(settings["range"]) if settings["range"] else Independent()
+        ratio, count = settings["variance_ratio"], settings["sites"]
+        rng = np.random.default_rng(settings["seed"])
+        sites = rng.uniform(size=(count, 2))
+        with serial_blas():
+            effects = ratio * self._cov.matrix(sites)
+            y = np.linalg.cholesky(effects + np.eye(count)) @ rng.normal(size=count)
+            self._find_posterior(effects, y)
+
+        known = {"variance": ratio, "noise_variance": 1.0}
+        vague = {name: priors.InverseGamma(2, value) for name, value in known.items()}
+        self._priors = vague if settings["variances"] == "sampled" else known
+        table = pd.DataFrame({"x": sites[:, 0], "y": sites[:, 1], "z": y})
+        model = GP("z ~ 1", table, ("x", "y"), cov=self._cov, priors=self._priors)
+        self._start = round(self._mean + START * self._sd, 6)
+        self.rates = {s: convergence_rate(sites, self._cov, ratio, s) for s in SCHEMES}
+        self.sweeps = 0
+        self.draws = {scheme: np.array([self._start]) for scheme in SCHEMES}
+        self._chains, self._heights = {}, {}
+        for scheme in SCHEMES:
+            generators = chain_generators(settings["seed"], 1)
+            with serial_blas():
+                (chain,) = model._chains(generators, scheme=scheme)
+            chain.start(np.array([self._start, ratio, settings["range"], 1.0]), 0, lambda: None)
+            self._chains[scheme] = chain
+            # The first step forgets the effects, so they are shown where θ's start would put them.
+            self._heights[scheme] = [self._planes[scheme].correlation * START]
+
+    def _find_posterior(self, effects: Array, y: Array) -> None:
+        ones, inverse = np.ones(len(y)), np.linalg.inv(effects + np.eye(len(y)))
+        variance = 1 / inverse.sum()
+        self._mean, self._sd = variance * (ones @ inverse @ y), math.sqrt(variance)
+        smoother = effects @ inverse  # β | θ ~ N(smoother (y − θ), smoother)
+
+        def plane(weights: Array, slope: float) -> _Plane:
+            gain = slope - weights @ smoother @ ones
+            mean = weights @ smoother @ y + gain * self._mean
+            sd = math.sqrt(weights @ smoother @ weights + gain**2 * variance)
+            return _Plane(weights, slope, mean, sd, gain * self._sd / sd)
+
+        weighted, plain = np.linalg.solve(effects, ones), ones / len(y)
+        self._planes = {
+            "cp": plane(weighted / weighted.sum(), 1),
+            "ncp": plane(plain, 0),
+            "asis": plane(plain, 0),
+            "pcp": plane(plain, plain @ smoother @ ones),
+        }
+
+    def advance(self, sweeps: int) -> None:
+        sweeps = min(sweeps, MOST_SWEEPS - self.sweeps)
+        watched = min(sweeps, TRAIL + 1)
+        with serial_blas():
+            for scheme, chain in self._chains.items():
+                plane, heights = self._planes[scheme], self._heights[scheme]
+                draws = [self.draws[scheme], chain.advance(sweeps - watched)[:, 0]]
+                for _ in range(watched):
+                    draws.append(chain.advance(1)[:, 0])
+                    value = (
+                        plane.weights @ chain.get_state()["effects"][0] + plane.slope * draws[-1][0]
+                    )
+                    heights.append((value - plane.mean) / plane.sd)
+                self.draws[scheme] = np.concatenate(draws)
+                del heights[: -TRAIL - 1]
+        self.sweeps += sweeps
+
+    def standing(self, scheme: str) -> Standing:
+        trace = (self.draws[scheme] - self._mean) / self._sd
+        up = np.array(self._heights[scheme])
+        across = trace[-len(up) :]
+        if scheme == "pcp":  # θ moves first
+            across, up = across.repeat(2)[1:], up.repeat(2)[:-1]
+        elif scheme != "asis":  # which changes parameterisation within a sweep, so has no corner
+            across, up = across.repeat(2)[:-1], up.repeat(2)[1:]
+        enough = self.sweeps >= FEWEST_SWEEPS
+        return Standing(
+            self.rates[scheme],
+            self._planes[scheme].correlation,
+            np.column_stack([across, up]),
+            trace,
+            diagnostics.autocorrelation(trace[1:], min(LAGS, self.sweeps // 2)) if enough else None,
+            diagnostics.ess(trace[None, 1:, None]).item() if enough else math.nan,
+        )
+
+    def sentence(self) -> str:
+        text = verdict(self.rates["cp"], self.rates["ncp"])
+        if self._settings["variances"] == "sampled":
+            text += " Contours and exact values are for known variances, so now only a guide."
+        ending = "; press Reset to go again" * (self.sweeps == MOST_SWEEPS)
+        return f"Sweep {self.sweeps:,}{ending}. {text}"
+
+    def code(self, schemes: Sequence[str]) -> str:
+        count, seed, ratio = (self._settings[name] for name in ("sites", "seed", "variance_ratio"))
+        chosen = repr(self._priors).replace("InverseGamma", "sp.priors.InverseGamma")
+        start = {"coef": float(self._start), "variance": ratio, "noise_variance": 1.0}
+        return f"""{scene.IMPORTS}
+rng = np.random.default_rng({seed})
+sites, cov = rng.uniform(size=({count}, 2)), sp.{self._cov!r}
+z = np.linalg.cholesky({ratio} * cov.matrix(sites) + np.eye({count})) @ rng.normal(size={count})
+data = {{"x": sites[:, 0], "y": sites[:, 1], "z": z}}
+priors = {chosen}
+model = sp.GP("z ~ 1", data, ("x", "y"), cov=cov, priors=priors)
+start = {start}
+fits = {{
+    scheme: model.sample({self.sweeps or 1000}, scheme=scheme, chains=1, warmup=0, init=start, seed={seed})
+    for scheme in {list(schemes)}
+}}
+for scheme, fit in fits.items():
+    print(scheme, fit.summary(), sep="\\n")"""
