@@ -1,5 +1,6 @@
 """Bayesian spatial statistics with a compiled MCMC engine."""
 
+from spmcmc import _kernels  # noqa: F401, I001  (first, so that an unbuilt checkout says how to build)
 from spmcmc import datasets, priors
 from spmcmc.correlation import (
     Equicorrelated,

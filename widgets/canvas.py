@@ -3,98 +3,89 @@
 from __future__ import annotations
 
 import contextlib
-import io
-from collections.abc import Iterator, Mapping
-from typing import Any
+import struct
+import zlib
+from collections.abc import Callable, Iterator, Mapping
 
 import ipywidgets as ui
 import numpy as np
-import PIL.Image
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from spmcmc.plots.style import style
 
 WIDTH = 1160  # leaves room for a notebook's margins in a window of 1280
 DPI = 100
+Named = Mapping[str, Axes]
 Box = tuple[float, float, float, float]  # left, bottom, width and height, in pixels
 
 
 class Canvas:
-    """Ticks and labels take most of matplotlib's time, so they are drawn only when they change."""
+    """Ticks and labels take most of matplotlib's time, so a lesson's are drawn only once."""
 
     def __init__(self, height: int):
         self.figure = Figure((WIDTH / DPI, height / DPI), DPI, facecolor="white", layout="none")
         self._agg = FigureCanvasAgg(self.figure)
         self._height = height
-        self._axes: dict[str, Axes] = {}
-        self._backdrop: tuple[Any, Any] = (None, None)
         layout = ui.Layout(max_width="100%", object_fit="contain", margin="0")
         self.image = ui.Image(format="png", width=WIDTH, height=height, layout=layout)
 
     @contextlib.contextmanager
-    def frame(self, boxes: Mapping[str, Box]) -> Iterator[dict[str, Axes]]:
-        """Yield axes that keep their labels from the last frame, but none of their contents."""
-        with style():
-            self._arrange(boxes)
-            yield self._axes
-            self._render()
-
-    @contextlib.contextmanager
     def fresh(self) -> Iterator[Figure]:
-        """Yield an empty figure, for a picture that seldom changes."""
+        """Yield an empty figure, and then show it."""
         self.figure.clear()
-        self._axes, self._backdrop = {}, (None, None)
         with style():
             yield self.figure
             self._agg.draw()
         self._publish()
 
-    def _arrange(self, boxes: Mapping[str, Box]) -> None:
+    def set_up(self, boxes: Mapping[str, Box], label: Callable[[Figure, Named], None]) -> None:
+        """Make the axes that every `frame` draws on, with their limits and labels."""
         scale = np.tile([WIDTH, self._height], 2)
-        for name, box in boxes.items():
-            position: Any = tuple(box / scale)
-            if name not in self._axes:
-                self._axes[name] = self.figure.add_axes(position, autoscale_on=False)
-            self._axes[name].set_position(position)
-        for name, axes in self._axes.items():
-            axes.set_visible(name in boxes)
-            for artist in _contents(axes):
-                artist.remove()
-
-    def _render(self) -> None:
-        shown = [axes for axes in self._axes.values() if axes.get_visible()]
-        contents = [artist for axes in shown for artist in _contents(axes)]
-        key = [*map(_labelling, shown), *self.figure.legends]
-        if key == self._backdrop[0]:
-            self._agg.restore_region(self._backdrop[1])
-        else:
-            for artist in contents:
-                artist.set_visible(False)
+        with style():
+            self._axes = {
+                name: self.figure.add_axes(tuple(box / scale), autoscale_on=False)
+                for name, box in boxes.items()
+            }
+            label(self.figure, self._axes)
             self._agg.draw()
-            self._backdrop = key, self._agg.copy_from_bbox(self.figure.bbox)
-        for artist in sorted(contents, key=Artist.get_zorder):
-            artist.set_visible(True)
-            self.figure.draw_artist(artist)
-        for axes in shown:
-            for spine in axes.spines.values() if axes.images else ():  # an image has covered them
-                self.figure.draw_artist(spine)
+        self._permanent = set(self._contents())
+        self._backdrop = self._agg.copy_from_bbox(self.figure.bbox)
+
+    @contextlib.contextmanager
+    def frame(self) -> Iterator[Named]:
+        """Yield the axes without the last frame's contents, and then show them."""
+        for artist in set(self._contents()) - self._permanent:
+            artist.remove()
+        with style():
+            yield self._axes
+            self._agg.restore_region(self._backdrop)
+            drawn = [artist for artist in self._contents() if artist not in self._permanent]
+            # Filled areas cover the frames of their axes.
+            drawn += [s for a in self._axes.values() if a.collections for s in a.spines.values()]
+            for artist in sorted(drawn, key=Artist.get_zorder):
+                self.figure.draw_artist(artist)
         self._publish()
 
+    def _contents(self) -> list[Artist]:
+        kinds = ("images", "collections", "patches", "lines", "texts")
+        return [
+            one for axes in self._axes.values() for kind in kinds for one in getattr(axes, kind)
+        ]
+
     def _publish(self) -> None:
-        png = io.BytesIO()
-        picture = PIL.Image.fromarray(np.asarray(self._agg.buffer_rgba())).convert("RGB")
-        picture.save(png, "png", compress_level=1)
-        self.image.value = png.getvalue()
+        self.image.value = _as_png(np.asarray(self._agg.buffer_rgba()))
 
 
-def _contents(axes: Axes) -> list[Artist]:
-    return [*axes.images, *axes.collections, *axes.patches, *axes.lines, *axes.texts]
-
-
-def _labelling(axes: Axes) -> tuple[Any, ...]:
-    limits = axes.get_position(original=True).bounds, axes.get_xlim(), axes.get_ylim()
-    ticks = axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
-    return *limits, axes.get_title(), axes.get_xlabel(), axes.get_ylabel(), ticks
+def _as_png(pixels: NDArray[np.uint8]) -> bytes:
+    """Pillow tries five filters on every row, which makes it several times slower than this."""
+    height, width, _ = pixels.shape
+    rows = np.zeros((height, 1 + 4 * width), np.uint8)  # each starts with 0, for no filter
+    rows[:, 1:] = pixels.reshape(height, -1)
+    header = struct.pack(">2I5B", width, height, 8, 6, 0, 0, 0)
+    chunks = b"IHDR" + header, b"IDAT" + zlib.compress(rows.tobytes(), 1), b"IEND"
+    framed = (struct.pack(f">I{len(c)}sI", len(c) - 4, c, zlib.crc32(c)) for c in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)

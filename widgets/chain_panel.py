@@ -9,14 +9,16 @@ import ipywidgets as ui
 
 from spmcmc.inputs.checks import whole_number
 from spmcmc.lessons.race import MOST_SWEEPS, Race
-from spmcmc.plots.race import draw_race
+from spmcmc.plots.race import draw_race, set_up_race
+from spmcmc.plots.style import SCHEME_NAMES
 from spmcmc.widgets import controls
-from spmcmc.widgets.canvas import WIDTH, Box
+from spmcmc.widgets.canvas import Canvas
 from spmcmc.widgets.panel import LessonPanel, Preset
 
 MILLISECONDS_PER_FRAME = 120
 RESTARTING = ("variance_ratio", "range", "sites", "variances", "seed")
-LOWER_BOXES = {
+BOXES = {
+    **{scheme: (62 + 290 * i, 280, 210, 182) for i, scheme in enumerate(SCHEME_NAMES)},
     "trace": (60, 52, 390, 140),
     "autocorrelation": (510, 52, 330, 140),
     "ess": (915, 52, 235, 140),
@@ -79,7 +81,9 @@ class ChainPanel(LessonPanel):
             button.on_click(lambda button, action=action: action())
         self._raced: dict[str, Any] = {}
         self._stopped = False
-        super().__init__(490, own, settings, [*buttons, self._clock])
+        canvas = Canvas(490)
+        canvas.set_up(BOXES, set_up_race)
+        super().__init__(canvas, own, settings, [*buttons, self._clock])
 
     @property
     def code(self) -> str:
@@ -119,13 +123,6 @@ class ChainPanel(LessonPanel):
         chosen = {name: settings[name] for name in RESTARTING}
         if chosen != self._raced:
             self._race, self._raced = Race(chosen), chosen
-        schemes = self._schemes()
-        with self._canvas.frame({**_plane_boxes(schemes), **LOWER_BOXES}) as axes:
-            draw_race(axes, {scheme: self._race.standing(scheme) for scheme in schemes})
+        with self._canvas.frame() as axes:
+            draw_race(axes, {scheme: self._race.standing(scheme) for scheme in self._schemes()})
         self._say(self._race.sentence())
-
-
-def _plane_boxes(schemes: list[str]) -> dict[str, Box]:
-    slot = min(WIDTH / len(schemes), 440)
-    left = (WIDTH - slot * len(schemes)) / 2
-    return {s: (left + i * slot + 62, 280, slot - 80, 182) for i, s in enumerate(schemes)}

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from spmcmc.lessons.field import field_code, field_lesson
-from spmcmc.plots.field import draw_field_lesson
+from spmcmc.plots.field import draw_field_lesson, set_up_field_lesson
 from spmcmc.widgets import controls
+from spmcmc.widgets.canvas import Canvas
 from spmcmc.widgets.panel import LessonPanel, Preset
 
 BOXES = {"curve": (50, 58, 350, 320), "contours": (450, 58, 320, 320), "field": (820, 58, 320, 320)}
@@ -48,7 +49,9 @@ class CorrelationPanel(LessonPanel):
             "sites": controls.slider("Number of sites n", 40, 2, 300, 1),
             "seed": controls.seed(),
         }
-        super().__init__(410, own, settings)
+        canvas = Canvas(410)
+        canvas.set_up(BOXES, set_up_field_lesson)
+        super().__init__(canvas, own, settings)
 
     @property
     def code(self) -> str:
@@ -57,6 +60,6 @@ class CorrelationPanel(LessonPanel):
     def _update(self, settings: Mapping[str, Any]) -> None:
         controls.show_relevant_correlation_controls(self.controls)
         lesson = field_lesson(settings)
-        with self._canvas.frame(BOXES) as axes:
+        with self._canvas.frame() as axes:
             draw_field_lesson(axes, lesson)
         self._say(lesson.sentence)

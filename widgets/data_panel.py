@@ -21,6 +21,7 @@ from spmcmc.models.gp.model import GP
 from spmcmc.prediction import Prediction
 from spmcmc.storage.writing import as_csv, beside
 from spmcmc.widgets import controls
+from spmcmc.widgets.canvas import Canvas
 from spmcmc.widgets.panel import Panel, rows_of
 
 MOST_ROWS = 1500  # a page served by Voilà has no button that interrupts a long fit
@@ -46,7 +47,7 @@ class DataPanel(Panel):
     """
 
     def __init__(self, data: Any = None):
-        super().__init__(400)
+        super().__init__(Canvas(400))
         self.fit: Fit | None = None
         self.prediction: Prediction | None = None
         self._table: pd.DataFrame | None = None

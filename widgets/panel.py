@@ -22,10 +22,10 @@ _PROBLEM = f"{_SENTENCE}; border-left: 6px solid {ORANGE}; padding-left: 10px"
 
 
 class Panel(ui.VBox):
-    def __init__(self, height: int):
+    def __init__(self, canvas: Canvas):
         super().__init__(layout=ui.Layout(width=f"{WIDTH}px", max_width="100%", overflow="hidden"))
         self.add_class("spmcmc")
-        self._canvas = Canvas(height)
+        self._canvas = canvas
         self._message = ui.HTML()
         self._export = ui.ToggleButton(description="Export", icon="download")
         self._export.layout.width = "96px"
@@ -97,12 +97,12 @@ class LessonPanel(Panel):
 
     def __init__(
         self,
-        height: int,
+        canvas: Canvas,
         own_controls: dict[str, Any],
         settings: Mapping[str, Any],
         buttons: Sequence[Any] = (),
     ):
-        super().__init__(height)
+        super().__init__(canvas)
         self.controls = own_controls
         self._defaults, self._busy = self.settings, False
         names = {"Choose a story…": None, **{name: name for name in self.presets}}

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from spmcmc.lessons.rates import rate_code, rate_lesson
-from spmcmc.plots.rates import draw_rate_lesson
+from spmcmc.plots.rates import draw_rate_lesson, set_up_rate_lesson
 from spmcmc.widgets import controls
+from spmcmc.widgets.canvas import Canvas
 from spmcmc.widgets.panel import LessonPanel, Preset
 
 BOXES = {"sites": (40, 56, 270, 270), "strength": (405, 56, 345, 270), "ratio": (800, 56, 340, 270)}
@@ -74,7 +75,9 @@ class RatePanel(LessonPanel):
             "prior_precision": controls.menu("Prior precision 1/v", precisions),
             "blocks": controls.menu("Blocking", blocks),
         }
-        super().__init__(390, own, settings)
+        canvas = Canvas(390)
+        canvas.set_up(BOXES, set_up_rate_lesson)
+        super().__init__(canvas, own, settings)
 
     @property
     def code(self) -> str:
@@ -85,6 +88,6 @@ class RatePanel(LessonPanel):
         self.controls["covariate_scale"].disabled = settings["varying"] == "intercept"
         self.controls["seed"].disabled = settings["layout"] in ("grid", "line")
         lesson = rate_lesson(settings)
-        with self._canvas.frame(BOXES) as axes:
-            draw_rate_lesson(self.figure, axes, lesson)
+        with self._canvas.frame() as axes:
+            draw_rate_lesson(axes, lesson)
         self._say(lesson.sentence)

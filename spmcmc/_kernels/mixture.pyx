@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from libc.math cimport exp, pow, sqrt
+from libc.math cimport exp, sqrt
 
 from .variates cimport Variates
 
-cdef double DEGREES = 10
+cdef int DEGREES = 10
 cdef double TINY = 1e-300
 
 
@@ -23,6 +23,17 @@ cdef inline double distance_squared(
         work[i] = value / factor[i * d + i]
         total += work[i] * work[i]
     return total
+
+
+cdef inline double half_power(double x, Py_ssize_t halves) noexcept nogil:
+    # x^(halves / 2), for less than pow costs
+    cdef double result = sqrt(x) if halves & 1 else 1
+    while halves > 1:
+        halves >>= 1
+        if halves & 1:
+            result *= x
+        x *= x
+    return result
 
 
 cdef void scatter(
@@ -62,7 +73,7 @@ cdef class StudentMixture:
             squared = distance_squared(
                 d, u, &self.means[k, 0], &self.factors[k, 0, 0], &self.work[0]
             )
-            total += self.heights[k] * pow(1 + squared / DEGREES, -0.5 * (DEGREES + d))
+            total += self.heights[k] * half_power(DEGREES / (DEGREES + squared), DEGREES + d)
         return total
 
     cdef void draw(self, double* u, Variates variates) noexcept nogil:

@@ -41,7 +41,7 @@ def decoded(content: bytes, encoding: str | None) -> str:
                 f"line {line} is not valid in the encoding {chosen}. Give the right encoding=, "
                 "or save the file again as UTF-8."
             ) from None
-        text = _from_code_page(content) if b"\0" not in content else "\0"
+        text = content.decode("latin-1") if b"\0" in content else _from_code_page(content)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise ValueError("it is not a text file. Save the table as CSV or xlsx.")

@@ -15,7 +15,7 @@ from spmcmc.inputs.resources import serial_blas
 from spmcmc.lessons import scene
 from spmcmc.lessons.scene import Settings
 
-SIDE = 36  # the field is exact, and so costs SIDE⁶
+SIDE = 32  # the field is exact, and so costs SIDE⁶
 NUGGET = 1e-8
 CONTOUR_LEVELS = (0.05, 0.25, 0.5, 0.75)
 DIGITS = -math.log10(np.finfo(float).eps)
@@ -51,7 +51,7 @@ def field_lesson(settings: Settings) -> FieldLesson:
             f"1e{np.log10(eigenvalues).sum():.0f}, is a poor guide: that shrinks with every site."
         )
     distances = np.linspace(0, scene.LONGEST_RANGE, 300)
-    surface = cov.matrix(_grid(61), [[0.5, 0.5]]).reshape(61, 61)
+    surface = cov.matrix(_grid(np.linspace(0, 1, 101)), [[0.5, 0.5]]).reshape(101, 101)
     field = _field(cov, settings["seed"])
     return FieldLesson(
         distances, _curves(cov, distances), surface, field, sites, condition, sentence
@@ -70,9 +70,8 @@ root = np.linalg.cholesky(cov.matrix(grid) + {NUGGET} * np.eye(len(grid)))
 field = (root @ np.random.default_rng({settings["seed"]}).normal(size=len(grid))).reshape({SIDE}, {SIDE})"""
 
 
-def _grid(side: int) -> Array:
-    axis = (np.arange(side) + 0.5) / side
-    return np.column_stack([np.tile(axis, side), np.repeat(axis, side)])
+def _grid(axis: Array) -> Array:
+    return np.column_stack([np.tile(axis, len(axis)), np.repeat(axis, len(axis))])
 
 
 def _curves(cov: Correlation, distances: Array) -> dict[str, Array]:
@@ -94,7 +93,7 @@ def _field(cov: Correlation, seed: int) -> Array:
     from scipy.linalg.blas import dtrmv
     from scipy.linalg.lapack import dpotrf
 
-    matrix = cov.matrix(_grid(SIDE))
+    matrix = cov.matrix(_grid((np.arange(SIDE) + 0.5) / SIDE))
     matrix.flat[:: SIDE**2 + 1] += NUGGET
     with serial_blas():
         root, failed = dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)

@@ -11,6 +11,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import arviz_stats.base  # noqa: F401  (ESS needs it: load it now, not in the middle of a race)
 import numpy as np
 import pandas as pd
 

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import scipy.optimize  # noqa: F401  (Matérn needs it: load it now, not in the middle of a lesson)
 
 from spmcmc.correlation import FAMILIES, Correlation, Ranged
 from spmcmc.inputs.checks import Array

@@ -16,8 +16,9 @@ from spmcmc.models.proposal import MOST_STEPS, Proposal, Tuner
 REFITS = (0.1, 0.2, 0.35, 0.5, 0.75, 1.0)  # as fractions of warm-up
 
 
-def default_warmup(dimension: int) -> int:
-    return min(40 * dimension**2, 3000)
+def default_warmup(dimension: int, is_cheap: bool) -> int:
+    """Where a sweep takes microseconds, more of them buy a better proposal for next to nothing."""
+    return min(max(40 * dimension**2, 1000 * is_cheap), 3000)
 
 
 class MetropolisChain:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -11,34 +12,44 @@ from matplotlib.lines import Line2D
 from spmcmc.inputs.checks import Array
 from spmcmc.lessons import scene
 from spmcmc.lessons.rates import Curves, RateLesson
-from spmcmc.plots.style import GREY, INK, SCHEME_COLOURS, SCHEME_LINES, SCHEME_NAMES, unit_square
+from spmcmc.plots.style import (
+    GREY,
+    INK,
+    SCHEME_COLOURS,
+    SCHEME_LINES,
+    SCHEME_NAMES,
+    add_line,
+    unit_square,
+)
 
 
-def draw_rate_lesson(figure: Figure, axes: Mapping[str, Axes], lesson: RateLesson) -> None:
-    _draw_sites(axes["sites"], lesson.sites, lesson.covariate, scene.range_outline(lesson.cov))
+def set_up_rate_lesson(figure: Figure, axes: Mapping[str, Axes]) -> None:
+    unit_square(axes["sites"], "Sites")
     strength, ratio = axes["strength"], axes["ratio"]
-    _draw_curves(strength, lesson.by_strength, lesson.rates)
-    label = "Range d₀" if lesson.strength == "range" else "Correlation ρ between sites"
-    strength.set(xlabel=label, ylabel="Rate λ (lower is faster)", title="As correlation grows")
-    strength.set_xlim(0, lesson.by_strength.values[-1])
-    if ratio.get_xscale() != "log":
-        ratio.set(xscale="log", xlabel="Variance ratio δ", title="As the signal grows")
-        ratio.set_xticks([0.01, 0.1, 1, 10, 100], ["0.01", "0.1", "1", "10", "100"])
-        ratio.minorticks_off()
-    _draw_curves(ratio, lesson.by_ratio, lesson.rates)
-    ratio.set_xlim(0.01, 100)
-    draw_scheme_legend(figure, lesson.rates)
-
-
-def draw_scheme_legend(figure: Figure, schemes: Iterable[str]) -> None:
-    """Along the top of the figure, unless it is there already."""
-    chosen = list(schemes)
-    names = [SCHEME_NAMES[scheme] for scheme in chosen]
-    if [text.get_text() for legend in figure.legends for text in legend.get_texts()] == names:
-        return
-    figure.legends.clear()
-    lines = [Line2D([], [], color=SCHEME_COLOURS[s], ls=SCHEME_LINES[s], lw=3) for s in chosen]
+    strength.set(xlim=(0, scene.LONGEST_RANGE), ylim=(-0.03, 1.03), title="As correlation grows")
+    strength.set(xticks=[0, 0.5, 1], yticks=np.linspace(0, 1, 6), ylabel="Rate λ (lower is faster)")
+    ratio.set(xscale="log", xlim=(0.01, 100), ylim=(-0.03, 1.03), title="As the signal grows")
+    ratio.set_xticks([0.01, 0.1, 1, 10, 100], ["0.01", "0.1", "1", "10", "100"])
+    ratio.set(xlabel="Variance ratio δ", yticks=strength.get_yticks())
+    ratio.minorticks_off()
+    lines = [
+        Line2D([], [], color=SCHEME_COLOURS[s], ls=SCHEME_LINES[s], lw=3) for s in SCHEME_NAMES
+    ]
+    names = list(SCHEME_NAMES.values())
     figure.legend(lines, names, loc="upper center", ncols=len(names), fontsize=14, borderaxespad=0)
+
+
+def draw_rate_lesson(axes: Mapping[str, Axes], lesson: RateLesson) -> None:
+    _draw_sites(axes["sites"], lesson.sites, lesson.covariate, scene.range_outline(lesson.cov))
+    _draw_curves(axes["strength"], lesson.by_strength, lesson.rates)
+    _draw_curves(axes["ratio"], lesson.by_ratio, lesson.rates)
+    label = "Range d₀" if lesson.strength == "range" else "Correlation ρ between sites"
+    _caption(axes["strength"], label)
+
+
+def _caption(axes: Axes, text: str) -> None:
+    """An x label that can change without the axes being drawn again."""
+    axes.text(0.5, -0.115, text, ha="center", va="top", transform=axes.transAxes)
 
 
 def _draw_sites(axes: Axes, sites: Array, covariate: Array | None, outline: Array | None) -> None:
@@ -49,16 +60,15 @@ def _draw_sites(axes: Axes, sites: Array, covariate: Array | None, outline: Arra
     if outline is not None:
         axes.plot(*(outline + 0.5).T, color=GREY, linestyle="--")
         axes.plot(0.5, 0.5, "+", color=GREY, markersize=12)
-    unit_square(axes, "Sites" if covariate is None else "Sites, shaded by covariate")
-    axes.set_xlabel("Dashed: the range from +")
+    keys = ["Dashed: range"] * (outline is not None) + ["Shade: covariate"] * (
+        covariate is not None
+    )
+    _caption(axes, ". ".join(keys))
 
 
 def _draw_curves(axes: Axes, curves: Curves, current: Mapping[str, float]) -> None:
-    axes.plot([curves.current] * 2, [-1, 2], color=GREY, linewidth=1)
+    add_line(axes, [curves.current] * 2, [-1, 2], GREY, 1)
+    dot = {"marker": "o", "ms": 11, "mec": "white", "zorder": 3, "clip_on": False}
     for (scheme, rate), curve in zip(current.items(), curves.rates, strict=True):
-        colour = SCHEME_COLOURS[scheme]
-        axes.plot(curves.values, curve, color=colour, linestyle=SCHEME_LINES[scheme], linewidth=3)
-        axes.plot(
-            curves.current, rate, "o", color=colour, ms=11, mec="white", zorder=3, clip_on=False
-        )
-    axes.set_ylim(-0.03, 1.03)
+        add_line(axes, curves.values, curve, SCHEME_COLOURS[scheme], 3, ls=SCHEME_LINES[scheme])
+        add_line(axes, [curves.current], [rate], SCHEME_COLOURS[scheme], **dot)

@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 # Okabe and Ito's palette.
 BLUE, ORANGE, GREEN, PINK = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
@@ -81,6 +82,11 @@ def suggest_size(figure: Figure, width: float, height: float) -> None:
     """In inches. A figure that the user made keeps its size."""
     if isinstance(figure, AutoSizedFigure):
         figure.set_size_inches(width, height)
+
+
+def add_line(axes: Axes, x: Any, y: Any, colour: str, width: float = 1.6, **look: Any) -> None:
+    """`Axes.plot` without its search for new limits, which would be much of a frame's time."""
+    axes.add_artist(Line2D(x, y, color=colour, linewidth=width, **look))
 
 
 def unit_square(axes: Axes, title: str) -> None:

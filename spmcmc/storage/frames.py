@@ -26,7 +26,7 @@ _FROM_TEXT: dict[str, tuple[type, Callable[[str], Any]]] = {
 def encode_table(table: pd.DataFrame) -> tuple[Arrays, dict[str, Any]]:
     arrays: Arrays = {}
     description: dict[str, Any] = {"index": [], "column": []}
-    index = table.index.to_frame(index=False, allow_duplicates=True)
+    index = table.index.set_names(list(range(table.index.nlevels))).to_frame(index=False)
     for part, frame, names in (
         ("index", index, table.index.names),
         ("column", table, table.columns),

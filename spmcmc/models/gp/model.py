@@ -117,7 +117,8 @@ class GP(Model):
         self._check_scheme(scheme, whole_number(chains, "chains"))
         if warmup is None:
             unknown = sum(not p.fixed and p.role != "coefficient" for p in self._parameters)
-            warmup = default_warmup(unknown) if scheme == "collapsed" else GIBBS_WARMUP
+            is_cheap = self._problem.is_diagonal or self.n_observed <= 60
+            warmup = default_warmup(unknown, is_cheap) if scheme == "collapsed" else GIBBS_WARMUP
         options = {"scheme": scheme}
         run = sample(self, options, draws, warmup, chains, thin, seed, init, progress, threads)
         return self._fit(run)
@@ -157,6 +158,13 @@ class GP(Model):
         names = [varying] if isinstance(varying, str) else varying
         if not hasattr(names, "__iter__"):
             raise TypeError(f"varying must be a list of terms from {listed(self.terms)}.")
+        names = list(names)
+        if "Intercept" in names and "Intercept" not in self.terms:
+            raise ValueError(
+                f"The formula {self.formula!r} has no intercept to vary. Put it back, with "
+                "priors={'coef': {'Intercept': 0}} if its mean should be zero, or name other "
+                f"terms in varying: {listed(self.terms)}."
+            )
         chosen = {find_term(name, self.terms, "varying term") for name in names}
         return tuple(term for term in self.terms if term in chosen)
 

@@ -1,0 +1,19 @@
+"""Usage: python -m benchmarks [NAME ...]. Let nothing else run meanwhile."""
+
+import os
+import platform
+import subprocess
+import sys
+
+NAMES = ("against_pymc", "likelihood", "threads", "prediction", "rate_grids", "panels", "real_data")
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+if unknown := set(sys.argv[1:]) - set(NAMES):
+    sys.exit(f"Unknown benchmark {', '.join(unknown)}. Choose from {', '.join(NAMES)}.")
+print(f"{platform.platform()}, {os.cpu_count()} processors, Python {platform.python_version()}")
+for name in sys.argv[1:] or NAMES:
+    print(f"\n== {name}", flush=True)
+    # A process each, so that none inherits another's caches or peak memory.
+    subprocess.run(
+        [sys.executable, "-m", f"benchmarks.{name}"], env=os.environ | ONE_THREAD, check=True
+    )

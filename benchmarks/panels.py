@@ -1,0 +1,53 @@
+"""Milliseconds from a control's change to the new PNG, for every control at default sizes."""
+
+from typing import Any
+
+import ipywidgets as ui
+import numpy as np
+
+from benchmarks.common import timed
+from spmcmc.widgets import ChainPanel, CorrelationPanel, RatePanel
+
+# What must be chosen before a control has any effect.
+NEEDS = {
+    "nu": {"family": "matern"},
+    "power": {"family": "powered-exponential"},
+    "rho": {"family": "equicorrelated"},
+    "angle": {"anisotropy": 2},
+    "covariate_scale": {"varying": "slope"},
+}
+
+
+def moves(control: Any) -> list[Any]:
+    if isinstance(control, ui.Checkbox):
+        return [True, False] * 3
+    if isinstance(control, ui.Dropdown):
+        return [value for _, value in reversed(control.options)] * 3
+    if isinstance(control, ui.FloatLogSlider):
+        return [control.value * control.base ** (k * control.step) for k in range(1, 8)]
+    return [control.value + k * control.step for k in range(1, 8)]
+
+
+def report(title: str, seconds: dict[str, list[float]]) -> None:
+    medians = {name: 1000 * np.median(times) for name, times in seconds.items()}
+    slowest, worst = (
+        max(seconds, key=lambda name: pick(seconds[name])) for pick in (np.median, max)
+    )
+    print(
+        f"{title}: median {np.median([*medians.values()]):.0f} ms; slowest control {slowest}, "
+        f"{medians[slowest]:.0f} ms; worst single change {1000 * max(seconds[worst]):.0f} ms ({worst})"
+    )
+
+
+if __name__ == "__main__":
+    for kind in (RatePanel, ChainPanel, CorrelationPanel):
+        seconds = {}
+        for name in kind().controls:
+            control = kind(**NEEDS.get(name, {})).controls[name]
+            seconds[name] = [timed(setattr, control, "value", value)[1] for value in moves(control)]
+        report(kind.__name__, seconds)
+    panel = ChainPanel(asis=True, pcp=True)
+    report(
+        "ChainPanel playing",
+        {f"{n} sweeps": [timed(panel.step, n)[1] for _ in range(90)] for n in (1, 100)},
+    )

@@ -1,0 +1,18 @@
+"""The contract that every model keeps. A new model joins by adding itself to MODELS."""
+
+import pytest
+
+import spmcmc as sp
+
+MODELS = {"GP": sp.GP}
+
+
+@pytest.fixture(params=MODELS)
+def model_name(request):
+    return request.param
+
+
+@pytest.fixture
+def build(model_name):
+    """Called as the model's class is, with a formula, a table and coords."""
+    return MODELS[model_name]

@@ -1,0 +1,168 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+from support.data import XY, short_fit, survey
+from support.monte_carlo import LIMIT, mean_and_error
+
+import spmcmc as sp
+
+TABLE = survey(48).assign(soil=["clay", "sand", "peat"] * 16)
+
+
+def predicted(build, table, formula="z ~ a", coords=XY, **options):
+    return short_fit(build(formula, table, coords, **options)).predict().table
+
+
+def assert_close(first, second, tolerance=1e-4):
+    """Rounding may nudge each step of a chain, but not enough to send it elsewhere."""
+    assert_allclose(first, second, rtol=0, atol=tolerance)
+
+
+def test_repeated_sites_share_their_prediction(build):
+    table = pd.concat([TABLE, TABLE[:10].assign(z=TABLE["z"] + 0.3)], ignore_index=True)
+    result = predicted(build, table)
+    assert_close(result[:10], result[48:], 1e-10)
+
+
+@pytest.mark.parametrize("dtype", ["int32", "uint16", "Int64", "float32", "Float64", object])
+def test_any_numeric_type(build, dtype):
+    whole = (100 * (TABLE[[*XY, "a", "z"]] + 20)).round()
+    assert predicted(build, whole.astype(dtype)).equals(predicted(build, whole))
+
+
+def test_shifting_the_origin_changes_nothing(build):
+    plot = TABLE.assign(x=100 * TABLE["x"], y=100 * TABLE["y"])
+    far = plot.assign(x=plot["x"] + 500_000, y=plot["y"] + 5_700_000)
+    assert_close(predicted(build, far), predicted(build, plot))
+
+
+@pytest.mark.parametrize("factor", [1e-6, 1e6])
+def test_units_rescale_the_answer_and_nothing_else(build, factor):
+    usual = predicted(build, TABLE)
+    assert_close(predicted(build, TABLE.assign(z=TABLE["z"] * factor)) / factor, usual)
+    assert_close(predicted(build, TABLE.assign(a=TABLE["a"] * factor)), usual)
+    assert_close(
+        predicted(build, TABLE.assign(x=TABLE["x"] * factor, y=TABLE["y"] * factor)), usual
+    )
+
+
+def test_a_response_far_from_zero(build):
+    moved = predicted(build, TABLE.assign(z=TABLE["z"] + 5e6))
+    assert_close(moved - [5e6, 0, 5e6, 5e6], predicted(build, TABLE), 1e-3)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index(["a", "b"] * 24),
+        pd.RangeIndex(48)[::-1],
+        pd.date_range("2020", periods=48),
+        pd.MultiIndex.from_product([range(24), ["u", "v"]]),
+    ],
+    ids=["duplicates", "reversed", "dates", "levels"],
+)
+def test_any_index(build, index):
+    result = predicted(build, TABLE.set_axis(index), "z ~ a + soil")
+    assert result.equals(predicted(build, TABLE, "z ~ a + soil").set_axis(index))
+
+
+def test_names_with_spaces_accents_and_keywords(build):
+    names = {"x": "Easting (m)", "y": "Breite ü", "a": "débit", "z": "yield", "soil": "soil type"}
+    table, coords = TABLE.rename(columns=names), ["Easting (m)", "Breite ü"]
+    result = predicted(build, table, "yield ~ scale(débit) + C(`soil type`)", coords)
+    assert result.equals(predicted(build, TABLE, "z ~ scale(a) + soil"))
+
+
+@pytest.mark.parametrize("dtype", [object, "string", "category"])
+def test_text_and_categories_equal_their_indicator_columns(build, dtype):
+    coded = TABLE.assign(peat=TABLE["soil"] == "peat", sand=TABLE["soil"] == "sand")
+    result = predicted(build, TABLE.astype({"soil": dtype}), "z ~ soil")
+    assert result.equals(predicted(build, coded, "z ~ peat + sand"))
+
+
+def test_the_callers_table_is_never_touched_or_watched(build):
+    table = TABLE.assign(z=TABLE["z"].mask(TABLE.index == 3))
+    original = table.copy(deep=True)
+    fit = short_fit(build("z ~ scale(a) + soil", table, XY))
+    before = fit.predict(table).table
+    fit.predict(table, by="soil")
+    fit.simulate(table, 2)
+    pd.testing.assert_frame_equal(table, original)
+    table.loc[:, "a"] = 0.0
+    assert fit.predict().table.equals(before)
+
+
+def test_a_path_serves_as_a_table(build, tmp_path):
+    TABLE.to_csv(tmp_path / "data.csv", index=False)
+    fit = short_fit(build("z ~ a + soil", tmp_path / "data.csv", XY))
+    assert fit.predict(str(tmp_path / "data.csv")).table.equals(
+        predicted(build, TABLE, "z ~ a + soil")
+    )
+
+
+def test_longitudes_in_either_convention_and_across_the_date_line(build):
+    pacific = TABLE.assign(x=170 + 20 * TABLE["x"], y=30 + 15 * TABLE["y"])
+    signed = pacific.assign(x=(pacific["x"] + 180) % 360 - 180)
+    result = predicted(build, pacific, lonlat=True)
+    assert_close(predicted(build, signed, lonlat=True), result)
+    assert_close(predicted(build, pacific.assign(x=pacific["x"] - 180), lonlat=True), result)
+
+
+def test_every_longitude_of_a_pole_is_one_place(build):
+    arctic = TABLE.assign(x=360 * TABLE["x"], y=(82 + 10 * TABLE["y"]).clip(upper=90))
+    fit = short_fit(build("z ~ 1", arctic, XY, lonlat=True))
+    result = fit.predict({"x": [0, 77, -180], "y": [90, 90, 90]}).table
+    assert_close(result.diff()[1:], 0, 1e-10)
+
+
+def test_rows_with_no_response_are_counted_and_predicted(build):
+    gappy = TABLE.assign(z=TABLE["z"].mask(TABLE.index < 5))
+    fit = short_fit(build("z ~ a", gappy, XY))
+    assert fit.model.n_missing == 5
+    assert "5 rows with a missing response" in repr(fit)
+    assert fit.predict().table.equals(short_fit(build("z ~ a", TABLE[5:], XY)).predict(TABLE).table)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        "soil",
+        "scale(a)",
+        "center(a):soil",
+        "poly(a, 3)",
+        "bs(a, df=4)",
+        "cr(a, df=3, constraints='center')",
+        "C(a > 0)",
+    ],
+)
+def test_three_rows_are_predicted_as_in_the_whole(build, terms):
+    fit = short_fit(build(f"z ~ {terms}", TABLE, XY))
+    three = fit.predict(TABLE.iloc[[30, 3, 9]].drop(columns="z")).table
+    assert list(three.index) == [30, 3, 9]
+    assert_close(three, fit.predict().table.loc[[30, 3, 9]], 1e-9)
+
+
+def test_joint_draws_at_targets_that_coincide(build, model_name):
+    smooth = {"cov": sp.SquaredExponential(2.0)} if model_name == "GP" else {}
+    fit = short_fit(build("z ~ a", TABLE, XY, **smooth), 100)
+    targets = pd.concat([TABLE, TABLE[:5]])
+    draws = fit.simulate(targets, 2000, kind="mean", seed=1)
+    assert_close(draws[:, :5], draws[:, -5:])
+    mean, error = mean_and_error(draws[None])
+    assert np.abs((mean - fit.predict(targets, kind="mean").table["mean"]) / error).max() < LIMIT
+
+
+def test_users_text_stays_text(build):
+    odd = r"<b>$\bad{$</b>"
+    table = TABLE.rename(columns={"a": odd, "x": f"{odd}x", "z": f"{odd}z"})
+    fit = short_fit(build(f"`{odd}z` ~ `{odd}`", table, [f"{odd}x", "y"]))
+    prediction = fit.predict(table.set_axis([odd] * 48))
+    for page in (fit._repr_html_(), prediction._repr_html_()):
+        assert odd not in page
+        assert "&lt;b&gt;" in page
+    for figure in (fit.plot_trace(figure=Figure()), prediction.plot(Figure())):
+        figure.savefig(io.BytesIO(), format="png", dpi=30)  # \bad would fail as mathematics

@@ -1,0 +1,60 @@
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.testing import assert_allclose
+from support.data import XY, extended, short_fit, survey
+
+import spmcmc as sp
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+FORMULA = "z ~ scale(a) + soil + poly(x, 2)"
+TABLE = survey(30).assign(soil=["clay", "sand", "tourbière"] * 10).set_axis(list("uvw") * 10)
+TABLE.iloc[4, TABLE.columns.get_loc("z")] = np.nan
+
+
+def test_a_loaded_fit_is_the_saved_one(build, tmp_path):
+    fit = short_fit(build(FORMULA, TABLE, XY))
+    fit.save(tmp_path / "fit.nc")
+    loaded = sp.load(tmp_path / "fit.nc")
+    assert type(loaded) is type(fit)
+    assert repr(loaded) == repr(fit)
+    assert loaded.model.priors == fit.model.priors
+    pd.testing.assert_frame_equal(loaded.model.data, TABLE)
+    assert loaded.predict(TABLE[:3]).table.equals(fit.predict(TABLE[:3]).table)
+    with xr.open_dataset(tmp_path / "fit.nc") as opened:
+        assert opened.equals(fit.posterior)
+        assert opened.attrs["spmcmc_format_version"] == 1
+    assert [path.name for path in tmp_path.iterdir()] == ["fit.nc"]
+
+
+def test_extending_in_a_new_process_equals_drawing_at_once(build, tmp_path):
+    model = build(FORMULA, TABLE, XY)
+    short_fit(model, 500, warmup=None).save(tmp_path / "fit.nc")
+    code = "import spmcmc as sp; sp.load('fit.nc').extend(500, progress=False).save('fit.nc')"
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True, capture_output=True)
+    at_once = short_fit(model, 1000, warmup=None)
+    assert sp.load(tmp_path / "fit.nc").posterior.identical(at_once.posterior)
+
+
+def test_models_and_fits_pickle(build):
+    model = build(FORMULA, TABLE, XY)
+    fit = short_fit(model)
+    assert short_fit(pickle.loads(pickle.dumps(model))).posterior.identical(fit.posterior)
+    copied = pickle.loads(pickle.dumps(fit))
+    assert extended(copied, 5).posterior.identical(extended(fit, 5).posterior)
+    assert pickle.loads(pickle.dumps(fit.predict())).table.equals(copied.predict().table)
+
+
+def test_a_version_1_file_still_opens(model_name):
+    """Never write these fixtures again: they stand for what users have saved."""
+    fit = sp.load(FIXTURES / f"{model_name}-v1.nc")
+    then = pd.read_csv(FIXTURES / f"{model_name}-v1-predictions.csv")
+    assert_allclose(fit.predict().table[["mean", "sd"]], then, rtol=1e-8)
+    longer, draws = extended(fit, 10).posterior, fit.posterior.sizes["draw"]
+    assert longer.sizes["draw"] == draws + 10
+    assert longer.isel(draw=slice(draws)).equals(fit.posterior)

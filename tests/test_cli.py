@@ -1,0 +1,88 @@
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from support.data import XY, survey
+
+import spmcmc as sp
+from spmcmc.cli import main
+
+TABLE = survey(30).assign(note="=1+1")
+FIT = ["fit", "data.csv", "--formula", "z ~ a", "--coords", "x", "y", "--out", "out", "--seed", "1"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    TABLE.to_csv("data.csv", index=False, sep=";", decimal=",")
+    return tmp_path
+
+
+def test_fit_writes_what_python_would_give(folder, capsys):
+    new = survey(5, seed=1).drop(columns="z").assign(note="@home")
+    new.to_excel("new.xlsx", index=False)
+    options = ["--model", "GP", "--cov", "matern", "--nu", "1.5", "--inverse", "exp"]
+    assert main([*FIT, *options, "--predict", "new.xlsx", "--exceeds", "3"]) == 0
+    fit = sp.GP("z ~ a", TABLE, XY, cov=sp.Matern(1.5)).sample(seed=1, progress=False)
+    assert sp.load("out/fit.nc").posterior.identical(fit.posterior)
+    assert_allclose(pd.read_csv("out/summary.csv", index_col=0), fit.summary())
+    written, expected = (
+        pd.read_csv("out/predictions.csv"),
+        fit.predict(new, inverse=np.exp, exceeds=3),
+    )
+    assert_allclose(written[expected.table.columns], expected.table)
+    assert list(written["note"]) == ["'@home"] * 5
+    for name in ("map", "trace", "density"):
+        assert (folder / "out" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+    assert "coef[a]" in capsys.readouterr().out
+
+
+def test_rows_that_lack_a_response_are_predicted_where_they_can_be(capsys):
+    TABLE.assign(z=TABLE["z"][2:], a=TABLE["a"][1:]).to_csv("data.csv", index=False)
+    assert main([*FIT, "--draws", "20"]) == 0
+    assert pd.read_csv("out/predictions.csv")["mean"].isna().tolist() == [True] + [False] * 29
+    assert capsys.readouterr().err.startswith("spmcmc: warning: The chains may not have converged")
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        (["--formula", "z ~ aa"], "Did you mean 'a'"),
+        (["--formula", "z ~\n("], "Cannot read the formula"),
+        (["--predict", "absent.csv"], "no file 'absent.csv'"),
+        (["--predict", "bare.csv"], "Cannot predict 'bare.csv': Unknown column 'a'"),
+        (["--predict", "unclear.csv"], "Give --decimal '.' or --decimal ','"),
+        (["--cov", "matern"], "needs --nu"),
+        (["--nu", "2"], "--nu does not apply"),
+        (["--scheme", "cp"], "Give one with --range"),
+        (["--draws", "10000000000"], "the limit is"),
+        (["--level", "95"], "level must lie"),
+        (["--out", "data.csv"], "is a file"),
+        (["--predict", "predictions.csv", "--out", "."], "would replace the input"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_no_results(folder, capsys, more, message):
+    TABLE[list(XY)].to_csv("bare.csv")
+    TABLE.to_csv("predictions.csv")
+    (folder / "unclear.csv").write_text("x;y;a\n1,234;1;1\n")
+    assert main([*FIT, *more]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("spmcmc: error: ")
+    assert message in line
+    assert not list(folder.rglob("fit.nc"))
+
+
+def test_help_and_usage_errors_from_a_real_process():
+    def run(*arguments):
+        command = [sys.executable, "-m", "spmcmc", *arguments]
+        return subprocess.run(command, capture_output=True, text=True, check=False)
+
+    helped, refused = run("fit", "--help"), run("fit", "data.csv")
+    assert helped.returncode == 0
+    assert "spmcmc fit homes.csv --formula" in helped.stdout
+    assert refused.returncode == 2
+    assert refused.stderr.count("\n") == 1
+    assert "--formula" in refused.stderr

@@ -1,0 +1,88 @@
+import base64
+import datetime
+import io
+import re
+
+import ipywidgets as ui
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+from support.data import survey
+
+from spmcmc.widgets import DataPanel
+
+NAMES = {"x": "Easting", "y": "Northing", "a": "<i>débit</i>", "z": "crop yield"}
+TABLE = survey(30).assign(note="@SUM(1)").rename(columns=NAMES)
+
+
+def upload(panel, content, name="mine.csv", button=0):
+    control = panel.children[0].children[button]
+    assert isinstance(control, ui.FileUpload)
+    file = {"name": name, "type": "", "size": len(content), "content": memoryview(content)}
+    control.value = ({**file, "last_modified": datetime.datetime(2020, 1, 1, tzinfo=datetime.UTC)},)
+
+
+def downloaded(panel):
+    encoded = re.search('base64,([^"]*)', panel._download.value)[1]
+    return pd.read_csv(io.BytesIO(base64.b64decode(encoded)))
+
+
+def test_it_starts_ready_to_fit_the_house_sales():
+    panel = DataPanel()
+    panel._run.click()
+    assert panel.fit.model.formula == "log(price) ~ sqft"
+    assert np.corrcoef(downloaded(panel)[["price", "mean"]].T)[0, 1] > 0.7
+    assert "recommended Gibbs scheme would be" in panel._message.value
+
+
+def test_upload_choose_fit_and_download(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    TABLE.to_csv("mine.csv", index=False, sep=";", decimal=",", encoding="utf-16")
+    TABLE[:4].to_excel("new.xlsx", index=False)
+    panel = DataPanel()
+    upload(panel, (tmp_path / "mine.csv").read_bytes())
+    upload(panel, (tmp_path / "new.xlsx").read_bytes(), "new.xlsx", button=1)
+    panel.run()
+    assert "Choose a response" in panel._message.value
+    panel.controls["response"].value = "crop yield"
+    panel.controls["covariates"].value = panel.controls["varying"].value = ("<i>débit</i>",)
+    panel.run()
+    assert panel.fit.model.coords == ("Easting", "Northing")
+    assert len(panel.fit.model.varying) == 2
+    assert "<i>" not in panel._results.value
+    assert [axes.get_title() for axes in panel.figure.axes] == ["Mean", "Standard deviation"]
+    assert list(downloaded(panel)["note"]) == ["'@SUM(1)"] * 4
+    names = {}
+    exec(panel.code, names)
+    pyplot.close(names["figure"])
+    assert_allclose(downloaded(panel)[["mean", "sd", "lower", "upper"]], names["prediction"].table)
+
+
+def test_an_unclear_file_is_explained_and_can_be_put_right():
+    panel = DataPanel()
+    upload(panel, "x,y,<b>\n1,2,Łódź\n".encode("cp1250"), "<b>.csv")
+    for _ in range(2):  # and Fit must not fall back on the table before
+        assert re.search("code page is unclear.*File options", panel._message.value)
+        assert "<b>" not in panel._message.value
+        panel.run()
+    assert panel.fit is None
+    panel._reading["encoding"].value = "cp1250"
+    assert "1 rows" in panel._message.value
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (survey(30).assign(z=1), "is constant"),
+        (pd.concat([survey(30)] * 60), "up to 1,500 rows"),
+    ],
+    ids=["constant", "large"],
+)
+def test_a_mistake_shows_in_the_panel(table, message):
+    panel = DataPanel(table)
+    panel.controls["response"].value = "z"
+    panel.run()
+    assert message in panel._message.value
+    assert not panel._run.disabled

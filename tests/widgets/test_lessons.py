@@ -1,0 +1,205 @@
+import io
+import re
+import threading
+import warnings
+
+import ipywidgets as ui
+import numpy as np
+import pytest
+from matplotlib import image, pyplot
+from numpy.testing import assert_allclose
+from support.data import GIBBS_SCHEMES
+from support.monte_carlo import LIMIT
+
+import spmcmc as sp
+from spmcmc.lessons import race
+from spmcmc.lessons.field import field_lesson
+from spmcmc.lessons.rates import rate_lesson
+from spmcmc.widgets import ChainPanel, CorrelationPanel, RatePanel
+
+PANELS = [RatePanel, ChainPanel, CorrelationPanel]
+
+
+def descendants(widget):
+    return [
+        widget,
+        *(one for child in getattr(widget, "children", ()) for one in descendants(child)),
+    ]
+
+
+def only(panel, kind, description=None):
+    widgets = [one for one in descendants(panel) if isinstance(one, kind)]
+    (found,) = [one for one in widgets if description is None or one.description == description]
+    return found
+
+
+def pixels(png):
+    return image.imread(io.BytesIO(bytes(png)))
+
+
+def run_code(panel):
+    names = {}
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        exec(panel.code, names)
+    return names
+
+
+@pytest.mark.parametrize("kind", PANELS)
+def test_presets_redraw_one_image_with_core_widgets_and_no_threads(kind):
+    threads, figures = threading.active_count(), pyplot.get_fignums()
+    panel = kind()
+    picture, seen = only(panel, ui.Image), set()
+    for name, preset in kind.presets.items():
+        only(panel, ui.Dropdown, "Preset").value = name
+        assert preset.settings.items() <= panel.settings.items()
+        assert picture.layout.visibility is None
+        assert pixels(picture.value).shape[:2] == (int(picture.height), int(picture.width))
+        seen.add(bytes(picture.value))
+    assert len(seen) == len(kind.presets)
+    assert int(picture.width) < 1280
+    assert {one._model_module for one in descendants(panel)} == {"@jupyter-widgets/controls"}
+    assert (threading.active_count(), pyplot.get_fignums()) <= (threads, figures)
+
+
+@pytest.mark.parametrize("kind", PANELS)
+def test_every_control_survives_its_extremes_and_leaves_nothing_behind(kind):
+    panel = kind()
+    first = bytes(only(panel, ui.Image).value)
+    for control in panel.controls.values():
+        start = control.value
+        if isinstance(control, ui.Dropdown):
+            values = [value for _, value in control.options]
+        else:
+            values = [True] if isinstance(control, ui.Checkbox) else [1e-9, 2**31]  # it clips them
+        for value in values:
+            control.value = value
+            assert only(panel, ui.Image).layout.visibility is None, panel._message.value
+        control.value = start
+    assert bytes(only(panel, ui.Image).value) == first
+
+
+@pytest.mark.parametrize("kind", PANELS)
+def test_the_exported_code_and_figure_give_the_same_picture(kind):
+    panel = kind(preset=list(kind.presets)[2], seed=7)
+    if kind is ChainPanel:
+        panel.step(40)
+    only(panel, ui.ToggleButton).value = True
+    assert only(panel, ui.Textarea).value == panel.code
+    assert "data:image/png;base64," in panel._link.value
+    again = run_code(panel)["panel"]
+    assert only(again, ui.Image).value == only(panel, ui.Image).value
+    saved = io.BytesIO()
+    panel.figure.savefig(saved, format="png")
+    assert np.abs(pixels(saved.getvalue()) - pixels(only(panel, ui.Image).value)).mean() < 0.0005
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"family": "matern", "nu": 0.8, "taper": 2, "anisotropy": 2, "angle": 30, "layout": "grid"},
+        {"varying": "both", "covariate_scale": 2, "prior_precision": 10, "blocks": "process"},
+        {"varying": "slope", "family": "equicorrelated", "layout": "clustered", "blocks": "site"},
+    ],
+)
+def test_the_rate_panel_shows_the_public_functions_rates(settings, capsys):
+    panel = RatePanel(**settings)
+    run_code(panel)
+    printed = dict(line.split() for line in capsys.readouterr().out.splitlines())
+    lesson = rate_lesson(panel.settings)
+    assert {k: float(v) for k, v in printed.items()} == pytest.approx(lesson.rates, abs=1e-5)
+    for name, curves in (
+        (lesson.strength, lesson.by_strength),
+        ("variance_ratio", lesson.by_ratio),
+    ):
+        elsewhere = rate_lesson({**panel.settings, name: curves.values[-3]})
+        assert_allclose(curves.rates[:, -3], list(elsewhere.rates.values()), atol=1e-9)
+
+
+def test_the_sentence_names_the_winner_and_the_sweeps():
+    panel = RatePanel(range=0, variance_ratio=10)  # rates 1/11 and 10/11
+    assert re.search(r"The centred sampler wins.* 2 sweeps.* needs 49", panel._message.value)
+    panel.controls["variance_ratio"].value = 0.1
+    assert "The non-centred sampler wins" in panel._message.value
+    panel.set(family="squared-exponential", range=1.4, sites=150)
+    assert "numerically singular" in panel._message.value
+
+
+def test_an_impossible_setting_shows_a_message_and_recovers():
+    panel = RatePanel(blocks="site")
+    panel.controls["sites"].value = 150
+    assert "Use at most 100 sites" in panel._message.value
+    assert only(panel, ui.Image).layout.visibility == "hidden"
+    panel.controls["sites"].value = 20
+    assert "wins" in panel._message.value
+    assert only(panel, ui.Image).layout.visibility is None
+
+
+def test_keywords_are_checked():
+    panel = RatePanel()
+    with pytest.raises(TypeError, match="Did you mean 'range'"):
+        panel.set(rnage=1)
+    with pytest.raises(ValueError, match=r"variance_ratio must be from 0\.01 to 100"):
+        panel.set(variance_ratio=1000)
+    with pytest.raises(ValueError, match="Did you mean 'Tapering'"):
+        panel.set(preset="taper")
+
+
+def test_the_correlation_panels_numbers():
+    panel = CorrelationPanel(family="matern", anisotropy=0.5, angle=20)
+    names, lesson = run_code(panel), field_lesson(panel.settings)
+    expected = np.linalg.cond(names["cov"].matrix(names["sites"]))
+    assert lesson.condition_number == pytest.approx(expected, rel=1e-4)
+    assert_allclose(lesson.field, names["field"], atol=1e-3)
+    reach = [np.interp(-0.05, -curve, lesson.distances) for curve in lesson.curves.values()]
+    assert reach == pytest.approx([0.5, 1], abs=1e-3)
+
+
+def test_play_pause_step_and_reset():
+    panel = ChainPanel(speed=5)
+    clock, start = only(panel, ui.Play), only(panel, ui.Image).value
+    only(panel, ui.Button, "Play").click()
+    assert clock.playing
+    clock.value += 1
+    only(panel, ui.Button, "Pause").click()
+    clock.value += 1
+    assert not clock.playing
+    only(panel, ui.Button, "Step").click()
+    panel.controls["asis"].value = True
+    assert "Sweep 6." in panel._message.value
+    panel.controls["asis"].value = False
+    only(panel, ui.Button, "Reset").click()
+    assert only(panel, ui.Image).value == start
+    only(panel, ui.Button, "Play").click()
+    panel.step(10**9)
+    assert "Sweep 10,000; press Reset" in panel._message.value
+    assert not clock.playing
+
+
+@pytest.mark.parametrize("variances", ["known", "sampled"])
+def test_the_race_is_run_by_the_real_samplers(variances):
+    panel = ChainPanel(variances=variances, asis=True, pcp=True, variance_ratio=3)
+    for sweeps in (1, 60, 9):
+        panel.step(sweeps)
+    for scheme, fit in run_code(panel)["fits"].items():
+        assert isinstance(fit, sp.Fit)
+        assert_allclose(panel._race.draws[scheme][1:], fit.posterior["coef"][0, :, 0], atol=1e-8)
+
+
+@pytest.mark.parametrize("scheme", GIBBS_SCHEMES)
+def test_the_contours_are_those_of_the_chains_posterior(scheme, monkeypatch):
+    monkeypatch.setattr(race, "TRAIL", 4000)
+    runner = race.Race(
+        {"variance_ratio": 0.3, "range": 0.4, "sites": 20, "variances": "known", "seed": 1}
+    )
+    runner.advance(4000)
+    standing = runner.standing(scheme)
+    if scheme != "asis":
+        assert standing.correlation**2 == pytest.approx(standing.rate, abs=1e-10)
+        assert (np.diff(standing.trail, axis=0) == 0).any(axis=1).all(), (
+            "each move is along an axis"
+        )
+    error = np.sqrt(2 / standing.ess)
+    rho = standing.correlation
+    assert_allclose(standing.trail.mean(axis=0), 0, atol=LIMIT * error)
+    assert_allclose(np.cov(standing.trail.T), [[1, rho], [rho, 1]], atol=LIMIT * error)
