@@ -17,8 +17,11 @@ test: $(VENV)/.with-test
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $(filter-out %.h,$(KERNELS))
-	$(BIN)/mypy
+	PATH="$(BIN):$$PATH" cython-lint $(filter-out %.h,$(KERNELS))
+	@# mypy needs the layout that is installed, with widgets inside spmcmc.
+	@rm -rf build/typed && mkdir -p build/typed
+	@cp -R spmcmc build/typed && cp -R widgets build/typed/spmcmc
+	$(BIN)/mypy build/typed/spmcmc
 
 demo: $(VENV)/.with-notebook
 	$(BIN)/spmcmc demo

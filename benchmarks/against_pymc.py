@@ -82,7 +82,7 @@ def compare(
     )
     ratio = (sizes[0] / seconds) / (sizes[1] / peer_seconds)
     print(
-        f"  seed {seed}, {draws:,} draws: spmcmc ESS {sizes[0]:,.0f} in {seconds:.3f} s; nutpie ESS "
+        f"  seed {seed}, {draws:,} draws: our ESS {sizes[0]:,.0f} in {seconds:.3f} s; nutpie's "
         f"{sizes[1]:,.0f} in {peer_seconds:.2f} s; {ratio:.1f}x; medians within {gap:.2f} sd",
         flush=True,
     )

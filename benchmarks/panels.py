@@ -4,9 +4,9 @@ from typing import Any
 
 import ipywidgets as ui
 import numpy as np
+from spmcmc.widgets import ChainPanel, CorrelationPanel, RatePanel
 
 from benchmarks.common import timed
-from spmcmc.widgets import ChainPanel, CorrelationPanel, RatePanel
 
 # What must be chosen before a control has any effect.
 NEEDS = {
@@ -35,7 +35,7 @@ def report(title: str, seconds: dict[str, list[float]]) -> None:
     )
     print(
         f"{title}: median {np.median([*medians.values()]):.0f} ms; slowest control {slowest}, "
-        f"{medians[slowest]:.0f} ms; worst single change {1000 * max(seconds[worst]):.0f} ms ({worst})"
+        f"{medians[slowest]:.0f} ms; worst change {1000 * max(seconds[worst]):.0f} ms ({worst})"
     )
 
 

@@ -25,9 +25,9 @@ def check(formula: str, table: pd.DataFrame, coords: tuple[str, str]) -> None:
         )
         passed = ((worst["ess_bulk"] > 400) & (worst["r_hat"] < 1.01)).sum()
         print(
-            f"{formula}, {len(varying)} varying: {passed} of {len(SEEDS)} seeds converge; lowest ESS "
-            f"{worst['ess_bulk'].min():,.0f}; highest R-hat {worst['r_hat'].max():.4f}; "
-            f"median {pd.Series(seconds).median():.1f} s",
+            f"{formula}, {len(varying)} varying: {passed} of {len(SEEDS)} seeds converge; "
+            f"lowest ESS {worst['ess_bulk'].min():,.0f}; "
+            f"highest R-hat {worst['r_hat'].max():.4f}; median {pd.Series(seconds).median():.1f} s",
             flush=True,
         )
 

@@ -324,7 +324,7 @@ def _tabulate(correlation: Callable[[Array], Array]) -> Array:
     They are right to about 1e-14, at a small part of the cost of a Bessel function or a power.
     """
     lowest, per_octave, terms = TABLE_LAYOUT
-    octaves = 2.0 ** np.arange(lowest, -lowest)
+    octaves = np.exp2(np.arange(lowest, -lowest), dtype=np.float64)
     octaves = octaves[correlation(octaves) > 1e-30]
     nodes = chebyshev.chebpts1(terms)
     within_octave = 1 + (np.arange(per_octave)[:, None] + (nodes + 1) / 2) / per_octave

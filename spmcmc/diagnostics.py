@@ -32,7 +32,7 @@ def ess(draws: Array, method: str = "bulk") -> Array:
 
 
 def r_hat(draws: Array) -> Array:
-    """Rank-normalised split R-hat (Vehtari et al. 2021). A single chain counts as its two halves."""
+    """Rank-normalised split R-hat (Vehtari et al. 2021). One chain counts as its two halves."""
     from arviz_stats.base import array_stats
 
     if draws.shape[1] < FEWEST_DRAWS or draws.size == 0:
@@ -98,7 +98,7 @@ def mpsrf(draws: Array) -> float:
 
 
 def sweeps_until_mpsrf(draws: Array, threshold: float, every: int) -> float:
-    """The first multiple of `every` at which the later half of the draws so far has a lower MPSRF."""
+    """The first multiple of `every` at which the later half so far has an MPSRF below this."""
     centred = draws - draws[:, draws.shape[1] // 2 :].mean(axis=(0, 1))
     first = last = 0
     sums, products = np.zeros_like(centred[:, 0]), np.zeros((draws.shape[2],) * 2)

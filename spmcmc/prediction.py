@@ -6,7 +6,7 @@ import functools
 import html
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,6 +34,7 @@ class Summary:
     columns: dict[str, Array]
     slices: NDArray[np.float32]  # in standard deviations from the mean
     level: float
+    exceeds: float | None
 
 
 class Report:
@@ -90,7 +91,7 @@ class Report:
             columns["probability"] = (values > self.exceeds).mean(axis=1)
         slices = values.reshape(len(values), SLICES, -1).mean(axis=2) - mean[:, None]
         slices /= np.where(sd > 0, sd, 1)[:, None]
-        return Summary(columns, slices.astype(np.float32), self.level)
+        return Summary(columns, slices.astype(np.float32), self.level, self.exceeds)
 
     def repeats(self, draws: int) -> int:
         return _repeats(draws, self.values_per_row)
@@ -117,7 +118,7 @@ def _stratified_normals(draws: int, wanted: int) -> Array:
 
 def _joined(parts: list[Summary]) -> Summary:
     columns = {name: np.concatenate([p.columns[name] for p in parts]) for name in parts[0].columns}
-    return Summary(columns, np.concatenate([part.slices for part in parts]), parts[0].level)
+    return replace(parts[0], columns=columns, slices=np.concatenate([p.slices for p in parts]))
 
 
 def at_sites(model: Model, table: pd.DataFrame, summary: Summary, title: str) -> Prediction:
@@ -181,7 +182,8 @@ class Prediction:
         from spmcmc.plots.style import styled_figure
 
         with styled_figure(figure) as drawn:
-            maps.draw_prediction(drawn, self.table, self._places, self._title, self.level)
+            details = self._title, self.level, self._summary.exceeds
+            maps.draw_prediction(drawn, self.table, self._places, *details)
         return drawn
 
     def _heading(self) -> str:

@@ -167,7 +167,7 @@ def rates_over(
     blocks: str,
     on_jitter: Callable[[str], None] | None = None,
 ) -> Array:
-    """Rates by scheme, row of `covs` and row of `ratios`. Each row has an entry for each process."""
+    """Rates by scheme, row of `covs` and row of `ratios`. A row has an entry per process."""
     notes: list[str] = []
     if design.shape[1] == 1 and blocks != "site":
         firsts = [row[0] for row in covs]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import struct
 import zlib
 from collections.abc import Callable, Iterator, Mapping
@@ -23,11 +24,24 @@ Named = Mapping[str, Axes]
 Box = tuple[float, float, float, float]  # left, bottom, width and height, in pixels
 
 
+class _ShownFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        # A notebook knows how to show a figure only once pyplot has been used.
+        return self.as_png(DPI)
+
+    def as_png(self, dpi: float) -> bytes:
+        png = io.BytesIO()
+        with style():
+            self.savefig(png, format="png", dpi=dpi)
+        return png.getvalue()
+
+
 class Canvas:
     """Ticks and labels take most of matplotlib's time, so a lesson's are drawn only once."""
 
     def __init__(self, height: int):
-        self.figure = Figure((WIDTH / DPI, height / DPI), DPI, facecolor="white", layout="none")
+        self.figure = _ShownFigure((WIDTH / DPI, height / DPI), DPI, facecolor="white")
+        self.figure.set_layout_engine("none")
         self._agg = FigureCanvasAgg(self.figure)
         self._height = height
         layout = ui.Layout(max_width="100%", object_fit="contain", margin="0")

@@ -10,6 +10,9 @@ from typing import Any
 import ipywidgets as ui
 import numpy as np
 import pandas as pd
+from spmcmc.widgets import controls
+from spmcmc.widgets.canvas import Canvas
+from spmcmc.widgets.panel import Panel, rows_of
 
 from spmcmc import datasets
 from spmcmc.correlation import Correlation, Exponential, Matern, Spherical, SquaredExponential
@@ -20,9 +23,6 @@ from spmcmc.inputs.tables import as_table, column, holds_numbers
 from spmcmc.models.gp.model import GP
 from spmcmc.prediction import Prediction
 from spmcmc.storage.writing import as_csv, beside
-from spmcmc.widgets import controls
-from spmcmc.widgets.canvas import Canvas
-from spmcmc.widgets.panel import Panel, rows_of
 
 MOST_ROWS = 1500  # a page served by Voilà has no button that interrupts a long fit
 MOST_TARGETS = 50_000
@@ -127,8 +127,8 @@ figure = prediction.plot()
             rows, targets = model.data, model._predictable_rows()
         if model.n_observed > MOST_ROWS or len(targets) > MOST_TARGETS:
             raise ValueError(
-                f"This panel fits up to {MOST_ROWS:,} rows and predicts up to {MOST_TARGETS:,}, and "
-                f"these are {model.n_observed:,} and {len(targets):,}. Run the code under Export."
+                f"This panel fits up to {MOST_ROWS:,} rows and predicts up to {MOST_TARGETS:,}, "
+                f"not {model.n_observed:,} and {len(targets):,}. Run the code under Export."
             )
         model._check_targets(targets)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ipywidgets as ui
-
 from spmcmc.widgets import ChainPanel, CorrelationPanel, DataPanel, RatePanel
 
 TABS = {

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import base64
 import contextlib
-import io
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,11 +11,11 @@ from typing import Any, ClassVar
 
 import ipywidgets as ui
 from matplotlib.figure import Figure
-
-from spmcmc.inputs.checks import one_of, unknown_name
-from spmcmc.plots.style import ORANGE, style
 from spmcmc.widgets import controls
 from spmcmc.widgets.canvas import WIDTH, Canvas
+
+from spmcmc.inputs.checks import one_of, unknown_name
+from spmcmc.plots.style import ORANGE
 
 _SENTENCE = "font-size: 18px; min-height: 50px"
 _PROBLEM = f"{_SENTENCE}; border-left: 6px solid {ORANGE}; padding-left: 10px"
@@ -43,6 +43,14 @@ class Panel(ui.VBox):
     def code(self) -> str:
         """Python that gives the current results."""
         raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}>"
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        """With a still picture, for readers of a notebook who have no kernel."""
+        still = base64.b64encode(self._canvas.image.value).decode()
+        return {**super()._repr_mimebundle_(**options), "image/png": still}
 
     def _lay_out(self, above: Sequence[Any], below: Sequence[Any] = ()) -> None:
         sheet = ui.HTML(controls.STYLE_SHEET, layout=ui.Layout(display="none"))
@@ -73,10 +81,12 @@ class Panel(ui.VBox):
         if self._export.value:
             self._listing.value, self._link.value = self.code, ""
             if self._canvas.image.layout.visibility is None:
-                png = io.BytesIO()
-                with style():
-                    self.figure.savefig(png, format="png", dpi=200)
-                link = png.getvalue(), "image/png", "figure.png", "Download the figure"
+                link = (
+                    self._canvas.figure.as_png(200),
+                    "image/png",
+                    "figure.png",
+                    "Download the figure",
+                )
                 self._link.value = controls.download_link(*link)
 
 

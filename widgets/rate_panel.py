@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from spmcmc.lessons.rates import rate_code, rate_lesson
-from spmcmc.plots.rates import draw_rate_lesson, set_up_rate_lesson
 from spmcmc.widgets import controls
 from spmcmc.widgets.canvas import Canvas
 from spmcmc.widgets.panel import LessonPanel, Preset
+
+from spmcmc.lessons.rates import rate_code, rate_lesson
+from spmcmc.plots.rates import draw_rate_lesson, set_up_rate_lesson
 
 BOXES = {"sites": (40, 56, 270, 270), "strength": (405, 56, 345, 270), "ratio": (800, 56, 340, 270)}
 
@@ -29,7 +30,7 @@ class RatePanel(LessonPanel):
             {"range": 0},
         ),
         "Noisy data": Preset(
-            "Each effect is barely seen in the data, so a centred one clings to θ and holds it back.",
+            "The data barely see each effect, so a centred one clings to θ and holds it back.",
             {"variance_ratio": 0.01, "range": 0.2},
         ),
         "Correlation helps centring": Preset(

@@ -96,7 +96,9 @@ cdef class Metropolis:
         if self.variates.uniform() < 0.5:  # ridges often run along an axis
             j = <Py_ssize_t>(d * self.variates.uniform())
             memcpy(&self.trial[0], &self.point[0], d * sizeof(double))
-            self.trial[j] += 2 * scale * self.walk[j, j] * self.variates.normal()
+            # A ridge can be as long as the prior is wide, however narrow the bulk is.
+            scale *= 2 * self.walk[j, j] if self.variates.uniform() < 0.5 else 1
+            self.trial[j] += scale * self.variates.normal()
         else:
             scale /= sqrt(d)
             scatter(d, &self.point[0], &self.walk[0, 0], scale, &self.trial[0], self.variates)

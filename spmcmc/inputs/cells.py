@@ -91,7 +91,7 @@ class Column:
         ]
         if not numeric and all(str(cell).lower() in _TRUTH for cell in self._present()):
             converted = [_TRUTH.get(str(cell).lower(), cell) for cell in converted]
-        elif not numeric and self._texts:  # a spreadsheet can mix numbers in among text
+        elif not numeric and self._texts:  # a spreadsheet can mix numbers and text
             converted = [
                 str(cell) if looks_numeric(cell) and cell == cell else cell for cell in converted
             ]

@@ -125,7 +125,7 @@ def finite_array(values: Any, name: str) -> Array:
         raise TypeError(f"{name} must be an array of numbers ({error}).") from None
     bad = np.atleast_1d(~np.isfinite(array))
     if bad.any():
-        where = rows(pd.RangeIndex(len(bad)), bad.reshape(len(bad), -1).any(axis=1))
+        where = rows(pd.RangeIndex(len(bad)), np.asarray(bad.reshape(len(bad), -1).any(axis=1)))
         raise ValueError(f"{name} is missing or infinite in {where}.")
     return array
 

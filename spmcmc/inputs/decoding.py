@@ -1,4 +1,4 @@
-"""Bytes as text. A file that does not mark its encoding is read only where one reading is likely."""
+"""Bytes as text. A file with no mark of its encoding is read only if one reading is likely."""
 
 from __future__ import annotations
 
@@ -68,8 +68,8 @@ def _from_code_page(content: bytes) -> str:
     if doubtful:
         raise ValueError(
             f"it is not UTF-8, and its code page is unclear: as cp1252, line "
-            f"{text.count(chr(10), 0, text.index(doubtful[0])) + 1} has {doubtful[0]!r}. If that is "
-            "right, give encoding='cp1252'. Otherwise give another encoding, such as 'cp1250' "
+            f"{text.count(chr(10), 0, text.index(doubtful[0])) + 1} has {doubtful[0]!r}. If right, "
+            "give encoding='cp1252'. Otherwise give another encoding, such as 'cp1250' "
             "(Central European) or 'cp1251' (Cyrillic), or save the file again as UTF-8."
         )
     return text

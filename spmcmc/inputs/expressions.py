@@ -70,7 +70,7 @@ class Expression:
     def columns(self, table: pd.DataFrame) -> list[str]:
         """The columns of `table` that the expression reads."""
         names = (self._column_name(node, table) for node in ast.walk(self._code))
-        return [name for name in names if name in table.columns]
+        return [name for name in names if name is not None and name in table.columns]
 
     def numbers(self, table: pd.DataFrame) -> Any:
         """The value, when it has to be numeric."""
@@ -191,7 +191,7 @@ class Expression:
         keywords = {str(keyword.arg): self._constant(keyword.value) for keyword in call.keywords}
         if any(key.startswith("_") for key in keywords):
             raise self._refusal("a keyword cannot start with an underscore")
-        sizes = [*arguments[:3], keywords.get("df"), keywords.get("degree")]
+        sizes: list[Any] = [*arguments[:3], keywords.get("df"), keywords.get("degree")]
         if name not in ("center", "scale") and any(
             is_number(size) and size > MOST_BASIS_COLUMNS for size in sizes
         ):

@@ -39,7 +39,7 @@ def read_table(
     header_line: int | None = None,
     missing: Iterable[object] | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV or xlsx file. Each option is found from the file; errors say when one is needed.
+    """Read a CSV, TSV or xlsx file. Options are found from the file, or an error asks for them.
 
     Parameters
     ----------

@@ -186,7 +186,7 @@ def require_independent(design: Array, terms: list[str]) -> None:
             f"The term {terms[int(norms.argmin())]!r} is zero in every fitted row. "
             "Take it out of the formula."
         )
-    triangle = np.linalg.qr(design / norms, mode="r")
+    triangle = np.asarray(np.linalg.qr(design / norms, mode="r"))
     for j in np.flatnonzero(np.abs(np.diag(triangle)) < 1e-10)[:1]:
         weights = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
         others = [terms[i] for i in np.flatnonzero(np.abs(weights) > 1e-6 * np.abs(weights).max())]

@@ -15,7 +15,7 @@ from spmcmc.inputs.files import read_table
 
 
 def as_table(data: Any, name: str) -> pd.DataFrame:
-    """A DataFrame with text column names. It may share its values with `data`: never write to it."""
+    """A DataFrame with text column names. It may share values with `data`: never write to it."""
     if isinstance(data, str | os.PathLike):
         data = read_table(data)
     elif isinstance(data, Mapping):

@@ -67,7 +67,8 @@ print("condition number", np.linalg.cond(cov.matrix(sites)))
 axis = (np.arange({SIDE}) + 0.5) / {SIDE}
 grid = [(x, y) for y in axis for x in axis]
 root = np.linalg.cholesky(cov.matrix(grid) + {NUGGET} * np.eye(len(grid)))
-field = (root @ np.random.default_rng({settings["seed"]}).normal(size=len(grid))).reshape({SIDE}, {SIDE})"""
+normals = np.random.default_rng({settings["seed"]}).normal(size=len(grid))
+field = (root @ normals).reshape({SIDE}, {SIDE})"""
 
 
 def _grid(axis: Array) -> Array:

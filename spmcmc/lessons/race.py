@@ -94,7 +94,7 @@ class Race:
         smoother = effects @ inverse  # β | θ ~ N(smoother (y − θ), smoother)
 
         def plane(weights: Array, slope: float) -> _Plane:
-            gain = slope - weights @ smoother @ ones
+            gain = slope - float(weights @ smoother @ ones)
             mean = weights @ smoother @ y + gain * self._mean
             sd = math.sqrt(weights @ smoother @ weights + gain**2 * variance)
             return _Plane(weights, slope, mean, sd, gain * self._sd / sd)
@@ -104,7 +104,7 @@ class Race:
             "cp": plane(weighted / weighted.sum(), 1),
             "ncp": plane(plain, 0),
             "asis": plane(plain, 0),
-            "pcp": plane(plain, plain @ smoother @ ones),
+            "pcp": plane(plain, float(plain @ smoother @ ones)),
         }
 
     def advance(self, sweeps: int) -> None:
@@ -161,9 +161,7 @@ data = {{"x": sites[:, 0], "y": sites[:, 1], "z": z}}
 priors = {chosen}
 model = sp.GP("z ~ 1", data, ("x", "y"), cov=cov, priors=priors)
 start = {start}
-fits = {{
-    scheme: model.sample({self.sweeps or 1000}, scheme=scheme, chains=1, warmup=0, init=start, seed={seed})
-    for scheme in {list(schemes)}
-}}
+options = dict(draws={self.sweeps or 1000}, chains=1, warmup=0, init=start, seed={seed})
+fits = {{scheme: model.sample(scheme=scheme, **options) for scheme in {list(schemes)}}}
 for scheme, fit in fits.items():
     print(scheme, fit.summary(), sep="\\n")"""

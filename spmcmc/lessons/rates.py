@@ -45,7 +45,8 @@ class RateLesson:
 
 def rate_lesson(settings: Settings) -> RateLesson:
     sites, design = _sites_and_design(settings)
-    cov, ratio, notes = scene.correlation(settings), settings["variance_ratio"], []
+    cov, ratio = scene.correlation(settings), settings["variance_ratio"]
+    notes: list[str] = []
     rates = _rates(settings, [cov], np.array([ratio]), notes)[:, 0, 0]
     by_scheme = dict(zip(SCHEMES, rates.tolist(), strict=True))
     asis, pcp = (sweeps_needed(by_scheme[scheme]) for scheme in ("asis", "pcp"))

@@ -12,8 +12,8 @@ from spmcmc._kernels.mixture import StudentMixture, fit_normal_mixture
 from spmcmc.inputs.checks import Array
 
 MOST_COMPONENTS = 6
-# A sweep makes one more proposal for each of these that the mixture's overlap with the target misses.
-EXTRA_STEP_BELOW = (0.78, 0.74, 0.66)
+# A sweep makes one more proposal for each of these that the overlap with the target is below.
+EXTRA_STEP_BELOW = (0.78, 0.76, 0.70)
 MOST_STEPS = 1 + len(EXTRA_STEP_BELOW)
 TEMPERING = 0.4
 LogDensity = Callable[[Array], float]
@@ -131,7 +131,7 @@ def find_mode(log_density: LogDensity, candidates: Array) -> tuple[Array, Array]
                 break
         else:
             break
-    return point, np.linalg.cholesky(covariance)
+    return point, np.asarray(np.linalg.cholesky(covariance), np.float64)
 
 
 def _derivatives(log_density: LogDensity, point: Array, height: float) -> tuple[Array, Array]:

@@ -24,7 +24,12 @@ _LAYERS: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 def draw_prediction(
-    figure: Figure, table: pd.DataFrame, places: Places | None, title: str, level: float
+    figure: Figure,
+    table: pd.DataFrame,
+    places: Places | None,
+    title: str,
+    level: float,
+    exceeds: float | None,
 ) -> None:
     figure.suptitle(literal(title))
     if places is None or len(places.names) == 1:
@@ -48,7 +53,7 @@ def draw_prediction(
         # An inset stays as tall as the map, whatever shape that has.
         bar = axes.inset_axes((1.15, 0.1, 0.04, 0.8) if projection else (1.03, 0, 0.045, 1))
         figure.colorbar(drawn, cax=bar).ax.tick_params(labelsize=TICK_SIZE)
-        axes.set_title(heading)
+        axes.set_title(f"{heading} {exceeds:g}" if name == "probability" else heading)
         if i and not projection:
             axes.set_ylabel("")
 

@@ -63,10 +63,11 @@ def draw_race(axes: Mapping[str, Axes], standings: Mapping[str, Standing]) -> No
 def _draw_plane(axes: Axes, standing: Standing, colour: str, corners: bool) -> None:
     rho, turn = standing.correlation, np.append(np.linspace(0, 2 * np.pi, 91), np.nan)
     contours = np.outer([1, 2, 3], np.cos(turn)), np.outer([1, 2, 3], np.cos(turn - math.acos(rho)))
-    add_line(axes, *map(np.ravel, contours), GREY, 1)
-    add_line(axes, *standing.trail.T, colour, 1.3, alpha=0.55)
-    last_sweep = standing.trail[-2 - corners :].T
-    add_line(axes, *last_sweep, colour, 3, marker="o", markevery=[-1], ms=10, mec="white")
+    add_line(axes, contours[0].ravel(), contours[1].ravel(), GREY, 1)
+    x, y = standing.trail.T
+    add_line(axes, x, y, colour, 1.3, alpha=0.55)
+    x, y = standing.trail[-2 - corners :].T  # the last sweep
+    add_line(axes, x, y, colour, 3, marker="o", markevery=[-1], ms=10, mec="white")
     x, side = (-4.3, "left") if rho > 0.01 else (4.3, "right")
     axes.text(x, 3.6, f"λ = {standing.rate:.3f}", ha=side)
 

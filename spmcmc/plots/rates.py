@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -56,7 +57,8 @@ def _draw_sites(axes: Axes, sites: Array, covariate: Array | None, outline: Arra
     if covariate is None:
         axes.plot(*sites.T, "o", color=INK, markersize=6)
     else:
-        axes.scatter(*sites.T, c=covariate, s=60, cmap="cividis", edgecolors=INK, linewidths=0.5)
+        x, y = sites.T
+        axes.scatter(x, y, c=covariate, s=60, cmap="cividis", edgecolors=INK, linewidths=0.5)
     if outline is not None:
         axes.plot(*(outline + 0.5).T, color=GREY, linestyle="--")
         axes.plot(0.5, 0.5, "+", color=GREY, markersize=12)
@@ -68,7 +70,7 @@ def _draw_sites(axes: Axes, sites: Array, covariate: Array | None, outline: Arra
 
 def _draw_curves(axes: Axes, curves: Curves, current: Mapping[str, float]) -> None:
     add_line(axes, [curves.current] * 2, [-1, 2], GREY, 1)
-    dot = {"marker": "o", "ms": 11, "mec": "white", "zorder": 3, "clip_on": False}
+    dot: dict[str, Any] = {"marker": "o", "ms": 11, "mec": "white", "zorder": 3, "clip_on": False}
     for (scheme, rate), curve in zip(current.items(), curves.rates, strict=True):
         add_line(axes, curves.values, curve, SCHEME_COLOURS[scheme], 3, ls=SCHEME_LINES[scheme])
         add_line(axes, [curves.current], [rate], SCHEME_COLOURS[scheme], **dot)

@@ -1,4 +1,4 @@
-"""One look for every plot: large type, few lines, and colours that colour-blind viewers can tell."""
+"""One look for every plot: large type, few lines, and colour-blind-safe colours."""
 
 from __future__ import annotations
 

@@ -40,6 +40,7 @@ def _restored(fields: dict[str, Any]) -> Any:
 
 
 def _own_classes(base: type = Specification) -> Iterator[type]:
+    kind: type
     for kind in base.__subclasses__():
         if kind.__module__.startswith("spmcmc."):
             yield kind

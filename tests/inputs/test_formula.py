@@ -64,7 +64,7 @@ def test_any_column_name_works_in_backticks(name):
     assert_allclose(design[:, 1:], np.column_stack([TABLE["a"], np.exp(TABLE["a"])]))
 
 
-PIECES = [*"a x soil z log C I poly ( ) + - * : / ** , 0 1 2 ~ ` ' . | { }".split(), " "]
+PIECES = [*"axzCI()+-*:/,012~`'.|{} ", "soil", "log", "poly", "**"]
 
 
 @given(st.lists(st.sampled_from(PIECES), max_size=8))

@@ -9,9 +9,8 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
-from support.data import survey
-
 from spmcmc.widgets import DataPanel
+from support.data import survey
 
 NAMES = {"x": "Easting", "y": "Northing", "a": "<i>débit</i>", "z": "crop yield"}
 TABLE = survey(30).assign(note="@SUM(1)").rename(columns=NAMES)

@@ -31,11 +31,11 @@ def deviance(problem: Problem, draws: Array) -> Array:
 
 
 def leave_one_out(problem: Problem, draws: Array) -> Array:
-    """With Q = Σ⁻¹ and residuals r, yᵢ given the rest has error (Qr)ᵢ / Qᵢᵢ and variance 1 / Qᵢᵢ."""
+    """With Q = Σ⁻¹ and residuals r, yᵢ given the rest has error (Qr)ᵢ/Qᵢᵢ and variance 1/Qᵢᵢ."""
     result = np.empty((len(draws), len(problem.y)))
 
     def evaluate(given: Conditioned) -> None:
-        precision = np.vecdot(given.inverse_root, given.inverse_root, axis=0)
+        precision = np.vecdot(given.inverse_root.T, given.inverse_root.T)
         pulled = _whitened_residuals(given, draws) @ given.inverse_root
         result[given.draws] = (np.log(precision) - LOG_2PI - pulled**2 / precision) / 2
 

@@ -76,7 +76,8 @@ class GP(Model):
         self.varying = self._varying_terms(varying)
         given = self._correlations(cov)
         self._parameters = with_priors(self._default_parameters(given), priors)
-        fixed_ranges = {p.term: p.prior for p in self._parameters if p.name == "range" and p.fixed}
+        ranges = [p for p in self._parameters if p.name == "range"]
+        fixed_ranges = {p.term: p.prior for p in ranges if isinstance(p.prior, float)}
         self.cov = {
             term: cov._with_range(fixed_ranges.get(term)) if isinstance(cov, Ranged) else cov
             for term, cov in given.items()
