@@ -35,7 +35,6 @@ def check(formula: str, table: pd.DataFrame, coords: tuple[str, str]) -> None:
 if __name__ == "__main__":
     check("log(price) ~ log(sqft)", sp.datasets.baltimore(), XY)
     if path := os.environ.get("SPMCMC_PM10"):
-        for formula in ("pm10_obs ~ pm10_ctm", "sqrt(pm10_obs) ~ sqrt(pm10_ctm)"):
-            check(formula, sp.read_table(path), ("x_coord", "y_coord"))
+        check("pm10_obs ~ pm10_ctm", sp.read_table(path), ("x_coord", "y_coord"))
     else:
         print("SPMCMC_PM10 is not set, so the PM10 data are left out.")

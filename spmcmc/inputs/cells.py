@@ -20,6 +20,7 @@ MISSING_AMONG_NUMBERS = frozenset(
 )
 _TRUTH = {"true": True, "false": False}
 _INVISIBLE = " \t\r\n\xa0\u200b\u202f\ufeff"
+_FROM_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "0123456789.,-+")
 _SPACERS = " \xa0\u2009\u202f'’"
 
 
@@ -42,7 +43,10 @@ def tidied(cell: Any) -> Any:
     if not isinstance(cell, str):
         return "" if cell is None else cell
     text = cell.strip(_INVISIBLE)
-    return text if text.isascii() else unicodedata.normalize("NFC", text)
+    if text.isascii():
+        return text
+    narrow = text.translate(_FROM_FULL_WIDTH)
+    return narrow if looks_numeric(narrow) else unicodedata.normalize("NFC", text)
 
 
 def looks_numeric(cell: Any) -> bool:

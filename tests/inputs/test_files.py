@@ -38,6 +38,7 @@ FORMS = {
     "blank rows": TEXT.replace("\n", "\n\n,,,\n").encode(),
     "spaces": TEXT.replace("site,x,count", " site , x ,\xa0count").replace(",3,", ", 3 ,").encode(),
     "empty last column": TEXT.replace("\n", ",\n").encode(),
+    "full-width digits": TEXT.replace("1.5", "１．５").encode(),
     "gzip": gzip.compress(TEXT.encode()),
     **{
         f"missing as {mark}": TEXT.replace("40,", f"40,{mark}").encode()
