@@ -13,7 +13,7 @@ NUMPY = Path(np.get_include()).parent
 CHECKED = os.environ.get("SPMCMC_BOUNDSCHECK") == "1"
 
 # These let loops with sqrt and comparisons vectorise; unlike -ffast-math they change no result.
-FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+FLAGS = ["-O1" if CHECKED else "-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
 
 extensions = [
     Extension(
@@ -24,7 +24,7 @@ extensions = [
         libraries=["npyrandom", "npymath"] if source.stem == "variates" else [],
         depends=[header.as_posix() for header in KERNELS.glob("*.h")],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
-        extra_compile_args=FLAGS,
+        extra_compile_args=[] if sys.platform == "win32" else FLAGS,
     )
     for source in sorted(KERNELS.glob("*.pyx"))
 ]

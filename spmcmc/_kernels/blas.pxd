@@ -68,3 +68,37 @@ cdef inline void cholesky_solve(
     # B = (L Lᵀ)⁻¹ B
     cdef blas_int info = 0
     cython_lapack.dpotrs("L", &n, &columns, <double*>factor, &n, b, &n, &info)
+
+
+cdef inline void symv(blas_int n, const double* a, const double* x, double* y) noexcept nogil:
+    # y = A x, for symmetric A
+    cdef blas_int one = 1
+    cdef double unit = 1, zero = 0
+    cython_blas.dsymv("L", &n, &unit, <double*>a, &n, <double*>x, &one, &zero, y, &one)
+
+
+cdef inline double quadratic_form(
+    blas_int n, const double* a, const double* x, double* work
+) noexcept nogil:
+    # xᵀ A x
+    symv(n, a, x, work)
+    return dot(n, x, work)
+
+
+cdef inline void syrk(bint transpose, blas_int n, const double* a, double* c) noexcept nogil:
+    # C = A Aᵀ, or Aᵀ A, for square A
+    cdef double unit = 1, zero = 0
+    cdef char form = b"T" if transpose else b"N"
+    cython_blas.dsyrk("L", &form, &n, &n, &unit, <double*>a, &n, &zero, c, &n)
+
+
+cdef inline void solve_lower_transposed(
+    blas_int n, blas_int columns, const double* factor, blas_int stride, double* b
+) noexcept nogil:
+    # B = L⁻ᵀ B, where L's columns are `stride` apart
+    cdef double unit = 1
+    cdef blas_int one = 1
+    if columns > 1:
+        cython_blas.dtrsm("L", "L", "T", "N", &n, &columns, &unit, <double*>factor, &stride, b, &n)
+    else:
+        cython_blas.dtrsv("L", "T", "N", &n, <double*>factor, &stride, b, &one)

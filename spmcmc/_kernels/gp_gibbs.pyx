@@ -72,7 +72,8 @@ cdef class Gibbs:
         process_of = np.full(self.q, -1, dtype=np.intp)
         process_of[list(columns)] = np.arange(self.p)
         self.process_of = process_of
-        self.variances_fixed = all([priors.rows[i].kind == FIXED for i in range(self.q, self.width)])
+        kinds = [priors.rows[i].kind for i in range(self.q, self.width)]
+        self.variances_fixed = set(kinds) == {FIXED}
         self.values = np.array([priors.rows[i].a for i in range(self.width)])
         self.effects, self.weights = np.zeros((self.p, self.n)), np.zeros((self.p, self.m))
         self.residual, self.projected = np.empty(self.n), np.empty(self.m)

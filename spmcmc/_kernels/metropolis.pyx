@@ -81,7 +81,7 @@ cdef class Metropolis:
                         memcpy(&trials[step, 0], &self.trial[0], d * sizeof(double))
                         trials[step, d] = NAN if walks else self.trial_density
                 if self.steps > 0 and self.log_density - self.log_proposal > self.bound:
-                    for step in range(CONFINED_STEPS * d):
+                    for _ in range(CONFINED_STEPS * d):
                         self.step_walk(self.bound)
                 self.target.record(&out[i, 0], self.variates)
 

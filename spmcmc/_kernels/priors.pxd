@@ -19,6 +19,7 @@ cdef class PriorTable:
 cdef double constrain(const Prior* prior, double u) noexcept nogil
 cdef double unconstrain(const Prior* prior, double value) noexcept nogil
 cdef double log_prior(const Prior* prior, double u) noexcept nogil
+cdef double log_prior_of_log(const Prior* prior, double value) noexcept nogil
 cdef double coef_precision(const Prior* prior, const double* values) noexcept nogil
 cdef double draw_variance(
     const Prior* prior, double current, double count, double squares, Variates variates

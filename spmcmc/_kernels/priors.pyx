@@ -4,11 +4,10 @@ A positive parameter is exp(u). One with bounds is low + (high − low) / (1 + e
 """
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.math cimport exp, fabs, log, log1p
+from libc.math cimport INFINITY, exp, fabs, log, log1p
 
+from .slicing cimport slice_step
 from .variates cimport Variates
-
-cdef int MAX_SLICE_STEPS = 200
 
 
 cdef class PriorTable:
@@ -61,12 +60,31 @@ cdef double log_prior(const Prior* prior, double u) noexcept nogil:
     return -0.5 * softplus(-u) - softplus(u)  # UNIFORM_SD
 
 
+cdef double log_prior_of_log(const Prior* prior, double value) noexcept nogil:
+    """The log density of log(value), up to a constant."""
+    if prior.kind == UNIFORM:
+        return log(value) if prior.a < value < prior.b else -INFINITY
+    if prior.kind == UNIFORM_SD:
+        return 0.5 * log(value) if value < prior.a * prior.a else -INFINITY
+    return log_prior(prior, log(value))
+
+
 cdef double coef_precision(const Prior* prior, const double* values) noexcept nogil:
     if prior.kind == NORMAL:
         return 1 / (prior.b * prior.b)
     if prior.kind == SCALED_NORMAL:
         return 1 / (prior.b * values[prior.scaled_by])
     return 0
+
+
+cdef struct Sample:
+    const Prior* prior
+    double count, squares
+
+
+cdef double variance_density(double x, void* context) noexcept nogil:
+    cdef Sample* given = <Sample*>context
+    return log_prior_of_log(given.prior, exp(x)) - 0.5 * (given.count * x + given.squares * exp(-x))
 
 
 cdef double draw_variance(
@@ -83,31 +101,5 @@ cdef double draw_variance(
         auxiliary = prior.a / current + 1 / (prior.b * prior.b)
         auxiliary /= variates.gamma(0.5 * (prior.a + 1))
         return (prior.a / auxiliary + 0.5 * squares) / variates.gamma(0.5 * (prior.a + count))
-    return slice_variance(prior, current, count, squares, variates)
-
-
-cdef inline double log_conditional(
-    const Prior* prior, double u, double count, double squares
-) noexcept nogil:
-    cdef double variance = constrain(prior, u)
-    return log_prior(prior, u) - 0.5 * (count * log(variance) + squares / variance)
-
-
-cdef double slice_variance(
-    const Prior* prior, double current, double count, double squares, Variates variates
-) noexcept nogil:
-    """Slice sampling with shrinkage (Neal 2003), for the priors that are not conjugate."""
-    cdef double u = unconstrain(prior, current), width = 10, trial
-    cdef double level = log_conditional(prior, u, count, squares) + log1p(-variates.uniform())
-    cdef double low = u - width * variates.uniform()
-    cdef double high = low + width
-    cdef int _step
-    for _step in range(MAX_SLICE_STEPS):
-        trial = low + (high - low) * variates.uniform()
-        if log_conditional(prior, trial, count, squares) >= level:
-            return constrain(prior, trial)
-        if trial < u:
-            low = trial
-        else:
-            high = trial
-    return current
+    cdef Sample sample = Sample(prior, count, squares)
+    return exp(slice_step(variance_density, &sample, log(current), 10, variates))

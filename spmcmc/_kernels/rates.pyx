@@ -23,13 +23,13 @@ def sweep_rate(
     cdef Py_ssize_t i, j, start = 0
     if (
         precision.shape[1] != n or directions.shape[0] != n or sizes.shape[0] == 0
-        or np.min(sizes) < 1 or np.sum(sizes) != directions.shape[1]
-        or not np.isin(kept, range(n)).all()
+        or np.asarray(sizes).min() < 1 or np.asarray(sizes).sum() != directions.shape[1]
+        or (width > 0 and not 0 <= np.asarray(kept).min() <= np.asarray(kept).max() < n)
     ):
         raise ValueError("the arrays' shapes disagree")
     if width == 0:
         return 0.0
-    cdef blas_int largest = np.max(sizes), work_size = 40 * width
+    cdef blas_int largest = np.asarray(sizes).max(), work_size = 40 * width
     cdef double[::1, :] error = np.zeros((n, width), order="F")
     cdef double[::1, :] pulled = np.empty((n, directions.shape[1]), order="F")
     cdef double[::1] block = np.empty(<Py_ssize_t>largest * largest)

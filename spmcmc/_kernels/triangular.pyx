@@ -28,7 +28,9 @@ cdef double steady_cholesky(blas_int n, const double* packed, double* factor) no
             start += n - j
         if cholesky(n, factor):
             if jitter == 0:  # told that the norm is one, dpocon gives about the least eigenvalue
-                dpocon("L", &n, factor, &n, &unit, &smallest, work, <blas_int*>(work + 3 * n), &info)
+                dpocon(
+                    "L", &n, factor, &n, &unit, &smallest, work, <blas_int*>(work + 3 * n), &info
+                )
             if jitter > 0 or smallest > n * RESOLUTION:
                 free(work)
                 return jitter

@@ -1,0 +1,15 @@
+from .variates cimport Variates
+
+
+cdef class Covariance:
+    cdef readonly Py_ssize_t size, width
+    cdef readonly double[::1] state
+    cdef readonly double[::1, :] precision
+    cdef const Py_ssize_t[::1] parts
+
+    cdef bint refresh(self) noexcept nogil
+    cdef void update(self, const double* eta, Variates variates) noexcept nogil
+    cdef double rescale(
+        self, Py_ssize_t part, double slope, double curvature, Variates variates
+    ) noexcept nogil
+    cdef void record(self, double* row) noexcept nogil

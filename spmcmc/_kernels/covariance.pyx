@@ -1,0 +1,206 @@
+"""Priors on the covariance K of the random effects η, each with its update given η."""
+
+import numpy as np
+
+from libc.math cimport NAN, exp, isfinite, log, sqrt
+from libc.string cimport memcpy, memset
+
+from .blas cimport cholesky, quadratic_form, solve_lower_transposed, syrk
+from .priors cimport FIXED, Prior, PriorTable, draw_variance, log_prior_of_log
+from .slicing cimport slice_step
+from .variates cimport Variates
+
+cdef int RANGE_STEPS = 4
+
+
+cdef class Covariance:
+    """A K that is known. Subclasses keep all that K depends on in `state`.
+
+    `refresh` puts K⁻¹ in the lower triangle of `precision`, and `record` writes `width` columns of
+    a draw. `parts` bounds the runs of η whose scale is a free parameter.
+    """
+
+    def __init__(self, precision):
+        self.precision = np.array(precision, order="F")
+        self.size = self.precision.shape[0]
+        if self.size == 0 or self.precision.shape[1] != self.size:
+            raise ValueError("the arrays' shapes disagree")
+        self.state, self.parts = np.empty(0), np.zeros(1, np.intp)
+
+    cdef bint refresh(self) noexcept nogil:
+        return True
+
+    cdef void update(self, const double* eta, Variates variates) noexcept nogil:
+        """Draw the state given η. `refresh` must have been called since it last changed."""
+
+    cdef double rescale(
+        self, Py_ssize_t part, double slope, double curvature, Variates variates
+    ) noexcept nogil:
+        """The non-centred step: draw a c that multiplies a part of η, and c² its covariance.
+
+        The log likelihood changes by −slope (c − 1) − curvature (c − 1)² / 2.
+        """
+        return 1
+
+    cdef void record(self, double* row) noexcept nogil:
+        pass
+
+    def prepare(self):
+        """Refresh after `state` has been set. False if it is not a possible one."""
+        return self.refresh()
+
+    def step(self, const double[::1] eta, Variates variates not None):
+        """One update given η, after `prepare`."""
+        if eta.shape[0] != self.size:
+            raise ValueError("eta has the wrong length")
+        with nogil:
+            self.update(&eta[0], variates)
+            self.refresh()
+
+
+cdef struct Rescaling:
+    const Prior* prior
+    double variance, slope, curvature
+
+
+cdef double rescaled_density(double log_ratio, void* context) noexcept nogil:
+    cdef Rescaling* given = <Rescaling*>context
+    cdef double change = exp(0.5 * log_ratio) - 1
+    return (
+        log_prior_of_log(given.prior, given.variance * exp(log_ratio))
+        - change * (given.slope + 0.5 * given.curvature * change)
+    )
+
+
+cdef class Blocks(Covariance):
+    """K is block diagonal. Each block is a variance times one of a few correlation matrices.
+
+    Block b spans `bounds[b]` to `bounds[b + 1]`, and has `counts[b]` candidates, whose inverses lie
+    end to end in `inverses`. `log_weights[b]` has each one's log prior plus ½ log|R⁻¹|, and
+    `ranges[b]` its range. The state is the variances, then the chosen candidates.
+    """
+
+    cdef Py_ssize_t blocks
+    cdef const Py_ssize_t[::1] counts, offsets
+    cdef const double[::1] inverses
+    cdef const double[:, ::1] log_weights, ranges
+    cdef PriorTable priors
+    cdef double[::1] work
+
+    def __init__(self, bounds, counts, inverses, log_weights, ranges, PriorTable priors not None):
+        sizes = np.diff(bounds)
+        offsets = np.cumsum([0, *(counts * sizes**2)], dtype=np.intp)
+        if (
+            bounds[0] != 0 or min(sizes.min(), counts.min()) < 1
+            or offsets[len(sizes)] != len(inverses)
+            or not len(sizes) == len(counts) == len(ranges) == priors.size
+            or log_weights.shape != ranges.shape or counts.max() > ranges.shape[1]
+        ):
+            raise ValueError("the arrays' shapes disagree")
+        super().__init__(np.zeros((sizes.sum(), sizes.sum())))
+        self.parts, self.counts, self.offsets, self.inverses = bounds, counts, offsets, inverses
+        self.log_weights, self.ranges, self.priors = log_weights, ranges, priors
+        self.blocks, self.width = len(sizes), 2 * len(sizes)
+        self.state, self.work = np.zeros(self.width), np.empty(self.size)
+
+    cdef const double* inverse(self, Py_ssize_t b, Py_ssize_t candidate) noexcept nogil:
+        cdef Py_ssize_t n = self.parts[b + 1] - self.parts[b]
+        return &self.inverses[self.offsets[b] + candidate * n * n]
+
+    cdef bint refresh(self) noexcept nogil:
+        cdef Py_ssize_t b, i, j, start, n
+        cdef const double* inverse
+        cdef double* column
+        cdef double scale
+        for b in range(self.blocks):
+            if not (self.state[b] > 0 and 0 <= self.state[self.blocks + b] < self.counts[b]):
+                return False
+            start, n, scale = self.parts[b], self.parts[b + 1] - self.parts[b], 1 / self.state[b]
+            inverse = self.inverse(b, <Py_ssize_t>self.state[self.blocks + b])
+            for j in range(n):
+                column = &self.precision[start, start + j]
+                for i in range(j, n):
+                    column[i] = scale * inverse[j * n + i]
+        return True
+
+    cdef void update(self, const double* eta, Variates variates) noexcept nogil:
+        cdef Py_ssize_t b, n, at, trial
+        cdef const double* own
+        cdef const Prior* prior
+        cdef double squares, trial_squares, variance, moved, change
+        cdef int _step
+        for b in range(self.blocks):
+            own, n = eta + self.parts[b], self.parts[b + 1] - self.parts[b]
+            prior = &self.priors.rows[b]
+            variance, at = self.state[b], <Py_ssize_t>self.state[self.blocks + b]
+            squares = quadratic_form(n, self.inverse(b, at), own, &self.work[0])
+            for _step in range(RANGE_STEPS if self.counts[b] > 1 else 0):
+                trial = <Py_ssize_t>exp(2.3 * variates.uniform())  # from 1 to 9, mostly small
+                trial = at + trial if variates.uniform() < 0.5 else at - trial
+                if not 0 <= trial < self.counts[b]:
+                    continue
+                trial_squares = quadratic_form(n, self.inverse(b, trial), own, &self.work[0])
+                change = self.log_weights[b, trial] - self.log_weights[b, at]
+                if prior.kind == FIXED:
+                    moved = variance
+                    change -= 0.5 * (trial_squares - squares) / variance
+                else:  # a longer range wants a larger variance, so they move along that ridge
+                    moved = variance * trial_squares / squares
+                    change += log_prior_of_log(prior, moved) - log_prior_of_log(prior, variance)
+                    change -= 0.5 * n * log(moved / variance)
+                if -variates.gamma(1) < change:
+                    at, squares, variance = trial, trial_squares, moved
+            self.state[b] = draw_variance(prior, variance, n, squares, variates)
+            self.state[self.blocks + b] = at
+
+    cdef double rescale(
+        self, Py_ssize_t part, double slope, double curvature, Variates variates
+    ) noexcept nogil:
+        cdef Prior* prior = &self.priors.rows[part]
+        cdef Rescaling given = Rescaling(prior, self.state[part], slope, curvature)
+        if prior.kind == FIXED:
+            return 1
+        cdef double log_ratio = slice_step(rescaled_density, &given, 0, 10, variates)
+        self.state[part] *= exp(log_ratio)
+        return exp(0.5 * log_ratio)
+
+    cdef void record(self, double* row) noexcept nogil:
+        cdef Py_ssize_t b
+        for b in range(self.blocks):
+            row[b] = self.state[b]
+            row[self.blocks + b] = self.ranges[b, <Py_ssize_t>self.state[self.blocks + b]]
+
+
+cdef class InverseWishart(Covariance):
+    """K has density ∝ |K|^(−(df + r + 1)/2) exp(−tr(scale K⁻¹)/2). The state is a root of K⁻¹."""
+
+    cdef const double[::1, :] scale
+    cdef double[::1, :] factor
+    cdef double df
+
+    def __init__(self, scale, double df):
+        super().__init__(np.zeros(scale.shape))
+        self.scale, self.df = np.asfortranarray(scale), df
+        self.factor = self.precision.copy_fortran()
+        self.state = np.zeros(self.size * self.size)
+
+    cdef bint refresh(self) noexcept nogil:
+        syrk(False, self.size, &self.state[0], &self.precision[0, 0])
+        return isfinite(self.precision[0, 0])
+
+    cdef void update(self, const double* eta, Variates variates) noexcept nogil:
+        # K⁻¹ = L⁻ᵀ A Aᵀ L⁻¹, where L Lᵀ = scale + ηηᵀ and A is Bartlett's factor for df + 1
+        cdef Py_ssize_t i, j, r = self.size
+        memset(&self.state[0], 0, r * r * sizeof(double))
+        for j in range(r):
+            self.state[j * r + j] = sqrt(2 * variates.gamma(0.5 * (self.df + 1 - j)))
+            for i in range(j + 1, r):
+                self.state[j * r + i] = variates.normal()
+        memcpy(&self.factor[0, 0], &self.scale[0, 0], r * r * sizeof(double))
+        for j in range(r):
+            for i in range(j, r):
+                self.factor[i, j] += eta[i] * eta[j]
+        if cholesky(r, &self.factor[0, 0]):
+            solve_lower_transposed(r, r, &self.factor[0, 0], r, &self.state[0])
+        else:
+            self.state[0] = NAN

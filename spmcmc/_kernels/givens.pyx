@@ -1,0 +1,212 @@
+"""The Givens-angle prior of Kang and Cressie (2011): K = P Λ Pᵀ, with P = G₁₂ G₁₃ ⋯ G₍ᵣ₋₁₎ᵣ.
+
+Every angle is updated singly, in O(r³) for them all. At each one, a is η with the earlier rotations
+undone and M is Λ^(−½) times the later ones, so that ηᵀK⁻¹η = ‖M Gᵀ a‖². Peeling G off M and five
+dot products cost O(r), and a proposal then costs O(1).
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY, M_PI_2, M_SQRT1_2, atan, cos, erfc, exp, isfinite, log, sin
+from libc.stddef cimport ptrdiff_t
+from libc.string cimport memcpy, memset
+
+from .blas cimport gemv, syrk
+from .covariance cimport Covariance
+from .slicing cimport slice_step
+from .variates cimport Variates
+
+
+cdef extern from "rotations.h" nogil:
+    void rotate(ptrdiff_t n, double c, double s, double* x, double* y)
+    void cosine_and_sine(double angle, double* c, double* s)
+    void add_two(ptrdiff_t n, double a, const double* x, double b, const double* y, double* u)
+    void five_products(ptrdiff_t n, const double* x, const double* y, const double* u, double* out)
+
+
+def angles_of(vectors):
+    """The angles, in (−π/2, π/2], of an orthogonal matrix whose columns may change sign."""
+    cdef double[:, ::1] rows = np.array(vectors, order="C")
+    cdef Py_ssize_t i, j, t = 0, r = rows.shape[0]
+    if rows.shape[1] != r:
+        raise ValueError("the arrays' shapes disagree")
+    result = np.zeros(r * (r - 1) // 2)
+    cdef double[::1] angles = result
+    with nogil:
+        for i in range(r):
+            for j in range(i + 1, r):
+                if rows[j, i] != 0:
+                    angles[t] = atan(rows[j, i] / rows[i, i]) if rows[i, i] != 0 else M_PI_2
+                    rotate(r - i, cos(angles[t]), sin(angles[t]), &rows[i, i], &rows[j, i])
+                t += 1
+    return result
+
+
+cdef inline double angle_at(double logit) noexcept nogil:
+    return M_PI_2 * (1 - 2 / (1 + exp(logit)))
+
+
+cdef struct Eigenvalue:
+    double square  # of the component of η along its eigenvector
+    double lower, upper, mean, sd
+    double later, later_mean, later_sd  # the size and prior of the next level, which it truncates
+
+
+cdef inline double log_truncation(const Eigenvalue* given, double x) noexcept nogil:
+    if given.later == 0:
+        return 0
+    return given.later * log(erfc((given.later_mean - x) / given.later_sd * M_SQRT1_2) + 1e-300)
+
+
+cdef double eigenvalue_density(double x, void* context) noexcept nogil:
+    cdef Eigenvalue* given = <Eigenvalue*>context
+    if not given.lower <= x <= given.upper:
+        return -INFINITY
+    cdef double z = (x - given.mean) / given.sd
+    return -0.5 * (x + given.square * exp(-x) + z * z) - log_truncation(given, x)
+
+
+cdef class Givens(Covariance):
+    """The state is the log eigenvalues, largest first, and then the angles' logits (19).
+
+    Level l spans `bounds[l]` to `bounds[l + 1]`, and has its row of `eigenvalue_priors`. Each logit
+    has its row of `angle_priors`. A row is a normal distribution's mean and sd.
+    """
+
+    cdef const Py_ssize_t[::1] bounds
+    cdef const double[:, ::1] eigenvalue_priors, angle_priors
+    cdef double[::1, :] root
+    cdef double[::1] cosines, sines, turned, whitened, inverses
+
+    def __init__(self, bounds, eigenvalue_priors, angle_priors):
+        cdef Py_ssize_t r = np.diff(bounds).sum(), count = r * (r - 1) // 2
+        if (
+            bounds[0] != 0 or np.diff(bounds).min() < 1 or angle_priors.shape != (count, 2)
+            or eigenvalue_priors.shape != (len(bounds) - 1, 2)
+        ):
+            raise ValueError("the arrays' shapes disagree")
+        super().__init__(np.zeros((r, r)))
+        self.bounds, self.eigenvalue_priors = bounds, eigenvalue_priors
+        self.angle_priors, self.root = angle_priors, self.precision.copy_fortran()
+        self.width, self.state = r, np.zeros(r + count)
+        self.cosines, self.sines = np.empty((2, count))
+        self.turned, self.whitened, self.inverses = np.empty((3, r))
+
+    def prepare(self):
+        cdef Py_ssize_t t
+        for t in range(self.cosines.shape[0]):
+            cosine_and_sine(angle_at(self.state[self.size + t]), &self.cosines[t], &self.sines[t])
+        return self.refresh()
+
+    cdef bint refresh(self) noexcept nogil:
+        # root = Λ^(−½) Pᵀ. The rotations from (i, i + 1) on leave its first i rows alone.
+        cdef Py_ssize_t i, j, r = self.size, t = self.cosines.shape[0]
+        memset(&self.root[0, 0], 0, r * r * sizeof(double))
+        for i in range(r - 1, -1, -1):
+            self.root[i, i] = exp(-0.5 * self.state[i])
+            for j in range(r - 1, i, -1):
+                t -= 1
+                rotate(r - i, self.cosines[t], -self.sines[t], &self.root[i, i], &self.root[i, j])
+        syrk(True, r, &self.root[0, 0], &self.precision[0, 0])
+        return isfinite(self.precision[0, 0])
+
+    cdef void update(self, const double* eta, Variates variates) noexcept nogil:
+        cdef Py_ssize_t level
+        self.update_angles(eta, variates)
+        for level in range(self.bounds.shape[0] - 1):
+            self.update_eigenvalues(level, variates)
+
+    cdef void update_angles(self, const double* eta, Variates variates) noexcept nogil:
+        """Leaves Pᵀη in `turned`."""
+        cdef Py_ssize_t i, j, t = 0, r = self.size
+        cdef double* a = &self.turned[0]
+        cdef double* u = &self.whitened[0]
+        cdef double* x
+        cdef double* y
+        cdef double products[5]
+        cdef double c, s, first, second, di, dj, old, new, choice, change
+        memcpy(a, eta, r * sizeof(double))
+        gemv(False, r, r, &self.root[0, 0], eta, u)
+        for i in range(r):
+            for j in range(i + 1, r):
+                x, y, c, s = &self.root[i, i], &self.root[i, j], self.cosines[t], self.sines[t]
+                rotate(r - i, c, s, x, y)
+                five_products(r - i, x, y, u + i, products)
+                first, second = c * a[i] + s * a[j], c * a[j] - s * a[i]
+
+                # A step that keeps the prior: a fresh draw from it, or one of three shorter ones.
+                old = (self.state[r + t] - self.angle_priors[t, 0]) / self.angle_priors[t, 1]
+                choice, new = variates.uniform(), variates.normal()
+                if choice > 0.9:
+                    new = (9999 * old + 200 * new) / 10001
+                elif choice > 0.75:
+                    new = (399 * old + 40 * new) / 401
+                elif choice > 0.5:
+                    new = (24 * old + 10 * new) / 26
+                new = self.angle_priors[t, 0] + self.angle_priors[t, 1] * new
+                cosine_and_sine(angle_at(new), &c, &s)
+                di, dj = c * a[i] + s * a[j] - first, c * a[j] - s * a[i] - second
+                change = di * (products[0] + 0.5 * di * products[2] + dj * products[4])
+                change += dj * (products[1] + 0.5 * dj * products[3])
+                if change < variates.gamma(1):
+                    self.state[r + t], self.cosines[t], self.sines[t] = new, c, s
+                    add_two(r - i, di, x, dj, y, u + i)
+                    first, second = first + di, second + dj
+                a[i], a[j] = first, second
+                t += 1
+
+    cdef void update_eigenvalues(self, Py_ssize_t level, Variates variates) noexcept nogil:
+        cdef Py_ssize_t i, start = self.bounds[level], stop = self.bounds[level + 1]
+        cdef double* logs = &self.state[0]
+        cdef double later = 0
+        cdef Eigenvalue given
+        given.mean, given.sd = self.eigenvalue_priors[level, 0], self.eigenvalue_priors[level, 1]
+        if stop < self.size:
+            later = self.bounds[level + 2] - stop
+            given.later_mean = self.eigenvalue_priors[level + 1, 0]
+            given.later_sd = self.eigenvalue_priors[level + 1, 1]
+        for i in range(start, stop):
+            given.upper = logs[i - 1] if i > 0 else INFINITY
+            given.lower = logs[i + 1] if i + 1 < self.size else -INFINITY
+            given.square, given.later = self.turned[i] * self.turned[i], later * (i == stop - 1)
+            logs[i] = slice_step(
+                eigenvalue_density, &given, logs[i], min(given.upper - given.lower, 3 * given.sd),
+                variates,
+            )
+            self.inverses[i] = exp(-logs[i])
+        given.upper = logs[start - 1] if start > 0 else INFINITY
+        given.lower = logs[stop] if stop < self.size else -INFINITY
+        for _ in range(start, stop):
+            self.replace_eigenvalue(start, stop, &given, variates)
+
+    cdef void replace_eigenvalue(
+        self, Py_ssize_t start, Py_ssize_t stop, const Eigenvalue* given, Variates variates
+    ) noexcept nogil:
+        """Swap one for a draw from the prior, and sort. Between neighbours they only creep."""
+        cdef double* logs = &self.state[0]
+        cdef double* inverses = &self.inverses[0]
+        cdef const double* a = &self.turned[0]
+        cdef Py_ssize_t k, i = start + <Py_ssize_t>((stop - start) * variates.uniform())
+        cdef double x = given.mean + given.sd * variates.normal(), last = logs[stop - 1]
+        if not given.lower < x < given.upper:
+            return
+        cdef Py_ssize_t j = i, way = -1 if x > logs[i] else 1
+        cdef double change = x - logs[i]
+        while start <= j + way < stop and (logs[j + way] - x) * way > 0:
+            change += a[j] * a[j] * (inverses[j + way] - inverses[j])
+            j += way
+        change = 0.5 * (change + a[j] * a[j] * (exp(-x) - inverses[j]))
+        if j == stop - 1 or i == stop - 1:
+            change += log_truncation(given, x if j == stop - 1 else logs[i - 1])
+            change -= log_truncation(given, last)
+        if change < variates.gamma(1):
+            k = i
+            while k != j:
+                logs[k], inverses[k] = logs[k + way], inverses[k + way]
+                k += way
+            logs[j], inverses[j] = x, exp(-x)
+
+    cdef void record(self, double* row) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            row[i] = exp(self.state[i])
