@@ -1,7 +1,7 @@
 """Bayesian spatial statistics with a compiled MCMC engine."""
 
 from spmcmc import _kernels  # noqa: F401, I001  (first, so that an unbuilt checkout says how to build)
-from spmcmc import datasets, priors
+from spmcmc import basis, datasets, priors
 from spmcmc.correlation import (
     Equicorrelated,
     Exponential,
@@ -16,6 +16,8 @@ from spmcmc.diagnostics import ConvergenceWarning
 from spmcmc.fit import Fit
 from spmcmc.inputs.files import read_table
 from spmcmc.models.gp.model import GP
+from spmcmc.models.sre.estimate import Estimate, covariance_loss
+from spmcmc.models.sre.model import SRE
 from spmcmc.prediction import Prediction
 from spmcmc.rates import convergence_rate, gibbs_rate, rate_grid
 from spmcmc.storage.fits import load
@@ -24,8 +26,10 @@ __version__ = "0.1.0"
 
 __all__ = [
     "GP",
+    "SRE",
     "ConvergenceWarning",
     "Equicorrelated",
+    "Estimate",
     "Exponential",
     "Fit",
     "Independent",
@@ -35,7 +39,9 @@ __all__ = [
     "Prediction",
     "Spherical",
     "SquaredExponential",
+    "basis",
     "convergence_rate",
+    "covariance_loss",
     "datasets",
     "gibbs_rate",
     "load",

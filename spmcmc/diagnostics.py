@@ -46,9 +46,20 @@ def r_hat(draws: Array) -> Array:
 def warn_if_unconverged(
     draws: Array, parameters: Sequence[Parameter], remedy: str, stacklevel: int
 ) -> None:
-    if problem := describe_poor_mixing(draws, parameters):
+    if not _is_silenced() and (problem := describe_poor_mixing(draws, parameters)):
         advice = f"Draw more with fit.extend({3 * draws.shape[1]}). {remedy}".strip()
         warnings.warn(f"{problem} {advice}", ConvergenceWarning, stacklevel=stacklevel)
+
+
+def _is_silenced() -> bool:
+    """On a short run the check can cost more than the sampling, so skip it if none will hear."""
+    for action, message, category, module, line in warnings.filters:
+        if issubclass(ConvergenceWarning, category):
+            if action != "ignore":
+                return False
+            if not (message or module or line):
+                return True
+    return False
 
 
 def describe_poor_mixing(draws: Array, parameters: Sequence[Parameter]) -> str:

@@ -140,11 +140,11 @@ class Fit:
     def dic(self) -> scores.Criterion:
         """The deviance information criterion: a float, with `.effective_parameters`.
 
-        The plug-in takes the mean of each coefficient and the geometric mean of the rest.
+        The plug-in takes the mean of coefficients and effects, and the geometric mean of the rest.
         """
         draws = self._thinned(CRITERION_DRAWS)
         centre = draws.mean(axis=0)
-        scales = [p.role != "coefficient" for p in self.model._parameters]
+        scales = [not p.signed for p in self.model._parameters]
         centre[scales] = np.exp(np.log(draws[:, scales]).mean(axis=0))
         return scores.dic(self.model._deviance(draws), self.model._deviance(centre[None])[0])
 

@@ -10,14 +10,19 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from spmcmc._kernels.priors import Kind
+from spmcmc.covariance_priors import BlockExponential, GivensAngle, InverseWishart, ScaledIdentity
 from spmcmc.inputs.checks import Specification, number, positive
 
 __all__ = [
+    "BlockExponential",
     "Flat",
+    "GivensAngle",
     "HalfStudentT",
     "InverseGamma",
+    "InverseWishart",
     "LogNormal",
     "Normal",
+    "ScaledIdentity",
     "ScaledNormal",
     "Uniform",
     "UniformSD",

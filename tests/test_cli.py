@@ -40,6 +40,13 @@ def test_fit_writes_what_python_would_give(folder, capsys):
     assert "coef[a]" in capsys.readouterr().out
 
 
+def test_the_spatial_random_effects_model():
+    assert main([*FIT, "--model", "sre", "--resolutions", "1", "--noise-variance", "0.2"]) == 0
+    model = sp.load("out/fit.nc").model
+    assert (type(model), len(model.basis), model.priors["noise_variance"]) == (sp.SRE, 16, 0.2)
+    assert pd.read_csv("out/predictions.csv")["mean"].count() == 30
+
+
 def test_rows_that_lack_a_response_are_predicted_where_they_can_be(capsys):
     TABLE.assign(z=TABLE["z"][2:], a=TABLE["a"][1:]).to_csv("data.csv", index=False)
     assert main([*FIT, "--draws", "20"]) == 0
@@ -56,6 +63,7 @@ def test_rows_that_lack_a_response_are_predicted_where_they_can_be(capsys):
         (["--predict", "bare.csv"], "Cannot predict 'bare.csv': Unknown column 'a'"),
         (["--predict", "unclear.csv"], "Give --decimal '.' or --decimal ','"),
         (["--cov", "matern"], "needs --nu"),
+        (["--model", "sre", "--cov", "matern"], "--cov applies only to --model gp"),
         (["--nu", "2"], "--nu does not apply"),
         (["--scheme", "cp"], "Give one with --range"),
         (["--draws", "10000000000"], "the limit is"),

@@ -18,7 +18,7 @@ PAGE = "from spmcmc.widgets.page import demo_page\ndemo_page()"
 # Voilà's own template fetches icons that it also bundles, which stalls a classroom with no network.
 TEMPLATE = """{%- extends 'voila/templates/lab/index.html.j2' -%}
 {%- block notebook_css -%}
-{{ super() | string | replace('href=', 'data-unused=') | safe }}
+{{ super() | string | replace('https://cdn.', 'data:text/css,') | safe }}
 {%- endblock -%}
 """
 

@@ -29,6 +29,10 @@ from spmcmc.storage.writing import as_csv, atomically, beside
 
 OUTPUTS = ("fit.nc", "summary.csv", "predictions.csv", "map.png", "trace.png", "density.png")
 INVERSES = {"exp": np.exp, "expm1": np.expm1, "square": np.square}
+OWN_OPTIONS = {
+    "gp": ("varying", "cov", "range", "nu", "power", "rho", "scheme"),
+    "sre": ("resolutions", "weights", "noise_variance"),
+}
 READING = ("sheet", "encoding", "delimiter", "decimal", "header_line", "missing")
 
 
@@ -40,24 +44,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", required=True, type=Path, metavar="DIR", help="the folder for the results")
 
     add = parser.add_argument_group("model").add_argument
-    add("--model", type=str.lower, choices=["gp"], default="gp", help="gp: a Gaussian process")
+    add(
+        "--model",
+        type=str.lower,
+        choices=OWN_OPTIONS,
+        default="gp",
+        help="gp: a Gaussian process (default); sre: spatial random effects, for large data",
+    )
     add("--lonlat", action="store_true", help="the coordinates are longitude and latitude")
+    add = parser.add_argument_group("--model sre").add_argument
+    add("--resolutions", type=int, metavar="N", help="of the bisquare basis (default: automatic)")
+    add("--weights", metavar="COLUMN", help="known multiples of the noise variance")
+    add("--noise-variance", type=float, metavar="VALUE", help="(default: from the variogram)")
+
+    add = parser.add_argument_group("--model gp").add_argument
     add(
         "--varying", nargs="*", metavar="TERM", help="terms that vary in space (default: Intercept)"
     )
     families = ", ".join(FAMILIES)
-    add("--cov", choices=FAMILIES, default="exponential", metavar="FAMILY", help=families)
+    add("--cov", choices=FAMILIES, metavar="FAMILY", help=f"{families} (default: the first)")
     add("--range", type=float, help="fix the distance at which correlation falls to 0.05")
     add("--nu", type=float, help="the smoothness of the matern family")
     add("--power", type=float, help="the power of the powered-exponential family")
     add("--rho", type=float, help="the correlation of the equicorrelated family")
+
+    add("--scheme", choices=SCHEMES, help="all but the default, collapsed, need --range")
 
     add = parser.add_argument_group("sampling").add_argument
     add("--draws", type=int, default=1000, metavar="N", help="from each chain (default: 1000)")
     add("--chains", type=int, default=4, metavar="N", help="(default: 4)")
     add("--warmup", type=int, metavar="N", help="sweeps to discard (default: automatic)")
     add("--seed", type=int, metavar="N", help="makes the results repeatable")
-    add("--scheme", choices=SCHEMES, default="collapsed", help="all but collapsed need --range")
 
     add = parser.add_argument_group("prediction").add_argument
     add("--predict", type=Path, metavar="FILE", help="rows to predict (default: those of data)")
@@ -91,14 +108,7 @@ def with_flags(message: str) -> str:
 def run(options: argparse.Namespace) -> None:
     reading = {name: getattr(options, name) for name in READING}
     data = new = sp.read_table(options.data, **reading)
-    model = sp.GP(
-        options.formula,
-        data,
-        options.coords,
-        lonlat=options.lonlat,
-        cov=_correlation(options),
-        varying=["Intercept"] if options.varying is None else options.varying,
-    )
+    model = _model(options, data)
     # Every mistake that can be found now is, and not after a long run.
     if options.predict:
         new = sp.read_table(options.predict, **{**reading, "sheet": None, "header_line": None})
@@ -107,7 +117,8 @@ def run(options: argparse.Namespace) -> None:
     Report(inverse=None, **reporting)
     _prepare_folder(options.out, [options.data, options.predict or options.data])
 
-    sampling = {name: getattr(options, name) for name in ("warmup", "chains", "seed", "scheme")}
+    sampling = {name: getattr(options, name) for name in ("warmup", "chains", "seed")}
+    sampling |= {"scheme": options.scheme} if options.scheme else {}
     fit = model.sample(options.draws, progress=sys.stderr.isatty(), **sampling)
     fit.save(options.out / "fit.nc")
     for name in OUTPUTS[1:]:  # an earlier run's results must never pass for this one's
@@ -122,7 +133,24 @@ def run(options: argparse.Namespace) -> None:
     print(f"{fit!r}\nWrote {', '.join(OUTPUTS)} in {options.out}")
 
 
+def _model(options: argparse.Namespace, data: pd.DataFrame) -> Any:
+    for model, names in OWN_OPTIONS.items():
+        for name in names:
+            if model != options.model and getattr(options, name) is not None:
+                raise ValueError(f"--{name.replace('_', '-')} applies only to --model {model}.")
+    common = options.formula, data, options.coords
+    if options.model == "gp":
+        varying = ["Intercept"] if options.varying is None else options.varying
+        return sp.GP(*common, lonlat=options.lonlat, cov=_correlation(options), varying=varying)
+    priors = {} if options.noise_variance is None else {"noise_variance": options.noise_variance}
+    basis = sp.basis.Bisquare(options.resolutions)
+    return sp.SRE(
+        *common, lonlat=options.lonlat, priors=priors, basis=basis, weights=options.weights
+    )
+
+
 def _correlation(options: argparse.Namespace) -> Correlation:
+    options.cov = options.cov or "exponential"
     family = FAMILIES[options.cov]
     own = [field.name for field in dataclasses.fields(family) if not field.kw_only]
     for name in ("range", "nu", "power", "rho"):

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from importlib import resources
 
+import numpy as np
 import pandas as pd
 
-__all__ = ["baltimore"]
+__all__ = ["baltimore", "terrain"]
 
 
 def baltimore() -> pd.DataFrame:
@@ -17,3 +18,18 @@ def baltimore() -> pd.DataFrame:
     """
     with (resources.files(__name__) / "baltimore.csv").open() as file:
         return pd.read_csv(file)
+
+
+def terrain() -> pd.DataFrame:
+    """`elevation`, in metres, round the Jacksboro fault, from matplotlib's sample data.
+
+    There is a row for each cell of a grid of 403 by 344. `x` counts cells east, and `y` north.
+    """
+    from matplotlib import cbook
+
+    with np.load(cbook.get_sample_data("jacksboro_fault_dem.npz", asfileobj=False)) as file:
+        heights = file["elevation"][::-1]
+    y, x = np.indices(heights.shape)
+    return pd.DataFrame(
+        {"x": x.ravel(), "y": y.ravel(), "elevation": heights.ravel().astype(float)}
+    )

@@ -111,7 +111,7 @@ class Column:
 
 
 def decimal_mark(columns: Sequence[Column], usual: str | None) -> str:
-    """The one that the numbers show. Without proof, 1.234 is read by the file type's `usual` one."""
+    """The one that the numbers show. Without proof, 1.234 takes the file type's `usual` one."""
     proof = {
         mark: f"{example!r} in column {column.name!r}"
         for column in reversed(columns)

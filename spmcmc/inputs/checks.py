@@ -71,8 +71,8 @@ class Specification:
         check_keywords(cls.__init__, kwargs, cls.__name__)
         return super().__new__(cls)
 
-    def _check(self, field: str, check: Callable[..., float], **bounds: Any) -> None:
-        """Check a field, and store it as a plain float."""
+    def _check(self, field: str, check: Callable[..., Any], **bounds: Any) -> None:
+        """Check a field, and store it as a plain Python value."""
         value = check(getattr(self, field), f"{type(self).__name__}'s {field}", **bounds)
         object.__setattr__(self, field, value)
 
@@ -128,6 +128,21 @@ def finite_array(values: Any, name: str) -> Array:
         where = rows(pd.RangeIndex(len(bad)), np.asarray(bad.reshape(len(bad), -1).any(axis=1)))
         raise ValueError(f"{name} is missing or infinite in {where}.")
     return array
+
+
+def covariance_matrix(values: Any, name: str, size: int | None = None) -> Array:
+    matrix = finite_array(values, name)
+    side = size or (len(matrix) if matrix.ndim else 0)
+    if matrix.shape != (side, side) or side == 0:
+        wanted = f"{size} × {size}, with a row for each basis function" if size else "square"
+        raise ValueError(f"{name} must be {wanted}, but its shape is {matrix.shape}.")
+    if np.abs(matrix - matrix.T).max() > 1e-8 * np.abs(matrix).max():
+        raise ValueError(f"{name} must be symmetric.")
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        raise ValueError(f"{name} must be positive definite.") from None
+    return (matrix + matrix.T) / 2
 
 
 def rows(index: pd.Index, chosen: NDArray[np.bool_]) -> str:

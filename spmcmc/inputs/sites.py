@@ -45,7 +45,7 @@ class CoordinateSystem:
             raise ValueError("With lonlat=True, coords must be two columns: longitude, latitude.")
         points = self._cartesian(table)
         self._origin = points.min(axis=0)
-        self._axes = _east_north_up(points.mean(axis=0)) if lonlat else None
+        self._axes = east_north_up(points.mean(axis=0)) if lonlat else None
 
     def coordinates(self, table: pd.DataFrame) -> Array:
         return np.column_stack([finite_column(table, name) for name in self.names])
@@ -73,14 +73,20 @@ class CoordinateSystem:
                 f"Longitude {self.names[0]!r} is beyond 360 degrees in "
                 f"{rows(table.index, outside)}. For projected coordinates use lonlat=False."
             )
-        # Every spelling of a place must give the same point: -170 and 190, or any one of a pole.
-        lon = np.radians(np.where(np.abs(lat) == 90, 0, np.round(lon % 360, 10) % 360))
-        lat = np.radians(lat)
-        unit = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-        return EARTH_RADIUS_KM * np.column_stack(unit)
+        return on_globe(coordinates)
 
 
-def _east_north_up(centre: Array) -> Array:
+def on_globe(degrees: Array) -> Array:
+    """Longitudes and latitudes as kilometres from the centre of the Earth."""
+    lon, lat = degrees.T
+    # Every spelling of a place must give the same point: -170 and 190, or any one of a pole.
+    lon = np.radians(np.where(np.abs(lat) == 90, 0, np.round(lon % 360, 10) % 360))
+    lat = np.radians(lat)
+    unit = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+    return EARTH_RADIUS_KM * np.column_stack(unit)
+
+
+def east_north_up(centre: Array) -> Array:
     lon, lat = np.arctan2(centre[1], centre[0]), np.arctan2(centre[2], np.hypot(*centre[:2]))
     east = np.array([-np.sin(lon), np.cos(lon), 0])
     up = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
@@ -119,3 +125,19 @@ def spacing_and_diameter(points: Array) -> tuple[float, float]:
     spacing = np.median(KDTree(sites).query(sites, k=2)[0][:, 1])
     outermost = sites[np.linalg.norm(sites - sites.mean(axis=0), axis=1).argmax()]
     return float(spacing), float(np.linalg.norm(sites - outermost, axis=1).max())
+
+
+def grid_positions(values: Array) -> tuple[NDArray[np.intp], int, tuple[float, float]] | None:
+    """Each value's cell, the number of cells and their outer edges, if they are evenly spaced."""
+    distinct = np.unique(values)
+    span = distinct[-1] - distinct[0]
+    gaps = np.diff(distinct)
+    gaps = gaps[gaps > 1e-6 * span]
+    if len(gaps) == 0:
+        return None
+    step = span / np.round(gaps / gaps.min()).sum()
+    positions = (values - distinct[0]) / step
+    if np.abs(positions - positions.round()).max() > 0.05:
+        return None
+    edges = distinct[0] - step / 2, distinct[-1] + step / 2
+    return positions.round().astype(np.intp), round(span / step) + 1, edges

@@ -24,17 +24,20 @@ PRIORS_FOR: dict[str, tuple[type[priors.Prior], ...]] = {
 }
 
 
+IMPLIED = priors.Prior()  # for a parameter whose prior follows from the rest of the model
+
+
 @dataclass(frozen=True)
 class Parameter:
     """One column of a model's draws."""
 
     name: str
-    role: str  # a key of PRIORS_FOR
+    role: str  # a key of PRIORS_FOR, or "effect" or "eigenvalue" if its prior is implied
     prior: priors.Prior | float
     typical: float  # starting values are scattered round this ...
     spread: float = 2.0  # ... by up to this much, on the log scale unless it is a coefficient
     dim: str | None = None
-    term: str | None = None
+    term: Any = None  # a name, or a position if its prior is implied
     scaled_by: int = 0  # the column of the variance that a ScaledNormal prior multiplies
 
     @property
@@ -44,6 +47,10 @@ class Parameter:
     @property
     def fixed(self) -> bool:
         return not isinstance(self.prior, priors.Prior)
+
+    @property
+    def signed(self) -> bool:
+        return self.role in ("coefficient", "effect")
 
     @property
     def exists(self) -> bool:
@@ -56,7 +63,7 @@ class Parameter:
             return self.prior.low, self.prior.high
         if isinstance(self.prior, priors.UniformSD):
             return 0.0, self.prior.upper**2
-        return (-math.inf if self.role == "coefficient" else 0.0), math.inf
+        return (-math.inf if self.signed else 0.0), math.inf
 
     def with_prior(self, prior: Any) -> Parameter:
         if is_number(prior):
@@ -78,10 +85,25 @@ class Parameter:
         if not isinstance(self.prior, priors.Prior):
             return self.prior
         offset = rng.uniform(-self.spread, self.spread)
-        if self.role == "coefficient":
+        if self.signed:
             return self.typical + offset
         value, (low, high) = self.typical * math.exp(offset), self.bounds
         return value if low < value < high else low + (high - low) * rng.uniform(0.1, 0.9)
+
+    def drawn(self, rng: np.random.Generator) -> float:
+        """A variance or range from its prior."""
+        match self.prior:
+            case priors.HalfStudentT(df=df, scale=float(scale)):
+                return float(scale * rng.standard_t(df)) ** 2
+            case priors.InverseGamma(shape=shape, scale=scale):
+                return scale / rng.gamma(shape)
+            case priors.LogNormal(mu=mu, sigma=sigma):
+                return rng.lognormal(mu, sigma)
+            case priors.UniformSD(upper=upper):
+                return rng.uniform(0, upper) ** 2
+            case priors.Uniform(low=low, high=high):
+                return rng.uniform(low, high)
+        return self.dispersed(rng)
 
 
 def by_column(settings: Any, parameters: Sequence[Parameter], what: str) -> dict[int, Any]:
@@ -93,7 +115,9 @@ def by_column(settings: Any, parameters: Sequence[Parameter], what: str) -> dict
         return {}
     if not isinstance(settings, Mapping):
         raise TypeError(f"{what} must be a dict keyed by parameter name, not {settings!r}.")
-    names = list(dict.fromkeys(parameter.name for parameter in parameters))
+    names = list(
+        dict.fromkeys(parameter.name for parameter in parameters if parameter.prior is not IMPLIED)
+    )
     chosen: dict[int, Any] = {}
     for name, setting in settings.items():
         one_of(name, names, f"{what} key")
@@ -127,6 +151,8 @@ def as_settings(parameters: Iterable[Parameter]) -> dict[str, Any]:
     """The `priors` argument that gives these parameters their priors."""
     settings: dict[str, Any] = {}
     for parameter in parameters:
+        if parameter.prior is IMPLIED:
+            continue
         if parameter.term is None:
             settings[parameter.name] = parameter.prior
         else:

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
 from spmcmc.inputs.checks import Array
-from spmcmc.inputs.sites import Places
+from spmcmc.inputs.sites import Places, grid_positions
 from spmcmc.plots.style import CHAIN_COLOURS, GREY, SKY, TICK_SIZE, literal, suggest_size
 
 MOST_REGION_LABELS = 40
@@ -68,7 +67,7 @@ def draw_map(axes: Axes, places: Places, values: Array, **colours: Any) -> Any:
         return axes.scatter(*places.coordinates.T, **dots)
     x, y = places.coordinates.T
     x = _unbroken(x) if places.lonlat else x
-    across, up = _grid_positions(x), _grid_positions(y)
+    across, up = grid_positions(x), grid_positions(y)
     if across and up and 16 <= across[1] * up[1] <= 4 * len(np.unique(across[0] * up[1] + up[0])):
         cells, size = up[0] * across[1] + across[0], up[1] * across[1]
         with np.errstate(invalid="ignore"):
@@ -107,19 +106,3 @@ def _unbroken(longitudes: Array) -> Array:
     options = longitudes, (longitudes + 180) % 360 - 180, longitudes % 360
     narrowest = min(options, key=np.ptp)
     return narrowest if np.ptp(narrowest) < np.ptp(longitudes) - 30 else longitudes
-
-
-def _grid_positions(values: Array) -> tuple[NDArray[np.intp], int, tuple[float, float]] | None:
-    """Each value's cell, the number of cells and their outer edges, if they are evenly spaced."""
-    distinct = np.unique(values)
-    span = distinct[-1] - distinct[0]
-    gaps = np.diff(distinct)
-    gaps = gaps[gaps > 1e-6 * span]
-    if len(gaps) == 0:
-        return None
-    step = span / np.round(gaps / gaps.min()).sum()
-    positions = (values - distinct[0]) / step
-    if np.abs(positions - positions.round()).max() > 0.05:
-        return None
-    edges = distinct[0] - step / 2, distinct[-1] + step / 2
-    return positions.round().astype(np.intp), round(span / step) + 1, edges

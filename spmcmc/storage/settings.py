@@ -28,7 +28,10 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return value.tolist()
     if type(value) not in _own_classes():
-        raise TypeError(f"{value!r} cannot be saved: a file may hold only spmcmc's own classes.")
+        raise TypeError(
+            f"{value!r} cannot be saved: a file may hold only spmcmc's own classes, and no code. "
+            "For a Custom basis, use columns of the table. To keep this fit, pickle it."
+        )
     fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     return {TYPE: type(value).__name__, **fields}
 

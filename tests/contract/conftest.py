@@ -4,7 +4,7 @@ import pytest
 
 import spmcmc as sp
 
-MODELS = {"GP": sp.GP}
+MODELS = {"GP": sp.GP, "SRE": sp.SRE}
 
 
 @pytest.fixture(params=MODELS)

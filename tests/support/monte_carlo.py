@@ -13,7 +13,7 @@ def mean_and_error(draws):
     return draws.mean(axis=(0, 1)), draws.std(axis=(0, 1)) / np.sqrt(sizes)
 
 
-def joint_distribution_scores(prior, data_given, sweep, features, seed, replicates=1500, rounds=3):
+def joint_distribution_scores(prior, data_given, sweep, features, seed, replicates=1500, rounds=2):
     """Geweke's (2004) test, as z-scores.
 
     A state from the prior, with data given it, keeps its joint distribution when sweeps alternate

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 SCHEMES = ("collapsed", *GIBBS_SCHEMES)
 GIBBS_WARMUP = 1000
-_SMALLER = "Fit a random subset of the rows, or average the rows that lie close together."
+_SMALLER = "Use sp.SRE, which takes millions of rows, or fit a random subset."
 
 
 class GP(Model):

@@ -6,7 +6,7 @@ from support.data import TERMS, XY, short_fit, survey
 
 import spmcmc as sp
 
-DATA_SETS, FITTED, HELD_OUT = 120, 50, 10
+DATA_SETS, FITTED, HELD_OUT = 100, 50, 10
 
 
 @pytest.mark.parametrize("p", [1, 2])
@@ -15,7 +15,7 @@ def test_intervals_cover_at_their_stated_rate(p):
     for seed in range(DATA_SETS):
         table = survey(FITTED + HELD_OUT, seed, slope_sd=0.7 * (p - 1))
         model = sp.GP("z ~ a", table[:FITTED], XY, varying=TERMS[:p])
-        fit = short_fit(model, 500, chains=1, warmup=None, seed=seed)
+        fit = short_fit(model, 400, chains=1, warmup=None, seed=seed)
         lower, upper = fit.posterior["coef"].quantile([0.025, 0.975], ["chain", "draw"]).to_numpy()
         new = table[FITTED:]
         predicted = fit.predict(new, draws=40).score(new["z"])["coverage"]

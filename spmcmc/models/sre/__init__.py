@@ -1,0 +1,1 @@
+"""The spatial random effects model of Kang and Cressie (2011)."""

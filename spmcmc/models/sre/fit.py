@@ -1,0 +1,44 @@
+"""What a spatial random effects fit adds to every other."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from spmcmc.fit import PREDICTION_DRAWS, Fit
+from spmcmc.inputs.checks import Array, one_of, suggests_keywords
+from spmcmc.models.sre.covariances import inverse
+from spmcmc.models.sre.forecasting import PARTS
+from spmcmc.prediction import Prediction, Report, at_sites
+
+if TYPE_CHECKING:
+    from spmcmc.models.sre.model import SRE
+
+
+class SREFit(Fit):
+    model: SRE
+
+    @property
+    def K(self) -> Array:
+        """The Bayes estimate (38): the inverse of the posterior mean of K⁻¹ over every sweep."""
+        chains, draws, _ = self._run.draws.shape
+        total: Any = sum(state["precision_sum"] for state in self._run.states)
+        return inverse(total / (chains * draws * self._run.thin))
+
+    @suggests_keywords
+    def component(
+        self,
+        part: str,
+        new: Any = None,
+        *,
+        level: float = 0.95,
+        exceeds: float | None = None,
+        draws: int = PREDICTION_DRAWS,
+    ) -> Prediction:
+        """The "trend" Xβ, the "smooth" part Sη or the "fine" part ξ, at the rows of `new`.
+
+        Only the trend needs covariates. The other arguments are as in `predict`.
+        """
+        one_of(part, PARTS, "part")
+        report, table = Report(level, None, exceeds), self._new_table(new)
+        mixtures = self.model._forecaster(self._thinned(draws)).marginals(table, (part,))
+        return at_sites(self.model, table, report.of_mixtures(mixtures), f"{part} part")

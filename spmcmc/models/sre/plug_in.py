@@ -1,0 +1,177 @@
+"""Point estimates of σε², σξ² and K: by the variogram, the method of moments, and EM."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spmcmc._kernels.sre import Woodbury
+from spmcmc.inputs.checks import Array
+from spmcmc.models.sre.chain import not_factorised
+from spmcmc.models.sre.covariances import BlockDiagonal, inverse
+from spmcmc.models.sre.statistics import Statistics
+
+VARIOGRAM_ROWS = 20_000
+NEIGHBOURS = 8
+BINS_PER_FUNCTION = 2
+TOLERANCE = 0.01  # in log likelihood
+
+
+def variogram_intercept(points: Array, residuals: Array, weights: Array) -> float:
+    """σε² from a straight line through half the squared differences between near neighbours.
+
+    It is kept above a hundredth of their mean, since a smooth field extrapolates to below zero.
+    """
+    from scipy.spatial import KDTree
+
+    rows = np.arange(0, len(points), math.ceil(len(points) / VARIOGRAM_ROWS))
+    count = min(NEIGHBOURS, len(points) - 1)
+    distances, others = KDTree(points, balanced_tree=False).query(points[rows], count + 1)
+    pairs = others != rows[:, None]
+    halves = ((residuals[others] - residuals[rows, None]) ** 2 / 2)[pairs]
+    spreads = ((weights[others] + weights[rows, None]) / 2)[pairs]
+    lags = distances[pairs] / (distances.max() or 1)
+    line = np.linalg.lstsq(np.column_stack([np.ones(len(lags)), lags / spreads]), halves / spreads)[
+        0
+    ]
+    level = float(np.mean(halves / spreads)) or float(np.mean(residuals**2 / weights))
+    return float(np.clip(line[0], 0.01 * level, level))
+
+
+def moments(statistics: Statistics, noise: float, fine: float | None) -> tuple[Array, float]:
+    """K and σξ² that bring the model closest to binned residuals (Cressie and Johannesson 2008).
+
+    The binned covariance has products of bin means, with mean squares on its diagonal.
+    """
+    from scipy import sparse
+
+    r, m = statistics.r, len(statistics.points)
+    bins = _bins(statistics.points, min(BINS_PER_FUNCTION * r, m))
+    counts = np.bincount(bins)
+    means, squares = np.zeros((len(counts), statistics.size)), np.zeros(len(counts))
+    for chosen in statistics.chunks():
+        rows, own = statistics.site_rows(chosen)[0], bins[chosen]
+        entries = 1 / counts[own], (own, np.arange(len(own)))
+        averaging = sparse.csr_array(entries, shape=(len(counts), len(own)))
+        means += (averaging @ rows).toarray()
+        squares += averaging @ rows[:, [-1]].toarray().ravel() ** 2
+    errors = noise * np.bincount(bins, 1 / statistics.precisions) / counts
+    excess = squares - means[:, -1] ** 2 - errors
+
+    # Directions that the bins hardly see would otherwise get enormous variances.
+    left, singular, right = np.linalg.svd(means[:, :r], full_matrices=False)
+    seen = singular > 0.01 * singular[0]
+    left, singular, right = left[:, seen], singular[seen], right[seen]
+    spare = len(counts) - len(singular)
+    if spare < 1 or len(singular) == 0:
+        raise ValueError(
+            f"The method of moments needs more sites than basis functions, and some that they "
+            f"cover: there are {m} sites and {r} functions. Use fewer resolutions, or method='em'."
+        )
+    projected = left.T @ means[:, -1]
+    covariance = np.outer(projected, projected) + (left.T * excess) @ left
+    if fine is None:
+        fine = max(((squares - errors).sum() - covariance.trace()) / spare, 0.01 * errors.mean())
+    values, vectors = np.linalg.eigh(covariance - fine * np.eye(len(covariance)))
+    # No eigenvalue may be below the sampling variance of a bin's mean, which keeps K definite.
+    root = right.T @ (vectors / singular[:, None])
+    root *= np.sqrt(np.maximum(values, (fine + errors.mean()) / counts.mean()))
+    typical = np.median(np.linalg.svd(root, compute_uv=False)) ** 2
+    return root @ root.T + typical * (np.eye(r) - right.T @ right), float(fine)
+
+
+def _bins(points: Array, wanted: int) -> NDArray[np.intp]:
+    """Each point's cell, in about the coarsest square grid with so many that are occupied."""
+    points = points - points.min(axis=0)
+    side = 1.001 * points.max() / wanted ** (1 / points.shape[1]) * 2
+    for _ in range(200):
+        cells = np.floor(points / side) @ (1e5 ** np.arange(points.shape[1]))
+        distinct, bins = np.unique(cells, return_inverse=True)
+        if len(distinct) >= wanted:
+            break
+        side *= 0.85
+    return np.asarray(bins)
+
+
+@dataclass(frozen=True)
+class Kriging:
+    """γ's posterior given K and the variances, and the likelihood at the best coefficients."""
+
+    gamma: Array  # ending in −1
+    root: Array  # L, with L Lᵀ its precision
+    log_likelihood: float
+
+
+def krige(
+    statistics: Statistics, woodbury: Woodbury, K: Array, fine: float, noise: float
+) -> Kriging:
+    from scipy.linalg import solve_triangular
+
+    if not woodbury.solve(inverse(K), fine, noise):
+        raise not_factorised(fine, noise)
+    factor = np.array(woodbury.factor)
+    mean = solve_triangular(factor[:-1, :-1], factor[-1, :-1], lower=True, trans="T")
+    deviance = statistics.deviance(np.zeros(len(statistics.counts)), np.array([fine, noise]))
+    deviance += np.linalg.slogdet(K)[1] + 2 * np.log(factor.diagonal()[: statistics.r]).sum()
+    return Kriging(np.append(mean, -1), factor[:-1, :-1], -float(deviance + woodbury.squares) / 2)
+
+
+def em(
+    statistics: Statistics,
+    K: Array,
+    fine: float,
+    noise: float,
+    update_K: BlockDiagonal | bool,
+    update_fine: bool,
+    iterations: int,
+) -> tuple[Array, float, list[float]]:
+    """From K and σξ², until the log likelihood gains less than 0.01. Returns its history too.
+
+    Each round takes the best coefficients, and then maximises given the moments of η.
+    """
+    from scipy.linalg.lapack import dpotri
+
+    r, woodbury, history = statistics.r, statistics.woodbury(with_priors=False), []
+    while True:
+        now = krige(statistics, woodbury, K, fine, noise)
+        history.append(now.log_likelihood)
+        if len(history) > iterations or (
+            len(history) > 1 and history[-1] - history[-2] < TOLERANCE
+        ):
+            return K, fine, history
+        spread = dpotri(now.root[:r, :r], lower=True)[0]
+        spread = np.tril(spread) + np.tril(spread, -1).T
+        second_moment = spread + np.outer(now.gamma[:r], now.gamma[:r])
+        if isinstance(update_K, BlockDiagonal):
+            K = best_blocks(update_K, second_moment)
+        elif update_K:
+            K = second_moment
+        if update_fine:
+            squares = statistics.grams @ now.gamma @ now.gamma
+            squares += np.einsum("gij,ij->g", statistics.grams[:, :r, :r], spread)
+            fine = _best_fine(statistics, squares, fine, noise)
+
+
+def best_blocks(structure: BlockDiagonal, second_moment: Array) -> Array:
+    K = np.zeros_like(second_moment)
+    for b, (inverses, log_determinants) in enumerate(zip(*structure.candidates[1:], strict=True)):
+        own, prior = slice(*structure.bounds[b : b + 2]), structure.parameters[b].prior
+        traces = inverses.reshape(len(inverses), -1) @ second_moment[own, own].ravel()
+        size = inverses.shape[1]
+        variances = np.full(len(traces), prior) if isinstance(prior, float) else traces / size
+        best = int(np.argmin(size * np.log(variances) + traces / variances - log_determinants))
+        K[own, own] = variances[best] * structure.correlation(b, best)
+    return K
+
+
+def _best_fine(statistics: Statistics, squares: Array, fine: float, noise: float) -> float:
+    from scipy.optimize import minimize_scalar
+
+    def deviance(step: float) -> float:
+        return float(statistics.deviance(squares, np.array([fine * math.exp(step), noise])))
+
+    step = minimize_scalar(deviance, bounds=(-2, 2), method="bounded").x
+    return fine * math.exp(step) if deviance(step) < deviance(0) else fine
