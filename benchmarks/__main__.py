@@ -5,7 +5,19 @@ import platform
 import subprocess
 import sys
 
-NAMES = ("against_pymc", "likelihood", "threads", "prediction", "rate_grids", "panels", "real_data")
+NAMES = (
+    "against_pymc",
+    "likelihood",
+    "threads",
+    "prediction",
+    "rate_grids",
+    "panels",
+    "real_data",
+    "sre_speed",
+    "sre_scaling",
+    "sre_priors",
+    "sre_heaton",
+)
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

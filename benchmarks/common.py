@@ -1,5 +1,7 @@
 """Simulated data, and the one definition of speed."""
 
+import resource
+import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -15,7 +17,8 @@ from spmcmc.diagnostics import ess
 XY = ("x", "y")
 RANGE = np.sqrt(2) / 3
 SEEDS = (1, 2, 3)
-warnings.simplefilter("ignore", sp.ConvergenceWarning)
+# By its message, so that the check for convergence still runs, and is timed.
+warnings.filterwarnings("ignore", "The chains may not", sp.ConvergenceWarning)
 
 
 def simulate(n: int, processes: int, noise: float, seed: int) -> pd.DataFrame:
@@ -37,6 +40,11 @@ def timed(work: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[A
 
 def median_seconds(work: Callable[[], Any], repeats: int) -> float:
     return float(np.median([timed(work)[1] for _ in range(repeats)]))
+
+
+def peak_gigabytes() -> float:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
 
 
 def smallest_ess(posterior: xr.Dataset) -> float:

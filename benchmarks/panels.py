@@ -1,10 +1,11 @@
 """Milliseconds from a control's change to the new PNG, for every control at default sizes."""
 
+import gc
 from typing import Any
 
 import ipywidgets as ui
 import numpy as np
-from spmcmc.widgets import ChainPanel, CorrelationPanel, RatePanel
+from spmcmc.widgets import ChainPanel, CorrelationPanel, PriorPanel, RatePanel
 
 from benchmarks.common import timed
 
@@ -44,8 +45,14 @@ if __name__ == "__main__":
         seconds = {}
         for name in kind().controls:
             control = kind(**NEEDS.get(name, {})).controls[name]
+            gc.collect()  # of the panels before, which a user would not have
             seconds[name] = [timed(setattr, control, "value", value)[1] for value in moves(control)]
         report(kind.__name__, seconds)
+    prior = PriorPanel()
+    choices = {"seed": range(2, 9), "source": ["em", "unstructured", "truth", "moments"]}
+    choices["view"] = ["covariances", "priors", "bands"]
+    times = {k: [timed(prior.set, **{k: one})[1] for one in v] for k, v in choices.items()}
+    report("PriorPanel", times)
     panel = ChainPanel(asis=True, pcp=True)
     report(
         "ChainPanel playing",

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import ipywidgets as ui
-from spmcmc.widgets import ChainPanel, CorrelationPanel, DataPanel, RatePanel
+from spmcmc.widgets import ChainPanel, CorrelationPanel, DataPanel, PriorPanel, RatePanel
 
 TABS = {
     "Convergence rates": RatePanel,
     "Chains racing": ChainPanel,
     "Correlation": CorrelationPanel,
+    "Priors for K": PriorPanel,
     "Your own data": DataPanel,
 }
 _STYLE_SHEET = """<style>

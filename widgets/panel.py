@@ -115,7 +115,7 @@ class LessonPanel(Panel):
         super().__init__(canvas)
         self.controls = own_controls
         self._defaults, self._busy = self.settings, False
-        names = {"Choose a story…": None, **{name: name for name in self.presets}}
+        names = {"Choose a story…": "", **{name: name for name in self.presets}}
         self._preset, self._story = controls.menu("Preset", names), ui.HTML()
         self._story.layout = ui.Layout(flex="1 1 300px", margin="0 12px")
         heading = rows_of([self._preset, self._story, self._export])
@@ -148,7 +148,7 @@ class LessonPanel(Panel):
         try:
             for name, value in values.items():
                 self.controls[name].value = value
-            self._preset.value = preset
+            self._preset.value = preset or ""
         finally:
             self._busy = False
         self._story.value = "" if preset is None else controls.as_text(chosen.story)
@@ -156,7 +156,7 @@ class LessonPanel(Panel):
 
     def _on_preset(self, change: Any) -> None:
         if not self._busy:
-            self.set(change.new)
+            self.set(change.new or None)
 
     def _on_control(self) -> None:
         if not self._busy:

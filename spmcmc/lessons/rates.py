@@ -110,7 +110,7 @@ def _is_quick(settings: Settings) -> bool:
 @functools.lru_cache(maxsize=8)
 def _curve(name: str, frozen: tuple[tuple[str, Any], ...]) -> tuple[Array, Array]:
     settings = dict(frozen)
-    steps = np.linspace(0, 1, 41 if _is_quick(settings) else 11)
+    steps = np.linspace(0, 1, 41 if _is_quick(settings) else 7)
     if name == "variance_ratio":
         ratios = 10 ** (4 * steps - 2)
         return ratios, _rates(settings, [scene.correlation(settings)], ratios, [])[:, 0]

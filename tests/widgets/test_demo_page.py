@@ -70,7 +70,7 @@ def test_a_lecturer_uses_every_panel(tmp_path):
         )
         page.goto(address)
 
-        for tab in ("Convergence rates", "Correlation", "Chains racing"):
+        for tab in ("Convergence rates", "Correlation", "Priors for K", "Chains racing"):
             page.get_by_role("tab", name=tab).click()
             with changing_picture(page):
                 page.locator(".noUi-handle:visible").first.press("ArrowRight")
@@ -92,6 +92,8 @@ def test_a_lecturer_uses_every_panel(tmp_path):
         assert pd.read_csv(download.value.path())["mean"].count() == 30
         expect(page.locator("img.widget-image:visible")).to_have_count(1)
 
+        theme = "getComputedStyle(document.body).getPropertyValue('--jp-layout-color1')"
+        assert page.evaluate(theme)
         assert page.locator(".jupyter-widgets-error-widget, [data-mime-type*=stderr]").count() == 0
         browser.close()
     assert problems == []
