@@ -4,9 +4,8 @@ import re
 import sys
 from pathlib import Path
 
-from spmcmc.widgets import page
-
 import spmcmc
+from spmcmc.widgets import page
 
 folder = Path(sys.argv[1]).resolve()
 for module in (spmcmc, page):

@@ -5,9 +5,9 @@ from typing import Any
 
 import ipywidgets as ui
 import numpy as np
-from spmcmc.widgets import ChainPanel, CorrelationPanel, PriorPanel, RatePanel
 
 from benchmarks.common import timed
+from spmcmc.widgets import ChainPanel, CorrelationPanel, PriorPanel, RatePanel
 
 # What must be chosen before a control has any effect.
 NEEDS = {

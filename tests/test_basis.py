@@ -4,12 +4,12 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
-from support.data import XY, survey
-from support.monte_carlo import LIMIT
 
 import spmcmc as sp
 from spmcmc.basis import Bisquare, Custom, WWavelet, wavelet
 from spmcmc.inputs.sites import on_globe
+from support.data import XY, survey
+from support.monte_carlo import LIMIT
 
 RNG = np.random.default_rng(0)
 LINE = np.arange(1, 257)

@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support.data import XY, survey
 
 import spmcmc as sp
 from spmcmc.cli import main
+from support.data import XY, survey
 
 TABLE = survey(30).assign(note="=1+1")
 FIT = ["fit", "data.csv", "--formula", "z ~ a", "--coords", "x", "y", "--out", "out", "--seed", "1"]

@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from reference import correlation as reference
 from scipy.spatial.distance import cdist
-from support.strategies import correlations, site_sets
 
 import spmcmc as sp
+from reference import correlation as reference
+from support.strategies import correlations, site_sets
 
 SITES = np.random.default_rng(0).uniform(size=(30, 2))
 D = cdist(SITES, SITES)

@@ -3,9 +3,9 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support.data import XY, short_fit, survey
 
 import spmcmc as sp
+from support.data import XY, short_fit, survey
 
 with warnings.catch_warnings(action="ignore", category=FutureWarning):  # it advertises ArviZ 1
     import arviz

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support.data import XY, short_fit, survey
 
 import spmcmc as sp
+from support.data import XY, short_fit, survey
 
 NEW = survey(200, seed=1).set_axis(range(1000, 1200))
 

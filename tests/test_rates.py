@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+
+import spmcmc as sp
 from reference import rates as reference
 from support.data import GIBBS_SCHEMES, TERMS, XY, design_of, short_fit, sites_of, survey
 from support.monte_carlo import LIMIT
 from support.strategies import correlations, log_uniform, site_sets
-
-import spmcmc as sp
 
 TABLE = survey(14)
 SITES, N = sites_of(TABLE), len(TABLE)

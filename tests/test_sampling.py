@@ -4,10 +4,10 @@ import threading
 import numpy as np
 import pytest
 import threadpoolctl
-from support.data import SCHEMES, TERMS, XY, extended, short_fit, survey
 
 import spmcmc as sp
 from spmcmc import sampling
+from support.data import SCHEMES, TERMS, XY, extended, short_fit, survey
 
 TABLE = survey(30)
 MODEL = sp.GP("z ~ a", TABLE, XY, varying=TERMS, cov=sp.Exponential(0.5))

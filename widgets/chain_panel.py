@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import ipywidgets as ui
-from spmcmc.widgets import controls
-from spmcmc.widgets.canvas import Canvas
-from spmcmc.widgets.panel import LessonPanel, Preset
 
 from spmcmc.inputs.checks import whole_number
 from spmcmc.lessons.race import MOST_SWEEPS, Race
 from spmcmc.plots.race import draw_race, set_up_race
 from spmcmc.plots.style import SCHEME_NAMES
+from spmcmc.widgets import controls
+from spmcmc.widgets.canvas import Canvas
+from spmcmc.widgets.panel import LessonPanel, Preset
 
 MILLISECONDS_PER_FRAME = 120
 RESTARTING = ("variance_ratio", "range", "sites", "variances", "seed")

@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+from spmcmc.lessons.field import field_code, field_lesson
+from spmcmc.plots.field import draw_field_lesson, set_up_field_lesson
 from spmcmc.widgets import controls
 from spmcmc.widgets.canvas import Canvas
 from spmcmc.widgets.panel import LessonPanel, Preset
-
-from spmcmc.lessons.field import field_code, field_lesson
-from spmcmc.plots.field import draw_field_lesson, set_up_field_lesson
 
 BOXES = {"curve": (50, 58, 350, 320), "contours": (450, 58, 320, 320), "field": (820, 58, 320, 320)}
 

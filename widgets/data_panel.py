@@ -10,9 +10,6 @@ from typing import Any
 import ipywidgets as ui
 import numpy as np
 import pandas as pd
-from spmcmc.widgets import controls
-from spmcmc.widgets.canvas import Canvas
-from spmcmc.widgets.panel import Panel, rows_of
 
 from spmcmc import datasets
 from spmcmc.correlation import Correlation, Exponential, Matern, Spherical, SquaredExponential
@@ -23,6 +20,9 @@ from spmcmc.inputs.tables import as_table, column, holds_numbers
 from spmcmc.models.gp.model import GP
 from spmcmc.prediction import Prediction
 from spmcmc.storage.writing import as_csv, beside
+from spmcmc.widgets import controls
+from spmcmc.widgets.canvas import Canvas
+from spmcmc.widgets.panel import Panel, rows_of
 
 MOST_ROWS = 1500  # a page served by Voilà has no button that interrupts a long fit
 MOST_TARGETS = 50_000

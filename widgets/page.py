@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ipywidgets as ui
+
 from spmcmc.widgets import ChainPanel, CorrelationPanel, DataPanel, PriorPanel, RatePanel
 
 TABS = {

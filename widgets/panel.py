@@ -11,11 +11,11 @@ from typing import Any, ClassVar
 
 import ipywidgets as ui
 from matplotlib.figure import Figure
-from spmcmc.widgets import controls
-from spmcmc.widgets.canvas import WIDTH, Canvas
 
 from spmcmc.inputs.checks import one_of, unknown_name
 from spmcmc.plots.style import ORANGE
+from spmcmc.widgets import controls
+from spmcmc.widgets.canvas import WIDTH, Canvas
 
 _SENTENCE = "font-size: 18px; min-height: 50px"
 _PROBLEM = f"{_SENTENCE}; border-left: 6px solid {ORANGE}; padding-left: 10px"

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import ipywidgets as ui
-from spmcmc.widgets import controls
-from spmcmc.widgets.canvas import Canvas
-from spmcmc.widgets.panel import LessonPanel, Preset
 
 from spmcmc.lessons.priors import prior_code, prior_lesson
 from spmcmc.plots.priors import draw_bands, draw_covariances, draw_priors
+from spmcmc.widgets import controls
+from spmcmc.widgets.canvas import Canvas
+from spmcmc.widgets.panel import LessonPanel, Preset
 
 VIEWS = {"bands": draw_bands, "covariances": draw_covariances, "priors": draw_priors}
 

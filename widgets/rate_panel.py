@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+from spmcmc.lessons.rates import rate_code, rate_lesson
+from spmcmc.plots.rates import draw_rate_lesson, set_up_rate_lesson
 from spmcmc.widgets import controls
 from spmcmc.widgets.canvas import Canvas
 from spmcmc.widgets.panel import LessonPanel, Preset
-
-from spmcmc.lessons.rates import rate_code, rate_lesson
-from spmcmc.plots.rates import draw_rate_lesson, set_up_rate_lesson
 
 BOXES = {"sites": (40, 56, 270, 270), "strength": (405, 56, 345, 270), "ratio": (800, 56, 340, 270)}
 

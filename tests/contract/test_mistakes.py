@@ -3,9 +3,9 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from support.data import XY, short_fit, survey
 
 import spmcmc as sp
+from support.data import XY, short_fit, survey
 
 TABLE = survey(30).assign(soil=["clay", "sand", "peat"] * 10).set_axis(range(100, 130))
 

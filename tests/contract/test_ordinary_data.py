@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from support.data import XY, short_fit, survey
-from support.monte_carlo import LIMIT, mean_and_error
 
 import spmcmc as sp
+from support.data import XY, short_fit, survey
+from support.monte_carlo import LIMIT, mean_and_error
 
 TABLE = survey(48).assign(soil=["clay", "sand", "peat"] * 16)
 

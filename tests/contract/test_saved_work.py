@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.testing import assert_allclose
-from support.data import XY, extended, short_fit, survey
 
 import spmcmc as sp
+from support.data import XY, extended, short_fit, survey
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 FORMULA = "z ~ scale(a) + soil + poly(x, 2)"

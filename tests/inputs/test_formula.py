@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from support.data import survey
 
 from spmcmc.inputs.formula import Formula
+from support.data import survey
 
 TABLE = survey(24).assign(soil=["clay", "sand", "peat"] * 8)
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from reference.sre import angle_of_logit, from_angles
 from scipy.linalg import block_diag
 
+from reference.sre import angle_of_logit, from_angles
 from spmcmc._kernels.givens import Givens, angles_of
 from spmcmc.models.sre.covariances import givens_state, inverse
 

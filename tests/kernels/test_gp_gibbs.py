@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from reference import gp
-from reference.correlation import exponential
-from support.data import GIBBS_SCHEMES, TERMS, XY, design_of, sites_of, survey
 
 import spmcmc as sp
+from reference import gp
+from reference.correlation import exponential
 from spmcmc._kernels.variates import SuppliedVariates
 from spmcmc.models.gp.gibbs import GibbsChain, diagonalise
+from support.data import GIBBS_SCHEMES, TERMS, XY, design_of, sites_of, survey
 
 N, NORMALS = 9, 40
 M, V, RANGES = np.array([0.4, -0.3]), np.array([3.0, 5.0]), [0.6, 0.3]

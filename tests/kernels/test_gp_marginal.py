@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from reference import gp
-from reference.correlation import exponential
-from support.data import TERMS, XY, design_of, sites_of, survey
 
 import spmcmc as sp
+from reference import gp
+from reference.correlation import exponential
 from spmcmc._kernels.metropolis import Metropolis
 from spmcmc._kernels.variates import SuppliedVariates
+from support.data import TERMS, XY, design_of, sites_of, survey
 
 TABLE = survey(25)
 TABLE.loc[20:, list(XY)] = TABLE.loc[:4, list(XY)].to_numpy()

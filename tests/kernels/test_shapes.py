@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from support.data import XY, survey
 
 import spmcmc as sp
 from spmcmc._kernels import correlation, gp_gibbs, gp_marginal, mixture, rates, triangular
@@ -10,6 +9,7 @@ from spmcmc._kernels.metropolis import Metropolis
 from spmcmc._kernels.priors import Kind, PriorTable
 from spmcmc._kernels.variates import Variates
 from spmcmc.models.parameters import prior_table
+from support.data import XY, survey
 
 PROBLEM = sp.GP("z ~ 1", survey(6), XY)._problem
 PRIORS, DATA = prior_table(PROBLEM.parameters), PROBLEM.data

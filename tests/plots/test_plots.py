@@ -6,9 +6,9 @@ import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from support.data import XY, short_fit, survey
 
 import spmcmc as sp
+from support.data import XY, short_fit, survey
 
 TABLE = survey().assign(depth=np.linspace(0, 1, 40), region=list("pqrs") * 10)
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support.data import GIBBS_SCHEMES, TERMS, XY, extended, short_fit, survey
 
 import spmcmc as sp
+from support.data import GIBBS_SCHEMES, TERMS, XY, extended, short_fit, survey
 
 TABLE = survey(20)
 

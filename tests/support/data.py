@@ -2,9 +2,9 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from reference.correlation import exponential
 
 import spmcmc as sp
+from reference.correlation import exponential
 
 XY = ("x", "y")
 TERMS = ["Intercept", "a"]

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
+
 from spmcmc.widgets import DataPanel
 from support.data import survey
 

@@ -13,6 +13,7 @@ import pandas as pd
 import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
+
 from support.data import survey
 
 BROWSER = next(

@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 from matplotlib import image, pyplot
 from numpy.testing import assert_allclose
-from spmcmc.widgets import ChainPanel, CorrelationPanel, RatePanel
-from support.data import GIBBS_SCHEMES
-from support.monte_carlo import LIMIT
 
 import spmcmc as sp
 from spmcmc.lessons import race
 from spmcmc.lessons.field import field_lesson
 from spmcmc.lessons.rates import rate_lesson
+from spmcmc.widgets import ChainPanel, CorrelationPanel, RatePanel
+from support.data import GIBBS_SCHEMES
+from support.monte_carlo import LIMIT
 
 PANELS = [RatePanel, ChainPanel, CorrelationPanel]
 

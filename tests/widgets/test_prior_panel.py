@@ -2,6 +2,7 @@ import warnings
 
 import ipywidgets as ui
 import pytest
+
 from spmcmc.widgets import PriorPanel
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from support.data import TERMS, XY, short_fit, survey
 
 import spmcmc as sp
+from support.data import TERMS, XY, short_fit, survey
 
 DATA_SETS, FITTED, HELD_OUT = 100, 50, 10
 

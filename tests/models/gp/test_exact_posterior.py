@@ -4,14 +4,14 @@ import functools
 
 import numpy as np
 import pytest
-from reference import gp
 from scipy.spatial.distance import cdist
 from scipy.stats import qmc
+
+import spmcmc as sp
+from reference import gp
 from support.data import SCHEMES, TERMS, XY, design_of, short_fit, sites_of, survey
 from support.distributions import quantile
 from support.monte_carlo import LIMIT, mean_and_error
-
-import spmcmc as sp
 
 TABLE = survey(12, seed=3, slope_sd=0.7)
 TABLE.loc[11, list(XY)] = TABLE.loc[0, list(XY)]

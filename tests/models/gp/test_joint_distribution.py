@@ -2,12 +2,9 @@ import dataclasses
 
 import numpy as np
 import pytest
-from reference.correlation import exponential
-from support.data import SCHEMES, TERMS, XY, design_of, short_fit, sites_of, survey
-from support.distributions import quantile
-from support.monte_carlo import LIMIT, joint_distribution_scores
 
 import spmcmc as sp
+from reference.correlation import exponential
 from spmcmc._kernels.variates import Variates
 from spmcmc.models.gp.gibbs import GibbsChain, diagonalise
 from spmcmc.models.metropolis import MetropolisChain
@@ -20,6 +17,9 @@ from spmcmc.priors import (
     Uniform,
     UniformSD,
 )
+from support.data import SCHEMES, TERMS, XY, design_of, short_fit, sites_of, survey
+from support.distributions import quantile
+from support.monte_carlo import LIMIT, joint_distribution_scores
 
 SITE_OF_ROW = [0, 1, 2, 3, 4, 0]
 TABLE = survey(6, seed=2)

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from reference import gp
-from reference.correlation import exponential
 from scipy import stats
-from support.data import TERMS, XY, design_of, short_fit, sites_of, survey
-from support.monte_carlo import LIMIT
 
 import spmcmc as sp
+from reference import gp
+from reference.correlation import exponential
+from support.data import TERMS, XY, design_of, short_fit, sites_of, survey
+from support.monte_carlo import LIMIT
 
 OLD, NEW = survey(30, slope_sd=0.7), survey(8, seed=1).assign(region=list("aabbbccc"))
 NEW.loc[0, list(XY)] = OLD.loc[3, list(XY)]

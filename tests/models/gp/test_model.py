@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support.data import GIBBS_SCHEMES, SCHEMES, TERMS, XY, design_of, short_fit, sites_of, survey
 
 import spmcmc as sp
+from support.data import GIBBS_SCHEMES, SCHEMES, TERMS, XY, design_of, short_fit, sites_of, survey
 
 TABLE = survey()
 FAMILIES = [

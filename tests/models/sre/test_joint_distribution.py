@@ -1,13 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.monte_carlo import LIMIT, joint_distribution_scores
 
 import spmcmc as sp
 from spmcmc._kernels.sre import Sampler, Woodbury
 from spmcmc._kernels.variates import Variates
 from spmcmc.models.parameters import prior_table
 from spmcmc.priors import GivensAngle, HalfStudentT, InverseGamma, InverseWishart, UniformSD
+from support.monte_carlo import LIMIT, joint_distribution_scores
 
 SITES = np.linspace(0, 1, 8)
 BASIS = sp.basis.Bisquare(centres=[0.2, 0.8, 0.1, 0.5, 0.9], widths=[0.9, 0.9, 0.5, 0.5, 0.5])

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from reference import gp
-from reference.sre import process_covariance
 from scipy import stats
-from support.data import XY, design_of, short_fit, sites_of, survey
-from support.monte_carlo import LIMIT
 
 import spmcmc as sp
+from reference import gp
+from reference.sre import process_covariance
+from support.data import XY, design_of, short_fit, sites_of, survey
+from support.monte_carlo import LIMIT
 
 RNG = np.random.default_rng(0)
 FINE, NOISE = 0.2, 0.3

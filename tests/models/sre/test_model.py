@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from reference.sre import angle_of_logit, from_angles
 from scipy import stats
-from support.data import XY, extended, short_fit, survey
-from support.monte_carlo import LIMIT, mean_and_error
 
 import spmcmc as sp
+from reference.sre import angle_of_logit, from_angles
 from spmcmc.basis import Bisquare, Custom, WWavelet
 from spmcmc.priors import BlockExponential, GivensAngle, InverseWishart, ScaledIdentity
+from support.data import XY, extended, short_fit, survey
+from support.monte_carlo import LIMIT, mean_and_error
 
 PRIORS = [BlockExponential(), ScaledIdentity(), InverseWishart(), GivensAngle()]
 TABLE = survey(150).assign(v=np.linspace(0.5, 2, 150))
