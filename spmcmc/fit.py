@@ -144,7 +144,7 @@ class Fit:
         """
         draws = self._thinned(CRITERION_DRAWS)
         centre = draws.mean(axis=0)
-        scales = [not p.signed for p in self.model._parameters]
+        scales = [not (p.signed or p.fixed) for p in self.model._parameters]
         centre[scales] = np.exp(np.log(draws[:, scales]).mean(axis=0))
         return scores.dic(self.model._deviance(draws), self.model._deviance(centre[None])[0])
 

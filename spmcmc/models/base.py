@@ -132,10 +132,12 @@ class Model:
         self._system.points(table)
         self._formula.design(table)
 
+    def _needed_columns(self) -> list[str]:
+        return [*self.coords, *self._formula.covariates(self.data)]
+
     def _predictable_rows(self) -> pd.DataFrame:
         """The data, less any rows left out of the fit that also lack what prediction needs."""
-        needed = [*self.coords, *self._formula.covariates(self.data)]
-        rows = self.data[self.data[needed].notna().all(axis=1).to_numpy()]
+        rows = self.data[self.data[self._needed_columns()].notna().all(axis=1).to_numpy()]
         self._check_targets(rows)
         return rows
 

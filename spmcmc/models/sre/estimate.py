@@ -99,7 +99,7 @@ def by_em(
     unstructured: bool = False,
 ) -> Estimate:
     given_fine, noise = _given_variances(model)
-    fine, K = given_fine or model._variances[0].typical, known
+    fine, K = model._variances[0].typical if given_fine is None else given_fine, known
     with serial_blas():
         if K is None:
             typical = [parameter.typical for parameter in blocks.parameters[: len(blocks.blocks)]]

@@ -6,6 +6,7 @@ h = σξ² / (σξ² + σε² / w). Elsewhere h is zero.
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from spmcmc.basis import Bisquare
 from spmcmc.inputs.checks import Array
 from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.sites import distinct_sites
@@ -24,6 +26,10 @@ if TYPE_CHECKING:
 
 PARTS = ("trend", "smooth", "fine")
 VALUES_PER_CHUNK = 2_000_000
+_UNCOVERED = (
+    "Some targets lie beyond every basis function, so they get only the trend, with too small an "
+    "sd. To have the basis cover them, put them in the model's table with a missing response."
+)
 
 
 @dataclass(frozen=True)
@@ -116,6 +122,8 @@ class Forecaster:
         basis = sparse.csr_array((n, statistics.r))
         if "smooth" in parts:
             basis = model.basis._matrix(model._sites(table))
+            if isinstance(model.basis, Bisquare) and not np.diff(basis.indptr).all():
+                warnings.warn(_UNCOVERED, stacklevel=1)
         terms = sparse.csr_array(np.column_stack([design @ statistics.to_coefs, np.zeros(n)]))
         rows = sparse.hstack([basis, terms], format="csr")
 

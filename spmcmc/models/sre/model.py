@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -20,6 +21,7 @@ from spmcmc.diagnostics import ConvergenceWarning
 from spmcmc.inputs.checks import (
     Array,
     covariance_matrix,
+    is_number,
     one_of,
     rows,
     seed_sequence,
@@ -96,7 +98,11 @@ class SRE(Model):
         for_K = {key: given.pop(key) for key in _BLOCK_KEYS if key in given}
         on_K = given.pop("K", distributions.BlockExponential())
         given.setdefault("noise_variance", self._intercept)
-        *coefs, fine, noise = with_priors(self._default_parameters(estimates, spreads), given)
+        defaults = self._default_parameters(estimates, spreads)
+        if is_number(given.get("fine_variance")) and given["fine_variance"] == 0:
+            defaults[-2] = dataclasses.replace(defaults[-2], prior=0.0)  # a model with no ξ
+            del given["fine_variance"]
+        *coefs, fine, noise = with_priors(defaults, given)
         if any(isinstance(coef.prior, distributions.ScaledNormal) for coef in coefs):
             raise ValueError("SRE has no process variance for ScaledNormal to scale. Use Normal.")
         self._variances = [fine, noise]
@@ -273,6 +279,9 @@ class SRE(Model):
                 hint = "A new observation needs its weight; kind='mean' does not."
                 raise ValueError(f"{error} {hint}") from None
 
+    def _needed_columns(self) -> list[str]:
+        return super()._needed_columns() + ([self.weights] if self.weights else [])
+
     def _check_targets(self, table: pd.DataFrame) -> None:
         self._check_parts(table, _parts("response"))
 
@@ -358,7 +367,7 @@ class SRE(Model):
             site, v = statistics.site_of_row[members], statistics.weights[members, None]
             errors, total = own @ gamma.T, statistics.precisions[site, None]
             # What the site's other rows say of its ξ.
-            spread = 1 / (1 / fine + np.maximum(total - 1 / v, 0) / noise)
+            spread = fine / (1 + fine * np.maximum(total - 1 / v, 0) / noise)
             errors -= spread * (total * (means @ gamma.T)[site - chosen[0]] - errors / v) / noise
             variance = spread + noise * v
             result[:, members] = -(np.log(2 * np.pi * variance) + errors**2 / variance).T / 2

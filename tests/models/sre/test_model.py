@@ -140,6 +140,23 @@ def test_plug_in_estimates_cope_with_a_hole(method):
     assert (posterior["fine_variance"] == estimate.fine_variance).all()
 
 
+def test_a_model_may_have_no_fine_scale_term(tmp_path):
+    model = sp.SRE("z ~ a", TABLE, XY, priors={"fine_variance": 0})
+    assert model.estimate().fine_variance == model.estimate("moments").fine_variance == 0
+    short_fit(model).save(tmp_path / "fit.nc")
+    fit = sp.load(tmp_path / "fit.nc")
+    assert (fit.component("fine").table == 0).all(axis=None)
+    assert np.isfinite([fit.dic(), fit.waic()]).all()
+
+
+def test_targets_beyond_the_basis_get_a_warning():
+    far = pd.DataFrame({"x": [3.0], "y": 0.5, "a": 0.0})
+    with pytest.warns(UserWarning, match="beyond every basis function"):
+        short_fit(sp.SRE("z ~ a", TABLE, XY)).predict(far)
+    covered = short_fit(sp.SRE("z ~ a", pd.concat([TABLE, far]), XY))
+    assert covered.component("smooth", far).table["sd"].item() > 0.1
+
+
 def test_the_variogram_finds_the_noise():
     rng = np.random.default_rng(0)
     x, y, v = rng.uniform(size=5000), rng.uniform(size=5000), rng.uniform(0.5, 3, 5000)
