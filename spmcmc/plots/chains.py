@@ -46,12 +46,15 @@ def draw_density(axes: Axes, draws: Array) -> None:
         axes.axvline(quartile, color=CHAIN_COLOURS[0])
         return
     margin = (upper - lower) / 2  # a long tail must not squeeze the rest out of sight
-    counts, edges = np.histogram(
-        draws, 400, (max(first, lower - margin), min(last, upper + margin))
+    bandwidth = 0.8 * (upper_quartile - quartile) * draws.size**-0.2
+    low, high = (
+        max(first, lower - margin) - 2 * bandwidth,
+        min(last, upper + margin) + 2 * bandwidth,
     )
-    bandwidth = 0.8 * (upper_quartile - quartile) * draws.size**-0.2 / (edges[1] - edges[0])
-    # Reflecting at the ends keeps a variance's density from spilling below zero.
-    density = gaussian_filter1d(counts / draws.size, max(bandwidth, 1), mode="reflect")
+    # Stopping at zero, and reflecting there, keeps a variance's density from spilling below it.
+    counts, edges = np.histogram(draws, 400, (max(low, 0) if draws.min() > 0 else low, high))
+    smoothing = max(bandwidth / (edges[1] - edges[0]), 1)
+    density = gaussian_filter1d(counts / draws.size, smoothing, mode="reflect")
     centres = (edges[1:] + edges[:-1]) / 2
     inside = (lower <= centres) & (centres <= upper)
     axes.fill_between(centres[inside], density[inside], color=SKY, alpha=0.4, linewidth=0)
