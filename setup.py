@@ -1,4 +1,4 @@
-"""Compile the kernels. SPMCMC_BOUNDSCHECK=1 builds them with every array index checked."""
+"""Compile the kernels. SPMCMC_BOUNDSCHECK=1 builds them unoptimised, with indices checked."""
 
 import os
 import sys
@@ -13,7 +13,7 @@ NUMPY = Path(np.get_include()).parent
 CHECKED = os.environ.get("SPMCMC_BOUNDSCHECK") == "1"
 
 # These let loops with sqrt and comparisons vectorise; unlike -ffast-math they change no result.
-FLAGS = ["-O1" if CHECKED else "-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+FLAGS = ["-O0" if CHECKED else "-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
 
 extensions = [
     Extension(
