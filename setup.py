@@ -29,18 +29,21 @@ extensions = [
     for source in sorted(KERNELS.glob("*.pyx"))
 ]
 
-setup(
-    ext_modules=cythonize(
-        extensions,
-        build_dir="build/checked" if CHECKED else "build/cython",
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": CHECKED,
-            "initializedcheck": CHECKED,
-            "wraparound": False,
-            "cdivision": True,
-            "auto_pickle": False,
-        },
-    ),
-    options={"build_ext": {"parallel": os.cpu_count()}},
-)
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "initializedcheck": CHECKED,
+    "wraparound": False,
+    "cdivision": True,
+    "auto_pickle": False,
+}
+
+if __name__ == "__main__":  # Cython's worker processes may import this file
+    if not {"sdist", "egg_info"} & set(sys.argv):  # which need no C
+        extensions = cythonize(
+            extensions,
+            build_dir="build/checked" if CHECKED else "build/cython",
+            compiler_directives=DIRECTIVES,
+            nthreads=min(os.cpu_count() or 1, 8),
+        )
+    setup(ext_modules=extensions, options={"build_ext": {"parallel": os.cpu_count()}})
