@@ -14,6 +14,7 @@ from support.data import XY, extended, short_fit, survey
 from support.monte_carlo import LIMIT, mean_and_error
 
 PRIORS = [BlockExponential(), ScaledIdentity(), InverseWishart(), GivensAngle()]
+TRUE_K = np.diag([1.0] * 16 + [0.3] * 64)
 TABLE = survey(150).assign(v=np.linspace(0.5, 2, 150))
 
 
@@ -24,8 +25,7 @@ def name_of(value):
 def simulated(n, seed=0):
     rng = np.random.default_rng(seed)
     sites = pd.DataFrame(rng.uniform(size=(n, 2)), columns=list(XY))
-    K = np.diag([1.0] * 16 + [0.3] * 64)
-    data = Bisquare(2).simulate(sites, K, fine_variance=0.2, noise_variance=0.1, seed=rng)
+    data = Bisquare(2).simulate(sites, TRUE_K, fine_variance=0.2, noise_variance=0.1, seed=rng)
     return data.join(sites).assign(z=data["observed"] + 3)
 
 
@@ -67,7 +67,10 @@ def test_every_prior_recovers_the_process(prior):
     priors = {"K": prior, "noise_variance": 0.1}
     fit = short_fit(sp.SRE("z ~ 1", data[:800], XY, basis=Bisquare(2), priors=priors), 100)
     scores = fit.predict(data[800:], kind="mean").score(data["process"] + 3)
-    assert scores["rmse"] < 0.5  # ξ alone accounts for 0.45
+    truth = {"K": TRUE_K, "fine_variance": 0.2, "noise_variance": 0.1}
+    best = sp.SRE("z ~ 1", data[:800], XY, basis=Bisquare(2), priors=truth).estimate()
+    floor = best.predict(data[800:], kind="mean").score(data["process"] + 3)
+    assert scores["rmse"] < 1.02 * floor["rmse"]
     assert scores["coverage"] == pytest.approx(0.95, abs=0.035)
     parts = sum(fit.component(part).table["mean"] for part in ("trend", "smooth", "fine"))
     assert_allclose(parts, fit.predict().table["mean"], atol=1e-10)
