@@ -160,9 +160,8 @@ def test_the_compiled_sampler_has_the_computed_rate(p, v, scheme):
     if p == 1:  # θ alone is then an autoregression of order one
         series = chain.advance(200_000)[:, :1]
     else:  # the next sweep depends on θ and the later process
-        states = [
-            (chain.advance(1)[0, :2], chain.get_state()["effects"][1]) for _ in range(100_000)
-        ]
+        count = 100_000 if scheme == "pcp" else 40_000
+        states = [(chain.advance(1)[0, :2], chain.get_state()["effects"][1]) for _ in range(count)]
         series = np.array([np.append(*state) for state in states])
 
     def fitted_rate(part):

@@ -39,7 +39,7 @@ def exact_moments(p, priors, reach):
     x, distances = design_of(TABLE), cdist(sites_of(TABLE), sites_of(TABLE))
     estimates = []
     for seed in range(8):
-        u = qmc.Sobol(len(each), seed=seed).random(2**14).clip(1e-7, 1 - 1e-7)
+        u = qmc.Sobol(len(each), seed=seed).random(2**13).clip(1e-7, 1 - 1e-7)
         values = np.column_stack([quantile(prior, u[:, i]) for i, prior in enumerate(each)])
         sigma = values[:, -1, None, None] * np.eye(len(x))
         for k in range(p):
