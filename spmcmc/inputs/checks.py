@@ -7,7 +7,9 @@ import functools
 import inspect
 import math
 import numbers
+import os
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -116,6 +118,19 @@ def flag(value: object, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
+
+
+def as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be the path of a file, not {type(path).__name__}.")
+    return Path(path).expanduser()
+
+
+def existing_file(path: object) -> Path:
+    file = as_path(path)
+    if not file.is_file():
+        raise FileNotFoundError(f"There is no file {str(file)!r} (looking from {Path.cwd()}).")
+    return file
 
 
 def finite_array(values: Any, name: str) -> Array:

@@ -12,13 +12,12 @@ import re
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from spmcmc.inputs.cells import Column, decimal_mark, looks_numeric, tidied
-from spmcmc.inputs.checks import listed, one_of, suggests_keywords, whole_number
+from spmcmc.inputs.checks import existing_file, listed, one_of, suggests_keywords, whole_number
 from spmcmc.inputs.decoding import decoded
 from spmcmc.inputs.resources import memory_limit, require_memory
 
@@ -51,11 +50,7 @@ def read_table(
     missing : the cells that mean a missing value, such as ["NA", -9999], in place of the usual
         spellings. An empty cell is always missing.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be the path of a file, not {type(path).__name__}.")
-    file = Path(path).expanduser()
-    if not file.is_file():
-        raise FileNotFoundError(f"There is no file {str(file)!r} (looking from {Path.cwd()}).")
+    file = existing_file(path)
     _require_room(file.stat().st_size, file.name)
     return parse_table(
         file.read_bytes(), file.name, sheet, encoding, delimiter, decimal, header_line, missing

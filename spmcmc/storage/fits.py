@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import spmcmc
-from spmcmc.inputs.checks import whole_number
+from spmcmc.inputs.checks import existing_file, whole_number
 from spmcmc.inputs.resources import require_memory
 from spmcmc.labelled import as_dataset, as_draws
 from spmcmc.models.base import Model
@@ -66,11 +66,7 @@ def save(model: Model, run: Run, path: str | os.PathLike[str]) -> None:
 
 def load(path: str | os.PathLike[str]) -> Fit:
     """Restore what `Fit.save` wrote. Nothing in the file is ever run as code."""
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be the path of a file, not {type(path).__name__}.")
-    file = Path(path).expanduser()
-    if not file.is_file():
-        raise FileNotFoundError(f"There is no file {str(file)!r} (looking from {Path.cwd()}).")
+    file = existing_file(path)
     groups = _read(file)
     try:
         return _restore(groups)

@@ -12,14 +12,13 @@ from typing import Any
 import pandas as pd
 
 from spmcmc.inputs.cells import looks_numeric
+from spmcmc.inputs.checks import as_path
 
 
 @contextlib.contextmanager
 def atomically(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch file, which replaces `path` once it has been written in full."""
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be the path of a file, not {type(path).__name__}.")
-    target = Path(path).expanduser().resolve()
+    target = as_path(path).resolve()
     if target.is_dir():
         raise IsADirectoryError(f"{str(path)!r} is a folder. Add a file name to the path.")
     if not target.parent.is_dir():

@@ -33,7 +33,14 @@ def inverse(matrix: Array) -> Array:
     root, failed = lapack.dpotrf(matrix, lower=True)
     if failed:
         raise np.linalg.LinAlgError("K is numerically singular. Use fewer basis functions.")
-    lower = lapack.dpotri(root, lower=True)[0]
+    return inverse_from_root(root)
+
+
+def inverse_from_root(root: Array) -> Array:
+    """(L Lᵀ)⁻¹, from the lower triangle L."""
+    from scipy.linalg import lapack
+
+    lower = np.tril(lapack.dpotri(root, lower=True)[0])
     return np.asfortranarray(lower + np.tril(lower, -1).T)
 
 
@@ -233,7 +240,7 @@ class Angles(Known):
         return np.append(logs[1:], rng.normal(*self._angles.T))
 
 
-def givens_state(matrix: Array, largest_logit: float = LARGEST_LOGIT) -> Array:
+def givens_state(matrix: Array) -> Array:
     """K's log eigenvalues, largest first, and the logits of its angles.
 
     A block-diagonal K has angles of exactly ±π/2, whose logits must be cut off to be finite.
@@ -245,4 +252,4 @@ def givens_state(matrix: Array, largest_logit: float = LARGEST_LOGIT) -> Array:
     with np.errstate(divide="ignore"):
         logits = np.log(np.pi / 2 + angles) - np.log(np.pi / 2 - angles)
     logs = np.log(np.maximum(eigenvalues[::-1], 1e-15 * eigenvalues[-1]))
-    return np.append(logs, logits.clip(-largest_logit, largest_logit))
+    return np.append(logs, logits.clip(-LARGEST_LOGIT, LARGEST_LOGIT))

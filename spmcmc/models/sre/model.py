@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from spmcmc import priors as distributions
 from spmcmc.basis import Bisquare
 from spmcmc.basis.base import Basis, Block, Sites, as_basis
-from spmcmc.covariance_priors import CovariancePrior
 from spmcmc.diagnostics import ConvergenceWarning
 from spmcmc.inputs.checks import (
     Array,
@@ -224,7 +223,7 @@ class SRE(Model):
             return covariances.Wishart(prior, r, estimate)
         if isinstance(prior, distributions.GivensAngle):
             return covariances.Angles(prior, self.basis.levels, estimate)
-        if np.ndim(prior) != 2 or isinstance(prior, CovariancePrior):
+        if np.ndim(prior) != 2:
             raise TypeError(
                 f"The prior for K cannot be {prior!r}. Give a {r} × {r} matrix to fix it, or "
                 "BlockExponential(), GivensAngle(), InverseWishart() or ScaledIdentity()."

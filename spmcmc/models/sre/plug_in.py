@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from spmcmc._kernels.sre import Woodbury
 from spmcmc.inputs.checks import Array
 from spmcmc.models.sre.chain import not_factorised
-from spmcmc.models.sre.covariances import BlockDiagonal, inverse
+from spmcmc.models.sre.covariances import BlockDiagonal, inverse, inverse_from_root
 from spmcmc.models.sre.statistics import Statistics
 
 VARIOGRAM_ROWS = 20_000
@@ -132,8 +132,6 @@ def em(
 
     Each round takes the best coefficients, and then maximises given the moments of η.
     """
-    from scipy.linalg.lapack import dpotri
-
     r, woodbury, history = statistics.r, statistics.woodbury(with_priors=False), []
     while True:
         now = krige(statistics, woodbury, K, fine, noise)
@@ -142,8 +140,7 @@ def em(
             len(history) > 1 and history[-1] - history[-2] < TOLERANCE
         ):
             return K, fine, history
-        spread = dpotri(now.root[:r, :r], lower=True)[0]
-        spread = np.tril(spread) + np.tril(spread, -1).T
+        spread = inverse_from_root(now.root[:r, :r])
         second_moment = spread + np.outer(now.gamma[:r], now.gamma[:r])
         if isinstance(update_K, BlockDiagonal):
             K = best_blocks(update_K, second_moment)
