@@ -29,6 +29,10 @@ extensions = [
     for source in sorted(KERNELS.glob("*.pyx"))
 ]
 
+# Cython's memoryview support is most of each kernel's C. Compiled once, it halves the build.
+SHARED = "spmcmc._kernels._cython_support"
+SHARED_FLAGS = [] if sys.platform == "win32" else ["-O0" if CHECKED else "-O2", "-g0"]
+
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": CHECKED,
@@ -41,7 +45,8 @@ DIRECTIVES = {
 if __name__ == "__main__":  # Cython's worker processes may import this file
     if not {"sdist", "egg_info"} & set(sys.argv):  # which need no C
         extensions = cythonize(
-            extensions,
+            [*extensions, Extension(SHARED, [], extra_compile_args=SHARED_FLAGS)],
+            shared_utility_qualified_name=SHARED,
             build_dir="build/checked" if CHECKED else "build/cython",
             compiler_directives=DIRECTIVES,
             nthreads=min(os.cpu_count() or 1, 8),
