@@ -7,7 +7,7 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 
-__all__ = ["baltimore", "terrain"]
+__all__ = ["baltimore", "houses", "terrain", "tokyo"]
 
 
 def baltimore() -> pd.DataFrame:
@@ -16,8 +16,26 @@ def baltimore() -> pd.DataFrame:
     `price` is in thousands of dollars, `sqft` (living space) and `lotsz` (lot size) in hundreds of
     square feet, and `age` in years. `nroom` counts rooms. `x` and `y` are on the Maryland grid.
     """
-    with (resources.files(__name__) / "baltimore.csv").open() as file:
-        return pd.read_csv(file)
+    return _read("baltimore.csv")
+
+
+def houses() -> pd.DataFrame:
+    """25,357 house sales in Lucas County, Ohio, from 1993 to 1998 (the county auditor).
+
+    `price` is in dollars, and `sqft` (living space) and `lotsize` in square feet. The house was
+    `built` in one year and sold in `year`. `x` and `y` are metres on the Ohio North grid.
+    """
+    return _read("houses.csv.gz")
+
+
+def tokyo() -> pd.DataFrame:
+    """Deaths at ages 25 to 64 in 262 municipalities round Tokyo in 1990 (Nakaya et al. 2005).
+
+    `deaths` are observed, and `expected` is the count expected of the area's population.
+    `professional` (workers), `owners` (of houses) and `elderly` (65 or over) are proportions, and
+    `unemployment` a percentage. `x` and `y` are each area's centroid, in metres.
+    """
+    return _read("tokyo.csv")
 
 
 def terrain() -> pd.DataFrame:
@@ -33,3 +51,8 @@ def terrain() -> pd.DataFrame:
     return pd.DataFrame(
         {"x": x.ravel(), "y": y.ravel(), "elevation": heights.ravel().astype(float)}
     )
+
+
+def _read(name: str) -> pd.DataFrame:
+    with resources.as_file(resources.files(__name__) / name) as path:
+        return pd.read_csv(path)
