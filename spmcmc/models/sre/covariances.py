@@ -13,17 +13,57 @@ import numpy as np
 from spmcmc import priors
 from spmcmc._kernels import covariance as kernels
 from spmcmc._kernels.givens import Givens, angles_of
-from spmcmc.basis.base import Block
+from spmcmc.basis.base import Basis, Block
 from spmcmc.correlation import Exponential
 from spmcmc.covariance_priors import BY_RESOLUTION, GivensAngle, InverseWishart
 from spmcmc.inputs.checks import Array, covariance_matrix
 from spmcmc.inputs.resources import require_memory, serial_blas
 from spmcmc.inputs.sites import distinct_sites, spacing_and_diameter
-from spmcmc.models.parameters import IMPLIED, Parameter, prior_table
+from spmcmc.models.parameters import IMPLIED, Parameter, prior_table, with_priors
 
 RANGE_OFFSETS = np.linspace(-3, 3, 25)  # the values that a range can take, in prior sds
 LARGEST_LOGIT = 10.0
 SMALLEST_SD = 0.1
+BLOCK_KEYS = ("K_variance", "K_range")
+
+
+def set_up(
+    prior: Any,
+    given: dict[str, Any],
+    basis: Basis,
+    mean_squares: Array,
+    sd: float,
+    estimate: Callable[[], Array],
+) -> Known:
+    """The prior on K, from the user's `priors["K"]` and what is `given` for BLOCK_KEYS.
+
+    Defaults take their units from each function's mean square and the sd of the field to be
+    explained, or from an `estimate` of K.
+    """
+    r = len(basis)
+    if isinstance(prior, priors.BlockExponential | priors.ScaledIdentity):
+        return block_diagonal(prior, given, basis, mean_squares, sd)
+    if given:
+        raise ValueError(f"priors sets {next(iter(given))}, which this prior on K lacks.")
+    if isinstance(prior, InverseWishart):
+        return Wishart(prior, r, estimate)
+    if isinstance(prior, GivensAngle):
+        return Angles(prior, basis.levels, estimate)
+    if np.ndim(prior) != 2:
+        raise TypeError(
+            f"The prior for K cannot be {prior!r}. Give a {r} × {r} matrix to fix it, or "
+            "BlockExponential(), GivensAngle(), InverseWishart() or ScaledIdentity()."
+        )
+    return Known(covariance_matrix(prior, "The fixed K", r))
+
+
+def block_diagonal(
+    prior: Any, given: dict[str, Any], basis: Basis, mean_squares: Array, sd: float
+) -> BlockDiagonal:
+    single = isinstance(prior, priors.ScaledIdentity)
+    blocks = [Block("", 1, len(basis), None)] if single else basis._blocks()
+    defaults = BlockDiagonal.defaults(blocks, mean_squares, sd)
+    return BlockDiagonal(prior, blocks, with_priors(defaults, given))
 
 
 def inverse(matrix: Array) -> Array:

@@ -15,11 +15,10 @@ from numpy.typing import NDArray
 
 from spmcmc import priors as distributions
 from spmcmc.basis import Bisquare
-from spmcmc.basis.base import Basis, Block, Sites, as_basis
+from spmcmc.basis.base import Basis, Sites, as_basis
 from spmcmc.diagnostics import ConvergenceWarning
 from spmcmc.inputs.checks import (
     Array,
-    covariance_matrix,
     is_number,
     one_of,
     rows,
@@ -42,7 +41,6 @@ from spmcmc.sampling import Run, sample
 WARMUP = 300
 EM_ROUNDS = 500
 WIDEST_WEIGHTS = 1e8
-_BLOCK_KEYS = ("K_variance", "K_range")
 
 
 class SRE(Model):
@@ -83,7 +81,9 @@ class SRE(Model):
         given = dict(priors or {})
         for key in given:
             one_of(
-                key, ["coef", "fine_variance", "noise_variance", "K", *_BLOCK_KEYS], "priors key"
+                key,
+                ["coef", "fine_variance", "noise_variance", "K", *covariances.BLOCK_KEYS],
+                "priors key",
             )
         super().__init__(formula, data, coords, lonlat)
         observed = self.data[self._observed]
@@ -94,7 +94,7 @@ class SRE(Model):
         with serial_blas():
             self._intercept = plug_in.variogram_intercept(self._points, residuals, spreads)
 
-        for_K = {key: given.pop(key) for key in _BLOCK_KEYS if key in given}
+        for_K = {key: given.pop(key) for key in covariances.BLOCK_KEYS if key in given}
         on_K = given.pop("K", distributions.BlockExponential())
         given.setdefault("noise_variance", self._intercept)
         defaults = self._default_parameters(estimates, spreads)
@@ -108,7 +108,14 @@ class SRE(Model):
         self._statistics = Statistics(
             self.basis, self._sites(observed), self._points, self._design, self._y, spreads, coefs
         )
-        self._covariance = self._set_up_K(on_K, for_K)
+        self._covariance = covariances.set_up(
+            on_K,
+            for_K,
+            self.basis,
+            self._statistics.mean_squares,
+            self._sd,
+            lambda: by_em(self, self._block_diagonal(), EM_ROUNDS).K,
+        )
         effects = [
             Parameter("eta", "effect", IMPLIED, 0.0, dim="basis", term=j)
             for j in range(len(self.basis))
@@ -167,7 +174,7 @@ class SRE(Model):
         if method == "moments":
             return by_moments(self, known)
         if not isinstance(blocks.setting, distributions.BlockExponential):
-            blocks = self._block_diagonal(distributions.BlockExponential(), {})
+            blocks = self._block_diagonal()
         assert isinstance(blocks, covariances.BlockDiagonal)
         result = by_em(self, blocks, rounds, known, structure == "unstructured")
         if not result.converged:
@@ -207,37 +214,9 @@ class SRE(Model):
             for name, scale in scales.items()
         ]
 
-    def _set_up_K(self, prior: Any, given: dict[str, Any]) -> covariances.Known:
-        r = len(self.basis)
-        if isinstance(prior, distributions.BlockExponential | distributions.ScaledIdentity):
-            return self._block_diagonal(prior, given)
-        if given:
-            raise ValueError(f"priors sets {next(iter(given))}, which this prior on K lacks.")
-
-        def estimate() -> Array:
-            return by_em(
-                self, self._block_diagonal(distributions.BlockExponential(), {}), EM_ROUNDS
-            ).K
-
-        if isinstance(prior, distributions.InverseWishart):
-            return covariances.Wishart(prior, r, estimate)
-        if isinstance(prior, distributions.GivensAngle):
-            return covariances.Angles(prior, self.basis.levels, estimate)
-        if np.ndim(prior) != 2:
-            raise TypeError(
-                f"The prior for K cannot be {prior!r}. Give a {r} × {r} matrix to fix it, or "
-                "BlockExponential(), GivensAngle(), InverseWishart() or ScaledIdentity()."
-            )
-        return covariances.Known(covariance_matrix(prior, "The fixed K", r))
-
-    def _block_diagonal(self, prior: Any, given: dict[str, Any]) -> covariances.BlockDiagonal:
-        blocks = self.basis._blocks()
-        if isinstance(prior, distributions.ScaledIdentity):
-            blocks = [Block("", 1, len(self.basis), None)]
-        defaults = covariances.BlockDiagonal.defaults(
-            blocks, self._statistics.mean_squares, self._sd
-        )
-        return covariances.BlockDiagonal(prior, blocks, with_priors(defaults, given))
+    def _block_diagonal(self) -> covariances.BlockDiagonal:
+        scales = self._statistics.mean_squares, self._sd
+        return covariances.block_diagonal(distributions.BlockExponential(), {}, self.basis, *scales)
 
     def _sites(self, table: pd.DataFrame) -> Sites:
         return Sites(self._system.coordinates(table), self.lonlat, table)
