@@ -22,7 +22,7 @@ extensions = [
         include_dirs=[np.get_include(), KERNELS.as_posix()],
         library_dirs=[str(NUMPY.parent / "random" / "lib"), str(NUMPY / "lib")],
         libraries=["npyrandom", "npymath"] if source.stem == "variates" else [],
-        depends=[header.as_posix() for header in KERNELS.glob("*.h")],
+        depends=[(KERNELS / "vector_loops.h").as_posix()],  # Cython misses a header's includes
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
         extra_compile_args=[] if sys.platform == "win32" else FLAGS,
     )

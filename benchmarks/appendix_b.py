@@ -34,7 +34,7 @@ class AppendixB:
         )
         self.eigenvalue_priors = np.transpose([prior.eigenvalue_mean, prior.eigenvalue_sd])
         self.logs, self.logits = np.split(model._covariance._draw_state(self.rng), [self.r])
-        self.fine, self.xi = model._variances[0].dispersed(self.rng), np.zeros(sites)
+        self.fine, self.xi = model._response.variances[0].dispersed(self.rng), np.zeros(sites)
         self.steps = np.full(2 * len(self.levels) + 1, 0.05)
 
     def turned(self, logits: np.ndarray, eta: np.ndarray) -> np.ndarray:

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 KINDS = ("response", "mean", "latent")
 PREDICTION_DRAWS = 200
 CRITERION_DRAWS = 2000
+VALUES_PER_BATCH = 20_000_000
 Names = str | Sequence[str] | None
 
 
@@ -113,14 +114,17 @@ class Fit:
 
         codes, labels = pd.factorize(require_complete(column(table, by)), sort=True)
         regions = positions_by_code(codes)
-        if inverse is None:
+        if inverse is None and self.model._has_normal_averages:
             mixtures = self.model._predictive_averages(chosen, table, kind, regions)
             summary = report.of_mixtures(mixtures)
         else:  # the average of the inverse is not the inverse of the average
-            repeated = np.repeat(chosen, report.repeats(len(chosen)), axis=0)
-            values = self.model._simulate(repeated, table, kind, np.random.default_rng(0), regions)
-            averages = [report.transformed(values[:, rows]).mean(axis=1) for rows in regions]
-            summary = report.of_values(np.array(averages))
+            repeats, rng, averages = report.repeats(len(chosen)), np.random.default_rng(0), []
+            batches = min(1 + len(chosen) * repeats * len(table) // VALUES_PER_BATCH, len(chosen))
+            for batch in np.array_split(chosen, batches):
+                repeated = np.repeat(batch, repeats, axis=0)
+                values = self.model._simulate(repeated, table, kind, rng, regions)
+                averages.append([report.transformed(values[:, r]).mean(axis=1) for r in regions])
+            summary = report.of_values(np.hstack(averages))
         return Prediction(summary, pd.Index(labels, name=by), f"average {title}", None)
 
     @suggests_keywords

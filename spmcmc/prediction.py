@@ -17,7 +17,7 @@ from spmcmc import scores
 from spmcmc.inputs.checks import Array, fraction, number, rows, suggests_keywords
 from spmcmc.inputs.sites import Places
 from spmcmc.inputs.tables import as_numbers
-from spmcmc.models.base import Mixture, Model
+from spmcmc.models.base import Mixture, Model, Moments
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,23 +69,22 @@ class Report:
             size = max(200_000 // normals.size, 1)
             chunk = []
             for start in range(0, mixture.mean.shape[1], size):
-                mean = np.ascontiguousarray(mixture.mean[:, start : start + size].T)
-                variance = np.ascontiguousarray(mixture.variance[:, start : start + size].T)
-                values = np.sqrt(variance)[:, None] * normals
-                values += mean[:, None]
-                exact = mean.mean(axis=1), np.sqrt(mean.var(axis=1) + variance.mean(axis=1))
-                values = self.transformed(values.reshape(len(mean), -1))
-                chunk.append(self.of_values(values, None if self.inverse else exact))
+                values, exact = mixture.values(slice(start, start + size), normals)
+                moments = None if self.inverse else exact
+                chunk.append(self.of_values(self.transformed(values), moments, mixture.is_whole))
             parts.append(_joined(chunk))
         return _joined(parts)
 
-    def of_values(self, values: Array, moments: tuple[Array, Array] | None = None) -> Summary:
+    def of_values(
+        self, values: Array, moments: Moments | None = None, is_whole: bool = False
+    ) -> Summary:
         """From each row's equally likely values, whose number is a multiple of SLICES."""
         values = np.sort(values, axis=1)
         mean, sd = moments or (values.mean(axis=1), values.std(axis=1))
         columns = {"mean": mean, "sd": sd}
         for name, share in (("lower", (1 - self.level) / 2), ("upper", (1 + self.level) / 2)):
             below, part = divmod(share * values.shape[1] - 0.5, 1)
+            part = float(name == "upper") if is_whole else part  # nothing lies between two counts
             columns[name] = (1 - part) * values[:, int(below)] + part * values[:, int(below) + 1]
         if self.exceeds is not None:
             columns["probability"] = (values > self.exceeds).mean(axis=1)

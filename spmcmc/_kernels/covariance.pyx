@@ -23,7 +23,7 @@ cdef class Covariance:
     def __init__(self, precision):
         self.precision = np.array(precision, order="F")
         self.size = self.precision.shape[0]
-        if self.size == 0 or self.precision.shape[1] != self.size:
+        if self.precision.shape[1] != self.size:
             raise ValueError("the arrays' shapes disagree")
         self.state, self.parts = np.empty(0), np.zeros(1, np.intp)
 

@@ -197,6 +197,22 @@ class Sum(Basis):
         return blocks
 
 
+@dataclass(frozen=True)
+class Empty(Basis):
+    """No functions: what a model has when K is fixed at zero."""
+
+    def _laid(self, sites: Sites, residuals: Array | None) -> Self:
+        return self
+
+    def _matrix(self, sites: Sites) -> csr_array:
+        from scipy import sparse
+
+        return sparse.csr_array((len(sites.coordinates), 0))
+
+    def _blocks(self) -> list[Block]:
+        return []
+
+
 def as_basis(basis: Any) -> Basis:
     if not isinstance(basis, Basis):
         raise TypeError(f"basis must be one such as sp.basis.Bisquare(), not {basis!r}.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 FEWEST_SITES = 3
 State = dict[str, NDArray[Any]]
+Moments = tuple[Array, Array]  # means and sds
 Regions = Sequence[NDArray[np.intp]]  # the positions of each region's rows
 Checkpoint = Callable[[], None]  # call it during long work; it raises if the user has interrupted
 
@@ -50,6 +51,17 @@ class Mixture:
 
     mean: Array
     variance: Array
+    is_whole: bool = field(default=False, kw_only=True)  # for a subclass whose values are counts
+
+    def values(self, targets: slice, normals: Array) -> tuple[Array, Moments | None]:
+        """Equally likely values for each target, from standard normals with a column for each
+        draw; and their exact moments, if known."""
+        mean = np.ascontiguousarray(self.mean[:, targets].T)
+        variance = np.ascontiguousarray(self.variance[:, targets].T)
+        values = np.sqrt(variance)[:, None] * normals
+        values += mean[:, None]
+        exact = mean.mean(axis=1), np.sqrt(mean.var(axis=1) + variance.mean(axis=1))
+        return values.reshape(len(mean), -1), exact
 
 
 class Model:
@@ -60,6 +72,7 @@ class Model:
     """
 
     _most_coords = 2
+    _has_normal_averages = True  # given a draw; if not, averages over regions are simulated
     _parameters: list[Parameter]
 
     def __init__(self, formula: str, data: Any, coords: str | Sequence[str], lonlat: bool):

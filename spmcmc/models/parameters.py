@@ -21,6 +21,7 @@ PRIORS_FOR: dict[str, tuple[type[priors.Prior], ...]] = {
     "coefficient": (priors.Flat, priors.Normal, priors.ScaledNormal),
     "variance": (priors.HalfStudentT, priors.UniformSD, *_RANGE_PRIORS),
     "range": _RANGE_PRIORS,
+    "shape": _RANGE_PRIORS,
 }
 
 
@@ -39,6 +40,7 @@ class Parameter:
     dim: str | None = None
     term: Any = None  # a name, or a position if its prior is implied
     scaled_by: int = 0  # the column of the variance that a ScaledNormal prior multiplies
+    may_be_zero: bool = False  # whether fixing this variance at zero takes its term out
 
     @property
     def label(self) -> str:
@@ -67,7 +69,8 @@ class Parameter:
 
     def with_prior(self, prior: Any) -> Parameter:
         if is_number(prior):
-            check = number if self.role == "coefficient" else positive
+            is_allowed = self.role == "coefficient" or (self.may_be_zero and prior == 0)
+            check = number if is_allowed else positive
             return dataclasses.replace(self, prior=check(prior, f"The fixed {self.label}"))
         if not isinstance(prior, PRIORS_FOR[self.role]):
             allowed = ", ".join(f"{kind.__name__}(...)" for kind in PRIORS_FOR[self.role])
@@ -76,8 +79,7 @@ class Parameter:
                 f"of these from sp.priors: {allowed}."
             )
         if isinstance(prior, priors.HalfStudentT) and prior.scale is None:
-            assert isinstance(self.prior, priors.HalfStudentT)  # the default for every variance
-            prior = dataclasses.replace(prior, scale=self.prior.scale)
+            prior = dataclasses.replace(prior, scale=getattr(self.prior, "scale", 1.0))
         return dataclasses.replace(self, prior=prior)
 
     def dispersed(self, rng: np.random.Generator) -> float:

@@ -41,6 +41,8 @@ def set_up(
     explained, or from an `estimate` of K.
     """
     r = len(basis)
+    if r == 0 and not given:
+        return Known(np.empty((0, 0)))
     if isinstance(prior, priors.BlockExponential | priors.ScaledIdentity):
         return block_diagonal(prior, given, basis, mean_squares, sd)
     if given:
@@ -70,7 +72,7 @@ def inverse(matrix: Array) -> Array:
     """Of a covariance matrix, from its lower triangle."""
     from scipy.linalg import lapack
 
-    root, failed = lapack.dpotrf(matrix, lower=True)
+    root, failed = lapack.dpotrf(matrix, lower=True) if matrix.size else (matrix, 0)
     if failed:
         raise np.linalg.LinAlgError("K is numerically singular. Use fewer basis functions.")
     return inverse_from_root(root)
@@ -80,7 +82,7 @@ def inverse_from_root(root: Array) -> Array:
     """(L Lᵀ)⁻¹, from the lower triangle L."""
     from scipy.linalg import lapack
 
-    lower = np.tril(lapack.dpotri(root, lower=True)[0])
+    lower = np.tril(lapack.dpotri(root, lower=True)[0]) if root.size else root
     return np.asfortranarray(lower + np.tril(lower, -1).T)
 
 
@@ -88,13 +90,15 @@ class Known:
     """A fixed K, and the interface of the rest. `setting` is what `priors["K"]` would be."""
 
     cost = 0.0  # of an update, in Cholesky factorisations of K
+    known: Array | None = None
 
     def __init__(self, matrix: Array):
-        self.setting: Any = matrix
+        self.known = matrix
+        self.setting: Any = matrix if matrix.size else 0  # which stands for no basis
         self.parameters: list[Parameter] = []
 
     def kernel(self) -> kernels.Covariance:
-        return kernels.Covariance(inverse(self.setting))
+        return kernels.Covariance(inverse(np.asarray(self.known)))
 
     def start(self, values: Array, rng: np.random.Generator) -> Array:
         """A state, given starting values for `parameters`."""

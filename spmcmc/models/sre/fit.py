@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from spmcmc.fit import PREDICTION_DRAWS, Fit
 from spmcmc.inputs.checks import Array, one_of, suggests_keywords
 from spmcmc.models.sre.covariances import inverse
-from spmcmc.models.sre.forecasting import PARTS
+from spmcmc.models.sre.response import PARTS
 from spmcmc.prediction import Prediction, Report, at_sites
 
 if TYPE_CHECKING:
@@ -21,6 +23,8 @@ class SREFit(Fit):
     def K(self) -> Array:
         """The Bayes estimate (38): the inverse of the posterior mean of K⁻¹ over every sweep."""
         chains, draws, _ = self._run.draws.shape
+        if len(self.model.basis) == 0:
+            return np.empty((0, 0))
         total: Any = sum(state["precision_sum"] for state in self._run.states)
         return inverse(total / (chains * draws * self._run.thin))
 
@@ -36,9 +40,10 @@ class SREFit(Fit):
     ) -> Prediction:
         """The "trend" Xβ, the "smooth" part Sη or the "fine" part ξ, at the rows of `new`.
 
-        Only the trend needs covariates. The other arguments are as in `predict`.
+        Each is on the link scale, and only the trend needs covariates.
+        The other arguments are as in `predict`.
         """
         one_of(part, PARTS, "part")
         report, table = Report(level, None, exceeds), self._new_table(new)
-        mixtures = self.model._forecaster(self._thinned(draws)).marginals(table, (part,))
+        mixtures = self.model._marginals(self._thinned(draws), table, (part,), "latent")
         return at_sites(self.model, table, report.of_mixtures(mixtures), f"{part} part")

@@ -1,64 +1,67 @@
-"""The `SRE` class: its arguments, default priors and plug-in estimates."""
+"""The `SRE` class: its arguments, and what it hands to the distribution of its data."""
 
 from __future__ import annotations
 
-import dataclasses
-import math
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from spmcmc import families
 from spmcmc import priors as distributions
 from spmcmc.basis import Bisquare
-from spmcmc.basis.base import Basis, Sites, as_basis
+from spmcmc.basis.base import Basis, Empty, Sites, as_basis
 from spmcmc.diagnostics import ConvergenceWarning
 from spmcmc.inputs.checks import (
     Array,
     is_number,
     one_of,
-    rows,
     seed_sequence,
     suggests_keywords,
     whole_number,
 )
-from spmcmc.inputs.resources import require_memory, serial_blas
-from spmcmc.inputs.tables import as_table, finite_column
+from spmcmc.inputs.resources import require_memory
+from spmcmc.inputs.tables import as_table
 from spmcmc.models.base import Chain, Mixture, Model, Regions
-from spmcmc.models.parameters import IMPLIED, Parameter, as_settings, with_priors
-from spmcmc.models.sre import covariances, plug_in
-from spmcmc.models.sre.chain import SREChain
-from spmcmc.models.sre.estimate import Estimate, by_em, by_moments
+from spmcmc.models.parameters import IMPLIED, Parameter, as_settings
+from spmcmc.models.sre import covariances
+from spmcmc.models.sre.estimate import EM_ROUNDS, Estimate, by_em, by_moments
 from spmcmc.models.sre.fit import SREFit
-from spmcmc.models.sre.forecasting import PARTS, Forecaster
-from spmcmc.models.sre.statistics import Statistics
+from spmcmc.models.sre.gaussian import Gaussian
+from spmcmc.models.sre.hidden.response import Hidden
+from spmcmc.models.sre.response import PARTS, Response
 from spmcmc.sampling import Run, sample
 
 WARMUP = 300
-EM_ROUNDS = 500
-WIDEST_WEIGHTS = 1e8
+_SIZES = ("weights", "exposure", "trials")
 
 
 class SRE(Model):
-    """The spatial random effects model of Kang and Cressie (2011), for up to millions of rows:
+    """The spatial random effects model, for up to millions of rows. Its hidden process is
 
-        z(s) = x(s)ᵀβ + S(s)ᵀη + ξ(s) + ε(s),
+        Y(s) = x(s)ᵀβ + S(s)ᵀη + ξ(s),
 
-    where S is r basis functions, η ~ N(0, K), and ξ and ε are independent from site to site.
+    where S is r basis functions, η ~ N(0, K), and ξ is independent from site to site. Gaussian
+    data are Y plus noise (Kang and Cressie 2011). For other families, Y is the link of their mean
+    for one unit of exposure or one trial (Sengupta and Cressie 2013).
 
     Parameters
     ----------
     formula, data, coords, lonlat : as for `GP`, with one or two coordinates.
-    priors : a prior or fixed value for any of "coef", "fine_variance" (of ξ), "noise_variance",
-        "K", and the parameters of K's prior. By default the noise variance is fixed at the
-        variogram's intercept, since the data can hardly tell it from the fine-scale variance.
+    priors : a prior or fixed value for any of "coef", "fine_variance" (of ξ), "noise_variance"
+        (Gaussian), "shape" (Gamma and negative binomial), "K", and the parameters of K's prior.
+        By default the noise variance is fixed at the variogram's intercept, since the data can
+        hardly tell it from the fine-scale variance. {"K": 0} gives a model with no spatial part.
     basis : from `sp.basis`; by default, bisquares that suit the data.
-    weights : a column of known v(s), for noise of variance noise_variance · v(s).
-    family : must be "gaussian".
+    family : "gaussian", "poisson", "negative_binomial", "binomial" (or "binary") or "gamma".
+    link : "logit" (the default) or "probit" for binomial data. Other families have one each.
+    exposure : a column that multiplies the mean of a Poisson or negative binomial count.
+    trials : a column of binomial trials. Without it, each row is one trial.
+    weights : for Gaussian data, a column of known v(s), for noise of variance noise_variance · v.
+        For Gamma data, a column of m(s), the number of values that each row averages.
+    fine_weights : a column of known multiples of fine_variance.
     """
 
     @suggests_keywords
@@ -73,54 +76,62 @@ class SRE(Model):
         basis: Basis | None = None,
         weights: str | None = None,
         family: str = "gaussian",
+        link: str | None = None,
+        exposure: str | None = None,
+        trials: str | None = None,
+        fine_weights: str | None = None,
     ):
-        self.family, self.weights = one_of(family, ["gaussian"], "family"), weights
+        self.weights, self.exposure, self.trials = weights, exposure, trials
+        self.fine_weights, distribution = fine_weights, families.find(family, link)
+        self.family, self.link, sized_by, own = (
+            "gaussian",
+            "identity",
+            "weights",
+            ["noise_variance"],
+        )
+        if distribution is not None:
+            self.family, self.link = distribution.name, distribution.link
+            sized_by, own = distribution.sized_by, ["shape"] * distribution.has_shape
+        for keyword in _SIZES:
+            if keyword != sized_by and getattr(self, keyword) is not None:
+                raise ValueError(
+                    f"family={self.family!r} takes {sized_by}=, and has no use for {keyword}=. "
+                    "Change the family or the keyword. To scale fine_variance, use fine_weights=."
+                )
         unlaid = Bisquare() if basis is None else as_basis(basis)
         if not isinstance(priors, Mapping | None):
             raise TypeError(f"priors must be a dict keyed by parameter name, not {priors!r}.")
         given = dict(priors or {})
         for key in given:
-            one_of(
-                key,
-                ["coef", "fine_variance", "noise_variance", "K", *covariances.BLOCK_KEYS],
-                "priors key",
-            )
-        super().__init__(formula, data, coords, lonlat)
-        observed = self.data[self._observed]
-        spreads = self._weights_of(observed)
-        estimates, self._sd = self._least_squares()
-        residuals = self._y - self._design @ estimates
-        self.basis = self._lay(unlaid, residuals)
-        with serial_blas():
-            self._intercept = plug_in.variogram_intercept(self._points, residuals, spreads)
-
+            one_of(key, ["coef", "fine_variance", *own, "K", *covariances.BLOCK_KEYS], "priors key")
         for_K = {key: given.pop(key) for key in covariances.BLOCK_KEYS if key in given}
         on_K = given.pop("K", distributions.BlockExponential())
-        given.setdefault("noise_variance", self._intercept)
-        defaults = self._default_parameters(estimates, spreads)
-        if is_number(given.get("fine_variance")) and given["fine_variance"] == 0:
-            defaults[-2] = dataclasses.replace(defaults[-2], prior=0.0)  # a model with no ξ
-            del given["fine_variance"]
-        *coefs, fine, noise = with_priors(defaults, given)
-        if any(isinstance(coef.prior, distributions.ScaledNormal) for coef in coefs):
-            raise ValueError("SRE has no process variance for ScaledNormal to scale. Use Normal.")
-        self._variances = [fine, noise]
-        self._statistics = Statistics(
-            self.basis, self._sites(observed), self._points, self._design, self._y, spreads, coefs
-        )
+        if is_number(on_K) and on_K == 0:
+            unlaid = Empty()
+        if isinstance(unlaid, Empty) and distribution is None:
+            raise ValueError("With K = 0, Gaussian data need only least squares. Give K a prior.")
+        super().__init__(formula, data, coords, lonlat)
+
+        response: Response
+        if distribution is None:
+            response = Gaussian(self, unlaid, given)
+        else:
+            response = Hidden(self, unlaid, given, distribution)
+        self._response, self.basis = response, response.data.basis
+        self._has_normal_averages = distribution is None
         self._covariance = covariances.set_up(
-            on_K,
-            for_K,
-            self.basis,
-            self._statistics.mean_squares,
-            self._sd,
-            lambda: by_em(self, self._block_diagonal(), EM_ROUNDS).K,
+            on_K, for_K, self.basis, response.data.mean_squares, response.sd, lambda: by_em(self).K
         )
         effects = [
             Parameter("eta", "effect", IMPLIED, 0.0, dim="basis", term=j)
             for j in range(len(self.basis))
         ]
-        self._parameters = [*coefs, fine, noise, *self._covariance.parameters, *effects]
+        self._parameters = [
+            *response.coefs,
+            *response.variances,
+            *self._covariance.parameters,
+            *effects,
+        ]
 
     @property
     def priors(self) -> dict[str, Any]:
@@ -142,43 +153,44 @@ class SRE(Model):
         init: Any = None,
         progress: bool | Callable[[int, int], None] = True,
         threads: int | None = None,
+        scheme: str | None = None,
     ) -> SREFit:
-        """Draw from the posterior. The arguments are those of `GP.sample`, without `scheme`."""
-        work = f"Sampling {chains} chains with {len(self.basis):,} basis functions"
-        size = 7.0 * whole_number(chains, "chains") * self._statistics.size**2
-        require_memory(size, work, "Use fewer chains or resolutions.")
+        """Draw from the posterior. The arguments are those of `GP.sample`.
+
+        `scheme` is for non-Gaussian data. "asis", the default, interweaves a centred step with a
+        partially centred one. "cp", "ncp" and "pcp" are the centred, non-centred and partially
+        centred steps alone.
+        """
+        options = self._response.options(scheme, whole_number(chains, "chains"))
         warmup = WARMUP if warmup is None else warmup
         return self._fit(
-            sample(self, {}, draws, warmup, chains, thin, seed, init, progress, threads)
+            sample(self, options, draws, warmup, chains, thin, seed, init, progress, threads)
         )
 
     @suggests_keywords
     def estimate(
         self, method: str = "em", *, structure: str | None = None, iterations: int = EM_ROUNDS
     ) -> Estimate:
-        """Plug-in values of the coefficients, K and the fine-scale variance.
+        """Plug-in values of the coefficients, K, the fine-scale variance and any shape.
 
-        Priors play no part, but fixed values are kept, and so is the noise variance.
+        Your priors play no part, but fixed values are kept, and so is the noise variance.
 
         Parameters
         ----------
-        method : "em" for maximum likelihood, or "moments".
+        method : "em" for maximum likelihood, or "moments" (Gaussian data only).
         structure : of K under EM: "block-exponential" (the default) or "unstructured".
-        iterations : the most rounds of EM.
+        iterations : the most rounds of EM, which stops sooner if a round changes the log
+            likelihood by less than 0.01.
         """
         one_of(method, ("em", "moments"), "method")
         allowed = ("block-exponential", "unstructured")[method == "moments" :]
         structure = one_of(structure or allowed[0], allowed, "structure")
-        rounds, blocks = whole_number(iterations, "iterations"), self._covariance
-        known = blocks.setting if type(blocks) is covariances.Known else None
+        rounds = whole_number(iterations, "iterations")
         if method == "moments":
-            return by_moments(self, known)
-        if not isinstance(blocks.setting, distributions.BlockExponential):
-            blocks = self._block_diagonal()
-        assert isinstance(blocks, covariances.BlockDiagonal)
-        result = by_em(self, blocks, rounds, known, structure == "unstructured")
+            return by_moments(self, self._covariance.known)
+        result = by_em(self, rounds, self._covariance, structure == "unstructured")
         if not result.converged:
-            message = f"EM was still gaining after {iterations} rounds. Raise iterations=."
+            message = f"EM had not settled after {iterations} rounds. Raise iterations=."
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
         return result
 
@@ -202,155 +214,70 @@ class SRE(Model):
         self._system.points(self.data[placed])
         return basis._laid(self._sites(self.data[placed])[order], every[placed][order])
 
-    def _default_parameters(self, estimates: Array, spreads: Array) -> list[Parameter]:
-        reach = self._sd / np.sqrt(np.mean(self._design**2, axis=0))
-        flat, typical_spread = distributions.Flat(), float(np.median(spreads))
-        scales = {"fine_variance": self._sd, "noise_variance": self._sd / typical_spread**0.5}
-        return [
-            Parameter("coef", "coefficient", flat, estimate, 3 * size, "term", term)
-            for term, estimate, size in zip(self.terms, estimates, reach, strict=True)
-        ] + [
-            Parameter(name, "variance", distributions.HalfStudentT(scale=scale), scale**2 / 5)
-            for name, scale in scales.items()
-        ]
-
-    def _block_diagonal(self) -> covariances.BlockDiagonal:
-        scales = self._statistics.mean_squares, self._sd
-        return covariances.block_diagonal(distributions.BlockExponential(), {}, self.basis, *scales)
-
     def _sites(self, table: pd.DataFrame) -> Sites:
         return Sites(self._system.coordinates(table), self.lonlat, table)
 
-    def _weights_of(self, table: pd.DataFrame) -> Array:
-        if self.weights is None:
-            return np.ones(len(table))
-        if not isinstance(self.weights, str):
-            raise TypeError("weights must be the name of a column of the table.")
-        values = finite_column(table, self.weights)
-        if (bad := values <= max(values.max(), 0) / WIDEST_WEIGHTS).any():
-            raise ValueError(
-                f"The weights {self.weights!r} must be positive, and within a factor of "
-                f"{WIDEST_WEIGHTS:g} of the largest, but are not in {rows(table.index, bad)}."
-            )
-        return values
-
-    @cached_property
-    def _site_tree(self) -> Any:
-        from scipy.spatial import KDTree
-
-        return KDTree(self._statistics.points, balanced_tree=False)
-
-    def _observed_site(self, table: pd.DataFrame) -> NDArray[np.intp]:
-        """The position of each row's site among the observed ones, or −1."""
-        distances, sites = self._site_tree.query(self._system.points(table))
-        return np.where(distances == 0, sites, -1)
-
-    def _check_parts(self, table: pd.DataFrame, parts: Collection[str]) -> None:
-        """Chunks are made as they are needed, so a mistake in the last must be found first."""
-        self._system.points(table)
-        if "trend" in parts:
-            self._formula.design(table)
-        if "noise" in parts and self.weights is not None:
-            try:
-                self._weights_of(table)
-            except ValueError as error:
-                hint = "A new observation needs its weight; kind='mean' does not."
-                raise ValueError(f"{error} {hint}") from None
+    def _columns(self) -> dict[str, str | None]:
+        return {keyword: getattr(self, keyword) for keyword in (*_SIZES, "fine_weights")}
 
     def _needed_columns(self) -> list[str]:
-        return super()._needed_columns() + ([self.weights] if self.weights else [])
+        return super()._needed_columns() + [name for name in self._columns().values() if name]
 
     def _check_targets(self, table: pd.DataFrame) -> None:
-        self._check_parts(table, _parts("response"))
+        self._response.check(table, PARTS, "response")
 
     def _describe_data(self) -> str:
-        text = f"{super()._describe_data()}; {len(self.basis):,} basis functions"
-        noise = self._variances[1].prior
-        if isinstance(noise, float) and math.isclose(noise, self._intercept):
-            text += "; noise_variance taken from the variogram's intercept"
-        return text
+        size = f"{len(self.basis):,} basis functions" if len(self.basis) else "no spatial part"
+        return f"{super()._describe_data()}; {size}{self._response.describe()}"
 
     def _settings(self) -> dict[str, Any]:
         return {
             "priors": self.priors,
             "lonlat": self.lonlat,
             "basis": self.basis,
-            "weights": self.weights,
+            "family": self.family,
+            "link": self.link,
+            **self._columns(),
         }
 
     def _chains(self, generators: Sequence[np.random.Generator], **options: Any) -> list[Chain]:
-        return [
-            SREChain(self._statistics, self._covariance, self._variances, rng) for rng in generators
-        ]
+        return self._response.chains(generators, **options)
 
     def _fit(self, run: Run) -> SREFit:
         return SREFit(self, run)
 
     def _remedy(self, **options: Any) -> str:
+        if options.get("scheme", "asis") != "asis":
+            return "Or use the default scheme='asis', which usually mixes best."
         return "Or use fewer resolutions, with the default prior on K."
 
-    @cached_property
-    def _exact(self) -> plug_in.Kriging | None:
-        fine, noise = (parameter.prior for parameter in self._variances)
-        is_known = type(self._covariance) is covariances.Known
-        if not (is_known and isinstance(fine, float) and isinstance(noise, float)):
-            return None
-        woodbury = self._statistics.woodbury()
-        return plug_in.krige(self._statistics, woodbury, self._covariance.setting, fine, noise)
-
-    @cached_property
-    def _inverse_root(self) -> Array:
-        from scipy.linalg.lapack import dtrtri
-
-        assert self._exact is not None
-        return np.tril(dtrtri(self._exact.root, lower=True)[0])
-
-    def _split(self, draws: Array) -> tuple[Array, Array]:
-        """γ, and (σξ², σε²)."""
-        q = len(self.terms)
-        return self._statistics.gamma(draws[:, -len(self.basis) :], draws[:, :q]), draws[
-            :, q : q + 2
-        ]
-
-    def _forecaster(self, draws: Array) -> Forecaster:
-        return Forecaster(self, *self._split(draws), self._exact)
+    def _marginals(
+        self, draws: Array, table: pd.DataFrame, parts: Collection[str], kind: str
+    ) -> Iterator[Mixture]:
+        self._response.check(table, parts, kind)
+        return self._response.marginals(draws, table, parts, kind)
 
     def _predictive(self, draws: Array, table: Any, kind: str) -> Iterator[Mixture]:
-        return self._forecaster(draws).marginals(table, _parts(kind))
+        return self._marginals(draws, table, PARTS, kind)
 
     def _predictive_averages(
         self, draws: Array, table: Any, kind: str, regions: Regions
     ) -> Iterator[Mixture]:
-        self._check_parts(table, _parts(kind))
-        yield self._forecaster(draws).averages(table, _parts(kind), regions)
+        self._response.check(table, PARTS, kind)
+        yield self._response.averages(draws, table, kind, regions)
 
     def _simulate(
         self, draws: Array, table: Any, kind: str, rng: np.random.Generator, regions: Regions
     ) -> Array:
-        self._check_parts(table, _parts(kind))
-        return self._forecaster(draws).simulate(table, _parts(kind), rng)
+        self._response.check(table, PARTS, kind)
+        work = f"{len(draws):,} joint draws at {len(table):,} targets"
+        require_memory(2.0 * len(draws) * len(table), work, "Use fewer targets or draws.")
+        return self._response.simulate(draws, table, kind, rng)
 
     def _deviance(self, draws: Array) -> Array:
-        gamma, variances = self._split(draws)
-        squares = [np.vecdot(gamma @ gram, gamma) for gram in self._statistics.grams]
-        return self._statistics.deviance(np.column_stack(squares), variances)
+        return self._response.deviance(draws)
 
     def _pointwise_log_likelihood(self, draws: Array) -> Array:
         work = f"The likelihood of {self.n_observed:,} observations at {len(draws):,} draws"
         require_memory(4.0 * len(draws) * self.n_observed, work, "Use dic(), which needs none.")
-        statistics, (gamma, variances) = self._statistics, self._split(draws)
-        result, (fine, noise) = np.empty((len(draws), statistics.n)), variances.T
-        for chosen in statistics.chunks():
-            means, own, members = statistics.site_rows(chosen)
-            site, v = statistics.site_of_row[members], statistics.weights[members, None]
-            errors, total = own @ gamma.T, statistics.precisions[site, None]
-            # What the site's other rows say of its ξ.
-            spread = fine / (1 + fine * np.maximum(total - 1 / v, 0) / noise)
-            errors -= spread * (total * (means @ gamma.T)[site - chosen[0]] - errors / v) / noise
-            variance = spread + noise * v
-            result[:, members] = -(np.log(2 * np.pi * variance) + errors**2 / variance).T / 2
-        return result
-
-
-def _parts(kind: str) -> tuple[str, ...]:
-    return (*PARTS, "noise") if kind == "response" else PARTS
+        return self._response.pointwise_log_likelihood(draws)

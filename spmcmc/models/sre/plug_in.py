@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,7 +98,7 @@ def _bins(points: Array, wanted: int) -> NDArray[np.intp]:
 
 
 @dataclass(frozen=True)
-class Kriging:
+class Posterior:
     """γ's posterior given K and the variances, and the likelihood at the best coefficients."""
 
     gamma: Array  # ending in −1
@@ -107,7 +108,7 @@ class Kriging:
 
 def krige(
     statistics: Statistics, woodbury: Woodbury, K: Array, fine: float, noise: float
-) -> Kriging:
+) -> Posterior:
     from scipy.linalg import solve_triangular
 
     if not woodbury.solve(inverse(K), fine, noise):
@@ -116,40 +117,71 @@ def krige(
     mean = solve_triangular(factor[:-1, :-1], factor[-1, :-1], lower=True, trans="T")
     deviance = statistics.deviance(np.zeros(len(statistics.counts)), np.array([fine, noise]))
     deviance += np.linalg.slogdet(K)[1] + 2 * np.log(factor.diagonal()[: statistics.r]).sum()
-    return Kriging(np.append(mean, -1), factor[:-1, :-1], -float(deviance + woodbury.squares) / 2)
+    return Posterior(np.append(mean, -1), factor[:-1, :-1], -float(deviance + woodbury.squares) / 2)
+
+
+class Steps:
+    """EM's work for one distribution of the data. `variances` are σξ² and then σε² or ν."""
+
+    variances: Array
+    posterior: Posterior
+
+    def start(self, K: Array, is_known: bool) -> Array:
+        """Set the starting values and return K's, given a plausible one."""
+        return K
+
+    def expect(self, K: Array) -> Posterior:
+        """Set and return `posterior`, at the best coefficients."""
+        raise NotImplementedError
+
+    def maximise(self, spread: Array) -> None:
+        """Improve the variances, given that η has this covariance."""
+        raise NotImplementedError
+
+
+class GaussianSteps(Steps):
+    def __init__(self, statistics: Statistics, fine: float, noise: float, update_fine: bool):
+        self._statistics, self._update_fine = statistics, update_fine
+        self._woodbury = statistics.woodbury(with_priors=False)
+        self.variances = np.array([fine, noise])
+
+    def match_moments(self) -> Array:
+        fine = None if self._update_fine else self.variances[0]
+        K, self.variances[0] = moments(self._statistics, self.variances[1], fine)
+        return K
+
+    def expect(self, K: Array) -> Posterior:
+        self.posterior = krige(self._statistics, self._woodbury, K, *self.variances)
+        return self.posterior
+
+    def maximise(self, spread: Array) -> None:
+        if self._update_fine:
+            grams, gamma, r = self._statistics.grams, self.posterior.gamma, len(spread)
+            squares = grams @ gamma @ gamma + np.einsum("gij,ij->g", grams[:, :r, :r], spread)
+            self.variances[0] = _best_fine(self._statistics, squares, *self.variances)
+
+
+def has_settled(history: list[float]) -> bool:
+    return len(history) > 1 and abs(history[-1] - history[-2]) < TOLERANCE
 
 
 def em(
-    statistics: Statistics,
-    K: Array,
-    fine: float,
-    noise: float,
-    update_K: BlockDiagonal | bool,
-    update_fine: bool,
-    iterations: int,
-) -> tuple[Array, float, list[float]]:
-    """From K and σξ², until the log likelihood gains less than 0.01. Returns its history too.
+    steps: Steps, K: Array, update_K: Callable[[Array], Array] | None, rounds: int
+) -> tuple[Array, list[float]]:
+    """From K until the log likelihood has settled. Returns its history too.
 
-    Each round takes the best coefficients, and then maximises given the moments of η.
+    `update_K` takes the second moment of η.
     """
-    r, woodbury, history = statistics.r, statistics.woodbury(with_priors=False), []
+    r, history = len(K), []
     while True:
-        now = krige(statistics, woodbury, K, fine, noise)
+        now = steps.expect(K)
         history.append(now.log_likelihood)
-        if len(history) > iterations or (
-            len(history) > 1 and history[-1] - history[-2] < TOLERANCE
-        ):
-            return K, fine, history
+        if len(history) > rounds or has_settled(history):
+            return K, history
         spread = inverse_from_root(now.root[:r, :r])
-        second_moment = spread + np.outer(now.gamma[:r], now.gamma[:r])
-        if isinstance(update_K, BlockDiagonal):
-            K = best_blocks(update_K, second_moment)
-        elif update_K:
-            K = second_moment
-        if update_fine:
-            squares = statistics.grams @ now.gamma @ now.gamma
-            squares += np.einsum("gij,ij->g", statistics.grams[:, :r, :r], spread)
-            fine = _best_fine(statistics, squares, fine, noise)
+        if update_K is not None:
+            K = update_K(spread + np.outer(now.gamma[:r], now.gamma[:r]))
+        steps.maximise(spread)
 
 
 def best_blocks(structure: BlockDiagonal, second_moment: Array) -> Array:

@@ -4,26 +4,26 @@ Rows at one site share ξ. Their weighted mean has variance σξ² + σε² / w,
 is left within the site has no ξ. Sites with one w form a group. Where w takes many values, the
 groups are instead the nodes of a Chebyshev interpolant in log w, which is exact to rounding for the
 smooth functions of w that the likelihood needs. So no sweep depends on n, whatever the weights.
+A site with a fine-scale weight is divided by its square root, which multiplies w by that weight.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from spmcmc import priors
+from spmcmc._kernels.sparse import SparseRows
 from spmcmc._kernels.sre import Woodbury
 from spmcmc.basis.base import Basis, Sites
 from spmcmc.inputs.checks import Array
 from spmcmc.inputs.resources import require_memory, serial_blas
-from spmcmc.inputs.sites import distinct_sites, transformed
 from spmcmc.models.parameters import Parameter
+from spmcmc.models.sre.rows import Rows
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -31,12 +31,8 @@ if TYPE_CHECKING:
 SITES_PER_CHUNK = 20_000
 
 
-class Statistics:
-    """Rows are [S Q e]: the basis, an orthogonal version of the free terms, and a residual.
-
-    With those in place of X and z, cross products lose no accuracy to large means. The effects
-    are γ = (η, α), and the coefficients are `origin` + `to_coefs` α.
-    """
+class Statistics(Rows):
+    """`weights` is each row's v."""
 
     def __init__(
         self,
@@ -45,40 +41,19 @@ class Statistics:
         points: Array,
         design: Array,
         y: Array,
-        weights: Array,
+        fine_weights: Array,
         coefs: Sequence[Parameter],
+        weights: Array,
     ):
         from scipy import sparse
 
-        self.basis, self.r, self.n = basis, len(basis), len(y)
-        self._sites, self.weights, self._coefs = sites, weights, coefs
-        self.points, self.site_of_row = distinct_sites(points)
-        self.precisions = np.bincount(self.site_of_row, 1 / weights)
+        super().__init__(basis, sites, points, design, y, fine_weights, coefs)
+        self.weights, self.precisions = weights, np.bincount(self.site_of_row, 1 / weights)
         shares = 1 / weights / self.precisions[self.site_of_row]
         self._averaging = sparse.csr_array((shares, (self.site_of_row, np.arange(self.n))))
-
-        self.free = [j for j, coef in enumerate(coefs) if not coef.fixed]
-        self.origin = np.array([coef.prior if coef.fixed else 0.0 for coef in coefs])
-        self.to_coefs = np.zeros((len(coefs), len(self.free)))
-        with serial_blas():
-            if self.free:
-                axes, triangle = np.linalg.qr(design[:, self.free])
-                triangle *= np.sign(triangle.diagonal())[:, None] / math.sqrt(self.n)
-                self.to_coefs[self.free] = np.linalg.inv(triangle)
-                axes = design @ self.to_coefs
-                self.origin += self.to_coefs @ (axes.T @ (y - design @ self.origin)) / self.n
-            self.residuals = y - design @ self.origin
-            self._terms = np.column_stack([design @ self.to_coefs, self.residuals])
-        self.size = self.r + len(self.free) + 1
         self.log_constant = self.n * math.log(2 * math.pi) + np.log(weights).sum()
-        self.log_constant += np.log(self.precisions).sum()
+        self.log_constant += np.log(self.precisions * self.fine_weights).sum()
         self._reduce()
-
-    def rows(self, chosen: Any) -> csr_array:
-        from scipy import sparse
-
-        parts = self.basis._matrix(self._sites[chosen]), sparse.csr_array(self._terms[chosen])
-        return sparse.hstack(parts, format="csr")
 
     def site_rows(self, chosen: NDArray[np.intp]) -> tuple[csr_array, csr_array, NDArray[np.intp]]:
         """The weighted mean row of each chosen site; then the rows themselves, and their places."""
@@ -95,7 +70,7 @@ class Statistics:
             yield np.arange(start, min(start + SITES_PER_CHUNK, len(self.points)))
 
     def _reduce(self) -> None:
-        spreads = 1 / self.precisions
+        spreads = 1 / (self.precisions * self.fine_weights)
         nodes, interpolated = _nodes(spreads)
         repeats = self.n - len(self.points)
         self.shares = np.array([(1, node) for node in nodes] + [(0, 1)] * (repeats > 0), float)
@@ -103,50 +78,30 @@ class Statistics:
         require_memory(len(self.shares) * self.size**2.0, work, "Use fewer resolutions.")
         self.grams = np.zeros((len(self.shares), self.size, self.size))
         self.counts = np.zeros(len(self.shares))
-        self.counts[-1] = repeats
+        self.counts[-1], self.mean_squares = repeats, np.zeros(self.r)
         for chosen in self.chunks():
             means, rows, members = self.site_rows(chosen)
+            self.mean_squares += means.power(2).sum(axis=0)[: self.r] / len(self.points)
             own = spreads[chosen]
             with serial_blas():
                 parts = _lagrange(own, nodes) if interpolated else own == nodes[:, None]
             for g, part in enumerate(parts):
                 used = np.flatnonzero(part)
                 self.counts[g] += part.sum()
-                self.grams[g] += _gram(means[used], part[used])
+                self.grams[g] += SparseRows(means[used]).gram(
+                    part[used] / self.fine_weights[chosen[used]]
+                )
             if len(members) > len(chosen):
                 within = rows - means[self.site_of_row[members] - chosen[0]]
-                self.grams[-1] += _gram(within, 1 / self.weights[members])
-
-    @cached_property
-    def mean_squares(self) -> Array:
-        """Of each basis function, over the sites."""
-        return self.grams[self.shares[:, 0] > 0].sum(axis=0).diagonal()[: self.r] / len(self.points)
+                self.grams[-1] += SparseRows(within).gram(1 / self.weights[members])
 
     def woodbury(self, with_priors: bool = True) -> Woodbury:
-        prior = np.zeros((len(self.free) + 1,) * 2)
-        for j, coef in enumerate(self._coefs):
-            if with_priors and isinstance(coef.prior, priors.Normal):
-                row = np.append(self.to_coefs[j], coef.prior.mean - self.origin[j]) / coef.prior.sd
-                prior += np.outer(row, row)
-        return Woodbury(self.grams, self.counts, self.shares, prior)
-
-    def coefs(self, alpha: Array) -> Array:
-        return self.origin + transformed(alpha, self.to_coefs) * np.ones((len(alpha), 1))
-
-    def gamma(self, eta: Array, coefs: Array) -> Array:
-        """(η, α, −1) for each draw, so that its product with a row is minus the residual."""
-        moved = (coefs - self.origin)[:, self.free]
-        alpha = np.linalg.solve(self.to_coefs[self.free], moved.T).T
-        return np.column_stack([eta, alpha, np.full(len(eta), -1.0)])
+        return Woodbury(self.grams, self.counts, self.shares, self.coef_prior * with_priors)
 
     def deviance(self, squares: Array, variances: Array) -> Array:
         """From each group's sum of squared residuals, and (σξ², σε²). Leading axes batch."""
         each = variances @ self.shares.T
         return np.asarray(self.log_constant + np.log(each) @ self.counts + (squares / each).sum(-1))
-
-
-def _gram(rows: csr_array, weights: Array) -> Array:
-    return np.asarray((rows.T @ rows.multiply(weights[:, None]).tocsr()).toarray())
 
 
 def _nodes(values: Array) -> tuple[Array, bool]:

@@ -32,7 +32,7 @@ def build(priors):
 
 def scores(priors, sampler_priors=None):
     truth, model = build(priors), build(sampler_priors or priors)
-    kernel, table = model._covariance.kernel(), prior_table(model._variances)
+    kernel, table = model._covariance.kernel(), prior_table(model._response.variances)
 
     def precision(state):
         np.asarray(kernel.state)[:] = state["K"]
@@ -42,7 +42,7 @@ def scores(priors, sampler_priors=None):
     def prior(rng):
         state = {"K": truth._covariance._draw_state(rng)}
         eta = np.linalg.solve(np.linalg.cholesky(precision(state)).T, rng.normal(size=5))
-        variances = np.array([parameter.drawn(rng) for parameter in truth._variances])
+        variances = np.array([parameter.drawn(rng) for parameter in truth._response.variances])
         return {**state, "gamma": np.append(eta, rng.normal()), "variances": variances}
 
     def data_given(state, rng):

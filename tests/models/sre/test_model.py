@@ -123,7 +123,7 @@ def test_em_never_lowers_the_likelihood(structure, weights):
         history = model.estimate(structure=structure, iterations=60).log_likelihood
     assert np.diff(history).min() > -1e-8
     assert (np.diff(history) > 0.01).sum() >= 3
-    with pytest.warns(sp.ConvergenceWarning, match="still gaining after 1 rounds"):
+    with pytest.warns(sp.ConvergenceWarning, match="not settled after 1 rounds"):
         model.estimate(structure=structure, iterations=1)
 
 
@@ -132,7 +132,7 @@ def test_plug_in_estimates_cope_with_a_hole(method):
     data = simulated(4000)
     hole = np.hypot(data["x"] - 0.5, data["y"] - 0.5) < 0.3
     model = sp.SRE("z ~ 1", data[~hole], XY, basis=Bisquare(2), priors={"noise_variance": 0.1})
-    assert (model._statistics.mean_squares == 0).any()
+    assert (model._response.data.mean_squares == 0).any()
     estimate = model.estimate(method)
     assert np.linalg.eigvalsh(estimate.K).min() > 0
     assert estimate.fine_variance == pytest.approx(0.2, rel=0.1 if method == "em" else 0.5)

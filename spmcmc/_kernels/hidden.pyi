@@ -1,0 +1,43 @@
+from collections.abc import Iterable
+from enum import IntEnum
+from typing import Any
+
+from spmcmc._kernels.covariance import Covariance
+from spmcmc._kernels.likelihood import Likelihood
+from spmcmc._kernels.priors import PriorTable
+from spmcmc._kernels.sparse import SparseRows
+from spmcmc._kernels.variates import Variates
+from spmcmc.inputs.checks import Array
+
+class Centring(IntEnum):
+    CENTRED = 0
+    NON_CENTRED = 1
+    PARTIAL = 2
+
+class HiddenProcess:
+    gamma: Any
+    y: Any
+    fine: Any
+    variances: Any
+    anchor: Any
+    factor: Any
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        design: SparseRows,
+        offset: Array,
+        coef_prior: Array,
+        covariance: Covariance,
+        priors: PriorTable,
+        variates: Variates,
+    ) -> None: ...
+    def prepare(self, adapt: bool) -> Array: ...
+
+class Move:
+    steps: Any
+
+class Sweeper:
+    precision_sum: Any
+    totals: Any
+    def __init__(self, process: HiddenProcess, moves: Iterable[Move], repeats: int) -> None: ...
+    def advance(self, out: Array) -> int: ...

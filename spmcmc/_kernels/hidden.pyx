@@ -1,0 +1,197 @@
+"""The state of a chain for non-Gaussian data, and its sweep.
+
+The hidden process is Y = y + ξ, where y = offset + A γ, and γ is η and then the free coefficients.
+The moves are in `hidden_effects` and `hidden_fine`.
+"""
+
+import numpy as np
+
+from libc.math cimport NAN, exp, log1p, pow
+from libc.string cimport memcpy
+
+from .blas cimport axpy, dot, symv
+from .covariance cimport Covariance
+from .likelihood cimport CURVATURE, SLOPE, VALUE, Likelihood
+from .priors cimport PriorTable
+from .sparse cimport SparseRows
+from .variates cimport Variates
+
+
+cdef class HiddenProcess:
+    """`fine` is ξ, and `variances` is σξ² and ν, with `priors` for the two.
+
+    The coefficients α have log prior −½ (α, −1)ᵀ `coef_prior` (α, −1). Proposals come from the log
+    likelihood's expansion about each row's `anchor`, with its curvature multiplied by `factor`.
+    Those two affect how well the chain mixes, and not what it converges to.
+    """
+
+    def __init__(
+        self, Likelihood likelihood not None, SparseRows design not None, offset, coef_prior,
+        Covariance covariance not None, PriorTable priors not None, Variates variates not None,
+    ):
+        self.rows, self.sites, self.size = likelihood.rows, likelihood.sites, design.columns
+        free = self.size - covariance.size
+        if (
+            not design.rows == len(offset) == self.rows or priors.size != 2 or free < 0
+            or coef_prior.shape != (free + 1, free + 1) or np.diff(likelihood.starts).min() < 1
+        ):
+            raise ValueError("the arrays' shapes disagree")
+        self.likelihood, self.design, self.offset = likelihood, design, offset
+        self.coef_prior, self.covariance = coef_prior, covariance
+        self.priors, self.variates = priors, variates
+        self.gamma, self.trial_gamma = np.zeros((2, self.size + 1))  # with a spare, as in Woodbury
+        self.gamma[self.size] = self.trial_gamma[self.size] = -1
+        self.y, self.trial_y, self.anchor, self.factor = np.ones((4, self.rows))
+        self.anchor_slope, self.anchor_curvature, self.weights = np.ones((3, self.rows))
+        self.fine, self.trial_fine, self.values = np.zeros((3, self.sites))
+        self.site_work, self.site_weights = np.zeros((2, self.sites))
+        self.variances = np.ones(2)
+
+    def prepare(self, bint adapt):
+        """Call after setting the state. Returns each row's weight: its curvature at the anchor."""
+        self.anchor_shape, self.adaptation = NAN, adapt
+        self.expand()
+        return np.array(self.weights)
+
+    cdef void evaluate(self, bint trial) noexcept nogil:
+        if trial:
+            self.likelihood.evaluate(0, self.sites, &self.trial_y[0], &self.trial_fine[0])
+        else:
+            self.likelihood.evaluate(0, self.sites, &self.y[0], &self.fine[0])
+
+    cdef void remember(self) noexcept nogil:
+        """Keep the last evaluation, for `gain`."""
+        memcpy(&self.values[0], &self.likelihood.by_site[VALUE, 0], self.sites * sizeof(double))
+
+    cdef double gain(self) noexcept nogil:
+        # Site by site: with counts in the millions, a difference of totals would be all rounding.
+        cdef Py_ssize_t s
+        cdef double total = 0
+        for s in range(self.sites):
+            total += self.likelihood.by_site[VALUE, s] - self.values[s]
+        return total
+
+    cdef double fine_gain(self) noexcept nogil:
+        """In the log prior of ξ, from `fine` to `trial_fine`."""
+        cdef Py_ssize_t s
+        cdef double total = 0
+        for s in range(self.sites):
+            total += (
+                (self.fine[s] - self.trial_fine[s]) * (self.fine[s] + self.trial_fine[s])
+                / self.likelihood.spreads[s]
+            )
+        return 0.5 * total / self.variances[0] if total != 0 else 0
+
+    cdef double log_prior(self, const double* gamma, double* slope) noexcept nogil:
+        """Of γ, leaving minus its gradient in `slope`. Both have the spare entry."""
+        cdef Py_ssize_t r = self.covariance.size
+        if r:
+            symv(r, &self.covariance.precision[0, 0], gamma, slope)
+        symv(self.size + 1 - r, &self.coef_prior[0, 0], gamma + r, slope + r)
+        return -0.5 * dot(self.size + 1, gamma, slope)
+
+    cdef void expand(self) noexcept nogil:
+        """Bring the expansion up to date with the likelihood's shape."""
+        cdef Py_ssize_t i
+        self.likelihood.set_shape(self.variances[1])
+        if self.anchor_shape == self.variances[1]:
+            return
+        self.anchor_shape = self.variances[1]
+        self.likelihood.evaluate(0, self.sites, &self.anchor[0], NULL)
+        for i in range(self.rows):
+            self.anchor_slope[i] = self.likelihood.by_row[SLOPE, i]
+            self.anchor_curvature[i] = self.likelihood.by_row[CURVATURE, i]
+            self.weights[i] = self.factor[i] * self.likelihood.by_row[CURVATURE, i] + 1e-12
+        cdef const double* sums = self.likelihood.site_sums(&self.weights[0], &self.site_work[0])
+        memcpy(&self.site_weights[0], sums, self.sites * sizeof(double))
+
+    cdef bint accepts(self, double log_ratio) noexcept nogil:
+        """Metropolis's rule. The bound spares most logarithms, and NaN is refused."""
+        if log_ratio >= 0:
+            return True
+        cdef double uniform = self.variates.uniform()
+        return uniform > -log_ratio or log1p(-uniform) < log_ratio
+
+    cdef void adapt(
+        self, double* step, double log_ratio, double target, double most
+    ) noexcept nogil:
+        """Move a step size towards the one that is accepted at the `target` rate."""
+        cdef double chance = 1 if log_ratio >= 0 else exp(log_ratio) if log_ratio < 0 else 0
+        if self.adaptation:
+            step[0] *= exp((chance - target) * pow(self.adaptation, -0.6))
+            step[0] = min(max(step[0], 1e-7), most)
+
+    cdef void take_trial(self) noexcept nogil:
+        memcpy(&self.gamma[0], &self.trial_gamma[0], self.size * sizeof(double))
+        memcpy(&self.y[0], &self.trial_y[0], self.rows * sizeof(double))
+        memcpy(&self.fine[0], &self.trial_fine[0], self.sites * sizeof(double))
+
+
+cdef class Move:
+    """An update of a HiddenProcess. `steps` has the sizes that it tunes in warm-up."""
+
+    cdef bint run(self, HiddenProcess p) noexcept nogil:
+        """False on a numerical failure."""
+        return True
+
+
+cdef class Sweeper:
+    """A sweep runs each move in turn, `repeats` times over.
+
+    A row is γ, σξ², ν and what the prior on K records. `precision_sum` gathers K⁻¹, and in warm-up
+    `totals` gathers each row's hidden value and curvature.
+    """
+
+    cdef HiddenProcess process
+    cdef tuple moves
+    cdef void* pointers[8]
+    cdef Py_ssize_t count, repeats
+    cdef readonly double[::1, :] precision_sum
+    cdef readonly double[:, ::1] totals
+
+    def __init__(self, HiddenProcess process not None, moves, Py_ssize_t repeats):
+        self.process, self.moves, self.repeats = process, tuple(moves), repeats
+        self.count = len(self.moves)
+        if self.count > 8 or any((<Move?>move).process is not process for move in self.moves):
+            raise ValueError("the moves disagree with the process")
+        for i in range(self.count):
+            self.pointers[i] = <void*>self.moves[i]
+        self.precision_sum = np.zeros((process.covariance.size,) * 2, order="F")
+        self.totals = np.zeros((2, process.rows))
+
+    def advance(self, double[:, ::1] out):
+        """Write one sweep in each row. Return how many were done before any failed."""
+        cdef HiddenProcess process = self.process
+        cdef Py_ssize_t j, done = 0, k = process.size, r = process.covariance.size
+        if out.shape[1] != k + 2 + process.covariance.width:
+            raise ValueError("out has the wrong width")
+        cdef double* row
+        with nogil:
+            while done < out.shape[0] and self.sweep():
+                row = &out[done, 0]
+                memcpy(row, &process.gamma[0], k * sizeof(double))
+                row[k], row[k + 1] = process.variances[0], process.variances[1]
+                process.covariance.record(row + k + 2)
+                for j in range(r):
+                    axpy(r - j, 1, &process.covariance.precision[j, j], &self.precision_sum[j, j])
+                if process.adaptation:
+                    self.gather()
+                done += 1
+        return done
+
+    cdef bint sweep(self) noexcept nogil:
+        cdef Py_ssize_t i, _repeat
+        for _repeat in range(self.repeats):
+            for i in range(self.count):
+                self.process.expand()
+                if not (<Move>self.pointers[i]).run(self.process):
+                    return False
+            self.process.adaptation += self.process.adaptation > 0
+        return True
+
+    cdef void gather(self) noexcept nogil:
+        cdef Py_ssize_t n = self.process.rows
+        self.process.expand()
+        self.process.evaluate(False)
+        axpy(n, 1, &self.process.likelihood.predictor[0], &self.totals[0, 0])
+        axpy(n, 1, &self.process.likelihood.by_row[CURVATURE, 0], &self.totals[1, 0])

@@ -1,0 +1,227 @@
+"""Moves of γ and K, for non-Gaussian data.
+
+When γ moves a site's mean by d, its ξ moves by −h d. The centred step has h = 1, and the
+non-centred one h = 0. The partially centred one has h = σξ²vW / (1 + σξ²vW), for a site of
+curvature W: the shrinkage that would make γ independent of the rest if the data were Gaussian.
+"""
+
+import numpy as np
+
+from libc.math cimport M_PI_2, ceil, isfinite, sin, sqrt, tan
+from libc.string cimport memcpy, memset
+
+from .blas cimport axpy, cholesky, dot, quadratic_form, solve_lower, solve_lower_transposed
+from .hidden cimport CENTRED, NON_CENTRED, Centring, HiddenProcess, Move
+from .likelihood cimport SLOPE
+
+cdef double ACCEPTANCE = 0.8
+cdef double MOST_LEAPS = 40
+cdef int RESCALINGS = 2
+cdef double PINNED = 30  # a scale with this many times the information that η gives it stays put
+
+
+cdef class Effects(Move):
+    """Hamiltonian Monte Carlo for all of γ, with the Gaussian approximation's precision as mass.
+
+    A leap kicks by tan(ε/2) and drifts by sin ε, which follows a Gaussian's orbit exactly. So one
+    leap of π/2 is an independent draw, and shorter ones serve where the data are far from Gaussian.
+    """
+
+    cdef Centring centring
+    cdef bint blind
+    cdef double[::1] pulls, shares, forces, site_forces, momentum, gradient, work
+    cdef const double[::1, :] within, between
+    cdef double[::1, :] data, root
+    cdef double within_total, between_total
+
+    def __init__(self, HiddenProcess process not None, Centring centring):
+        if process.size == 0:
+            raise ValueError("there are no effects to move")
+        self.process, self.centring, self.steps = process, centring, np.array([M_PI_2])
+        # Where rows and sites are one, the centred step leaves the hidden process as it is.
+        self.blind = centring == CENTRED and process.rows == process.sites
+        self.pulls, self.site_forces = np.zeros((2, process.sites))
+        self.shares, self.forces = np.ones((2, process.rows))
+        self.momentum, self.gradient, self.work = np.zeros((3, process.size + 1))
+        self.data = np.zeros((process.size, process.size), order="F")
+        self.root, self.between, self.within = self.data.copy_fortran(), self.data, None
+
+    def site_precisions(self):
+        """What each site says of its mean, under this centring and at the present state."""
+        self.process.expand()
+        self.set_pulls(self.process)
+        return np.array(self.site_forces)
+
+    def prepare(self, within, between):
+        """The data's precision for γ at the present state: within sites (or None) and between."""
+        shape = (self.process.size,) * 2
+        if between.shape != shape or (within is not None and within.shape != shape):
+            raise ValueError("the arrays' shapes disagree")
+        self.within, self.between = None if within is None else within.T, between.T
+        self.between_total = self.site_precisions().sum()
+        self.within_total = self.total_weight()
+
+    cdef double total_weight(self) noexcept nogil:
+        cdef Py_ssize_t s
+        cdef double total = 0
+        for s in range(self.process.sites):
+            total += self.process.site_weights[s]
+        return total
+
+    cdef double set_pulls(self, HiddenProcess p) noexcept nogil:
+        """Set h and the rows' shares in their sites. Return the total of the sites' precisions."""
+        cdef Py_ssize_t i, s
+        cdef double variance, weight, total = 0
+        for s in range(p.sites):
+            variance, weight = p.variances[0] * p.likelihood.spreads[s], p.site_weights[s]
+            if self.centring == CENTRED:
+                self.pulls[s], weight = 1, 1 / variance
+            elif self.centring != NON_CENTRED:
+                weight /= 1 + variance * weight
+                self.pulls[s] = variance * weight
+            self.site_forces[s] = weight
+            total += weight
+        for i in range(p.rows if p.rows > p.sites else 0):
+            self.shares[i] = p.weights[i] / p.site_weights[p.likelihood.site_of_row[i]]
+        return total
+
+    cdef bint factorise(self, HiddenProcess p) noexcept nogil:
+        # Rescaling the two matrices to the present σξ² and ν spares a pass over the basis.
+        cdef Py_ssize_t i, j, k = p.size, r = p.covariance.size
+        cdef double between = self.set_pulls(p) / self.between_total
+        cdef double within = 0 if self.within is None else self.total_weight() / self.within_total
+        for j in range(k):
+            for i in range(j, k):
+                self.data[i, j] = between * self.between[i, j]
+            if within:
+                axpy(k - j, within, &self.within[j, j], &self.data[j, j])
+            memcpy(&self.root[j, j], &self.data[j, j], (k - j) * sizeof(double))
+            if j < r:
+                axpy(r - j, 1, &p.covariance.precision[j, j], &self.root[j, j])
+            else:
+                axpy(k - j, 1, &p.coef_prior[j - r, j - r], &self.root[j, j])
+            self.root[j, j] *= 1 + 1e-13
+        return cholesky(k, &self.root[0, 0]) and isfinite(self.root[k - 1, k - 1])
+
+    cdef void follow(self, HiddenProcess p) noexcept nogil:
+        """Set the trial ξ that goes with the trial y."""
+        cdef Py_ssize_t i, s
+        for i in range(p.rows):
+            self.forces[i] = self.shares[i] * (p.trial_y[i] - p.y[i])
+        cdef const double* moved = p.likelihood.site_sums(&self.forces[0], &p.site_work[0])
+        for s in range(p.sites):
+            p.trial_fine[s] = p.fine[s] - self.pulls[s] * moved[s]
+
+    cdef double find_gradient(
+        self, HiddenProcess p, const double* gamma, const double* fine
+    ) noexcept nogil:
+        """L⁻¹ times the gradient, from the last evaluation. Returns γ's log prior."""
+        cdef Py_ssize_t i, s
+        cdef double seen = not self.blind
+        cdef double precision = 1 / p.variances[0] if p.variances[0] > 0 else 0
+        for s in range(p.sites):
+            self.site_forces[s] = self.pulls[s] * (
+                precision * fine[s] / p.likelihood.spreads[s]
+                - seen * p.likelihood.by_site[SLOPE, s]
+            )
+        for i in range(p.rows):
+            self.forces[i] = (
+                seen * p.likelihood.by_row[SLOPE, i]
+                + self.shares[i] * self.site_forces[p.likelihood.site_of_row[i]]
+            )
+        p.design.multiply_transposed(&self.forces[0], &self.gradient[0])
+        cdef double log_prior = p.log_prior(gamma, &self.work[0])
+        axpy(p.size, -1, &self.work[0], &self.gradient[0])
+        solve_lower(p.size, 1, &self.root[0, 0], &self.gradient[0], p.size)
+        return log_prior
+
+    cdef bint run(self, HiddenProcess p) noexcept nogil:
+        cdef Py_ssize_t j, _leap, k = p.size
+        cdef double angle = M_PI_2, step = self.steps[0], log_prior = 0
+        cdef double* momentum = &self.momentum[0]
+        if not self.factorise(p):
+            return False
+        if step < M_PI_2:  # a spread of lengths avoids resonance, and a short step frees a chain
+            angle *= 0.8 + 0.5 * p.variates.uniform()
+            step *= 0.4 if p.variates.uniform() < 0.05 else 1
+        cdef double leaps = min(ceil(angle / step), MOST_LEAPS)
+        step = min(step, angle / leaps)
+        for j in range(k):
+            momentum[j] = p.variates.normal()
+        p.evaluate(False)
+        p.remember()
+        cdef double change = 0.5 * dot(k, momentum, momentum)
+        change -= self.find_gradient(p, &p.gamma[0], &p.fine[0])
+        memcpy(&p.trial_gamma[0], &p.gamma[0], k * sizeof(double))
+        for _leap in range(<Py_ssize_t>leaps):
+            axpy(k, tan(0.5 * step), &self.gradient[0], momentum)
+            memcpy(&self.work[0], momentum, k * sizeof(double))
+            solve_lower_transposed(k, 1, &self.root[0, 0], k, &self.work[0])
+            axpy(k, sin(step), &self.work[0], &p.trial_gamma[0])
+            p.design.multiply(&p.trial_gamma[0], &p.offset[0], &p.trial_y[0])
+            self.follow(p)
+            if not self.blind:
+                p.evaluate(True)
+            log_prior = self.find_gradient(p, &p.trial_gamma[0], &p.trial_fine[0])
+            axpy(k, tan(0.5 * step), &self.gradient[0], momentum)
+        change += log_prior - 0.5 * dot(k, momentum, momentum) + p.gain() + p.fine_gain()
+        p.adapt(&self.steps[0], change, ACCEPTANCE, 1.5 * M_PI_2)
+        if p.accepts(change):
+            p.take_trial()
+        return True
+
+
+cdef class CovarianceMove(Move):
+    """K given η; then each block of η with its scale, in the centring of the `effects` just run."""
+
+    cdef Effects effects
+    cdef double[::1] part, direction, saved
+
+    def __init__(self, Effects effects not None):
+        self.process, self.effects, self.steps = effects.process, effects, np.empty(0)
+        self.part, self.direction = np.zeros(self.process.size), np.zeros(self.process.rows)
+        self.saved = np.array(self.process.covariance.state)
+
+    cdef bint run(self, HiddenProcess p) noexcept nogil:
+        cdef Py_ssize_t b
+        p.covariance.update(&p.gamma[0], p.variates)
+        for b in range(p.covariance.parts.shape[0] - 1):
+            self.rescale(p, b)
+        return p.covariance.refresh()
+
+    cdef void rescale(self, HiddenProcess p, Py_ssize_t block) noexcept nogil:
+        cdef Py_ssize_t i, start = p.covariance.parts[block], stop = p.covariance.parts[block + 1]
+        cdef size_t saved_size = self.saved.shape[0] * sizeof(double)
+        cdef double scale, limit = PINNED * (stop - start), reached = 1
+        cdef int _attempt
+        memset(&self.part[0], 0, p.size * sizeof(double))
+        memcpy(&self.part[start], &p.gamma[start], (stop - start) * sizeof(double))
+        cdef double curvature = quadratic_form(
+            p.size, &self.effects.data[0, 0], &self.part[0], &self.effects.work[0]
+        )
+        if not 0 < curvature < limit:
+            return
+        p.design.multiply(&self.part[0], NULL, &self.direction[0])
+        p.evaluate(False)
+        p.remember()
+        for _attempt in range(RESCALINGS):
+            # The prior draws the scale near an auxiliary point, and the likelihood judges it.
+            memcpy(&self.saved[0], &p.covariance.state[0], saved_size)
+            scale = p.covariance.rescale(
+                block, sqrt(curvature / 2) * p.variates.normal(), curvature / 2, p.variates
+            )
+            if scale == 1:
+                return
+            memcpy(&p.trial_gamma[0], &p.gamma[0], p.size * sizeof(double))
+            for i in range(start, stop):
+                p.trial_gamma[i] *= scale
+            for i in range(p.rows):
+                p.trial_y[i] = p.y[i] + reached * (scale - 1) * self.direction[i]
+            self.effects.follow(p)
+            p.evaluate(True)
+            if curvature * scale * scale < limit and p.accepts(p.gain() + p.fine_gain()):
+                p.take_trial()
+                p.remember()
+                curvature, reached = curvature * scale * scale, reached * scale
+            else:
+                memcpy(&p.covariance.state[0], &self.saved[0], saved_size)

@@ -1,0 +1,121 @@
+"""Non-Gaussian rows, sorted by site, as the kernels take them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spmcmc._kernels.likelihood import Likelihood
+from spmcmc._kernels.sparse import SparseRows
+from spmcmc.basis.base import Basis, Sites
+from spmcmc.families import Family
+from spmcmc.inputs.checks import Array
+from spmcmc.inputs.resources import require_memory
+from spmcmc.models.parameters import Parameter
+from spmcmc.models.sre.rows import Rows
+
+ROWS_PER_CHUNK = 20_000
+Positions = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Split:
+    """Each site's weighted mean row, and what is left of the rows if any site has several."""
+
+    means: SparseRows
+    within: SparseRows | None
+
+    def grams(self, weights: Array, site_precisions: Array) -> tuple[Array | None, Array]:
+        within = None if self.within is None else self.within.gram(weights)
+        return within, self.means.gram(site_precisions)
+
+
+class HiddenRows(Rows):
+    """The hidden process, less ξ, is `offset` + `matrix` γ. Row i here is row `order[i]` of the
+    data, and site s has the rows from `starts[s]` to `starts[s + 1]`."""
+
+    def __init__(
+        self,
+        basis: Basis,
+        sites: Sites,
+        points: Array,
+        design: Array,
+        z: Array,
+        fine_weights: Array,
+        coefs: Sequence[Parameter],
+        family: Family,
+        sizes: Array,
+    ):
+        from scipy import sparse
+
+        super().__init__(basis, sites, points, design, family.linked(z, sizes), fine_weights, coefs)
+        self.order = np.argsort(self.site_of_row, kind="stable")
+        self.site = self.site_of_row[self.order]
+        self.starts = np.append(0, np.cumsum(np.bincount(self.site))).astype(np.intp)
+        self.family, self.z, self.sizes = family, z[self.order], sizes[self.order]
+        self.offset = np.einsum("ij,j->i", design, self.origin)[self.order]
+
+        parts = []
+        for chosen in np.split(self.order, range(ROWS_PER_CHUNK, self.n, ROWS_PER_CHUNK)):
+            parts.append(self.rows(chosen)[:, :-1])
+            work = f"{self.r:,} basis functions at {self.n:,} rows"
+            require_memory(6.0 * parts[0].nnz / parts[0].shape[0] * self.n, work, "Use fewer.")
+        self.matrix = sparse.vstack(parts, format="csr")
+        self.design = SparseRows(self.matrix)
+        self.mean_squares = self.matrix.power(2).sum(axis=0)[: self.r] / self.n
+
+        self._form = form = family.terms(self.z, self.sizes)
+        columns = [np.broadcast_to(term, self.n) for term in (*form.a, *form.b, form.c)]
+        self._row_terms, self._groups = np.array(columns, float), np.empty((0, 5))
+        if family.has_shape:
+            self._groups = np.column_stack(
+                np.unique(self._row_terms[:4].T, axis=0, return_counts=True)
+            )
+
+    @property
+    def has_repeats(self) -> bool:
+        return len(self.points) < self.n
+
+    def likelihood(self) -> Likelihood:
+        return self.part(np.arange(self.n), np.diff(self.starts), np.arange(len(self.points)))
+
+    def part(self, members: Positions, counts: Positions, sites: Positions) -> Likelihood:
+        """The likelihood of these rows, of which each site in turn has so many."""
+        form, terms = self._form, self._row_terms.take(members, axis=1)
+        starts, spreads = np.append(0, np.cumsum(counts)).astype(np.intp), self.fine_weights[sites]
+        groups = np.ascontiguousarray(self._groups)
+        return Likelihood(form.curve, form.sign, form.shape_power, terms, groups, starts, spreads)
+
+    def members(self, sites: Positions) -> tuple[Positions, Positions]:
+        """The rows of each site in turn, and how many each has."""
+        counts = self.starts[sites + 1] - self.starts[sites]
+        firsts = np.repeat(self.starts[sites] - np.cumsum(counts) + counts, counts)
+        return firsts + np.arange(counts.sum()), counts
+
+    def predictor(self, gamma: Array) -> Array:
+        return np.asarray(self.offset + self.matrix @ gamma[:-1])
+
+    def site_sums(self, values: Array) -> Array:
+        return np.add.reduceat(values, self.starts[:-1])
+
+    def site_precisions(self, weights: Array, fine: float) -> Array:
+        """What each site says of its mean with ξ integrated out, for rows of these curvatures."""
+        totals = self.site_sums(weights)
+        return np.asarray(totals / (1 + fine * self.fine_weights * totals))
+
+    def split(self, weights: Array) -> Split:
+        from scipy import sparse
+
+        if not self.has_repeats:
+            return Split(self.design, None)
+        shares = weights / self.site_sums(weights)[self.site]
+        means = sparse.csr_array((shares, np.arange(self.n), self.starts)) @ self.matrix
+        return Split(SparseRows(means), SparseRows(self.matrix - means[self.site]))
+
+    def level(self) -> Array:
+        """The γ that raises every row by one, or zeros if the free terms cannot."""
+        gamma = np.append(np.zeros(self.r), self._terms[:, :-1].mean(axis=0))
+        return gamma * (np.abs(self.matrix @ gamma - 1).max() < 1e-10)

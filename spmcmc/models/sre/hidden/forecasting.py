@@ -1,0 +1,107 @@
+"""Prediction for non-Gaussian data.
+
+No draw of ξ is kept. Given the other parameters it is normal at a new site, and at an observed one
+it has a density in one dimension, whose quantiles come by quadrature.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from spmcmc._kernels.quadrature import Quadrature
+from spmcmc.inputs.checks import Array
+from spmcmc.inputs.sites import distinct_sites
+from spmcmc.models.base import Mixture, Moments
+from spmcmc.models.sre.hidden.data import Positions
+from spmcmc.models.sre.response import PARTS
+
+if TYPE_CHECKING:
+    from spmcmc.models.sre.hidden.response import Hidden
+
+
+class Forecaster:
+    def __init__(self, response: Hidden, draws: Array, kind: str):
+        self._response, self.family, self.kind = response, response.family, kind
+        # Copies of one draw in a row share the work of its quadrature.
+        changes = np.flatnonzero((draws[1:] != draws[:-1]).any(axis=1)) + 1
+        self._copies = int(np.gcd.reduce([*changes, len(draws)]))
+        self._gamma, variances = response.split(draws[:: self._copies])
+        self._fine, self.shape = response.fine_and_shape(variances)
+
+    def marginals(self, table: pd.DataFrame, parts: Collection[str]) -> Iterator[Mixture]:
+        for rows in self._response.chunks(len(table), len(self._gamma)):
+            yield self._given_draws(table.iloc[rows], parts)
+
+    def simulate(self, table: pd.DataFrame, rng: np.random.Generator) -> Array:
+        site = distinct_sites(self._response.model._system.points(table))[1]
+        count = len(self._gamma) * self._copies
+        normals = rng.normal(size=(site.max() + 1, self._copies, len(self._gamma)))
+        result = np.empty((count, len(table)))
+        for rows in self._response.chunks(len(table), count):
+            mixture = self._given_draws(table.iloc[rows], PARTS)
+            values, sizes = mixture.expected(slice(None), normals[site[rows]])
+            if self.kind == "response":
+                values = self.family.draw(rng, values, sizes, self.shape)
+            result[:, rows] = values.transpose(2, 1, 0).reshape(count, -1)
+        return result
+
+    def _given_draws(self, table: pd.DataFrame, parts: Collection[str]) -> _Mixture:
+        targets = self._response.targets(table, parts)
+        mean = targets.offsets + (targets.rows @ self._gamma.T).T
+        variance = np.outer(self._fine, targets.fine_weights)
+        sites = targets.sites if self._fine.all() else np.full(len(table), -1)
+        is_whole = self.kind == "response" and self.family.is_discrete
+        sizes = self._response.sizes(table, self.kind)
+        return _Mixture(mean, variance, self, sites, sizes, is_whole=is_whole)
+
+    def fine_quantiles(self, sites: Positions, levels: Array) -> Array:
+        """Of ξ at observed sites. The axes are the site, its probabilities and the draw."""
+        data = self._response.data
+        members, counts = data.members(sites)
+        quadrature = Quadrature(data.part(members, counts, sites))
+        predictors = data.offset[members] + (data.matrix[members] @ self._gamma[:, :-1].T).T
+        given = zip(np.ascontiguousarray(predictors), self._fine, self.shape, strict=True)
+        each = [quadrature.quantiles(*draw, levels[..., d]) for d, draw in enumerate(given)]
+        return np.stack(each, axis=2)
+
+
+@dataclass(frozen=True)
+class _Mixture(Mixture):
+    """`mean` and `variance` are those of the hidden process, before a site's own data speak."""
+
+    forecaster: Forecaster
+    sites: Positions
+    sizes: Array
+
+    def expected(self, targets: slice, normals: Array) -> tuple[Array, Array]:
+        """The hidden process, or the mean of the data given it; and the sizes, shaped to match."""
+        sites, sizes = self.sites[targets], self.sizes[targets, None, None]
+        values = np.sqrt(self.variance[:, targets].T)[:, None] * normals
+        if (seen := sites >= 0).any():
+            levels = ndtr(normals[seen] if normals.ndim == 3 else normals)
+            levels = np.broadcast_to(levels, (seen.sum(), *values.shape[1:]))
+            values[seen] = self.forecaster.fine_quantiles(sites[seen], levels)
+        values += self.mean[:, targets].T[:, None]
+        if self.forecaster.kind == "latent":
+            return values, sizes
+        return self.forecaster.family.mean(values, sizes), sizes
+
+    def values(self, targets: slice, normals: Array) -> tuple[Array, Moments | None]:
+        family, shape = self.forecaster.family, self.forecaster.shape
+        values, sizes = self.expected(targets, normals)
+        if self.forecaster.kind != "response":
+            return values.reshape(len(values), -1), None
+        variance = values.var(axis=(1, 2)) + family.variance(values, sizes, shape).mean(axis=(1, 2))
+        moments = values.mean(axis=(1, 2)), np.sqrt(variance)
+        rng = np.random.default_rng(0)
+        start = rng.bit_generator.state
+        for row, size in zip(values, sizes.ravel(), strict=True):
+            rng.bit_generator.state = start  # so that no row depends on its neighbours
+            row[:] = family.draw(rng, row, size, shape)
+        return values.reshape(len(values), -1), moments
