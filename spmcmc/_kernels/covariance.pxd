@@ -12,4 +12,5 @@ cdef class Covariance:
     cdef double rescale(
         self, Py_ssize_t part, double slope, double curvature, Variates variates
     ) noexcept nogil
+    cdef double propose(self, Py_ssize_t part, bint of_range, double step) noexcept nogil
     cdef void record(self, double* row) noexcept nogil

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport NAN, exp, isfinite, log, sqrt
+from libc.math cimport INFINITY, NAN, ceil, copysign, exp, fabs, isfinite, log, sqrt
 from libc.string cimport memcpy, memset
 
 from .blas cimport cholesky, quadratic_form, solve_lower_transposed, syrk
@@ -41,6 +41,10 @@ cdef class Covariance:
         The log likelihood changes by −slope (c − 1) − curvature (c − 1)² / 2.
         """
         return 1
+
+    cdef double propose(self, Py_ssize_t part, bint of_range, double step) noexcept nogil:
+        """Move a part's log variance or its range. Return the gain in log prior + ½ log|K⁻¹|."""
+        return -INFINITY
 
     cdef void record(self, double* row) noexcept nogil:
         pass
@@ -163,6 +167,22 @@ cdef class Blocks(Covariance):
         cdef double log_ratio = slice_step(rescaled_density, &given, 0, 10, variates)
         self.state[part] *= exp(log_ratio)
         return exp(0.5 * log_ratio)
+
+    cdef double propose(self, Py_ssize_t part, bint of_range, double step) noexcept nogil:
+        cdef Prior* prior = &self.priors.rows[part]
+        cdef Py_ssize_t at = <Py_ssize_t>self.state[self.blocks + part]
+        cdef Py_ssize_t trial = at + <Py_ssize_t>copysign(ceil(fabs(step)), step)
+        if of_range and 0 <= trial < self.counts[part]:
+            self.state[self.blocks + part] = trial
+            return self.log_weights[part, trial] - self.log_weights[part, at]
+        if of_range or prior.kind == FIXED:
+            return -INFINITY
+        cdef double before = log_prior_of_log(prior, self.state[part])
+        self.state[part] *= exp(step)
+        return (
+            log_prior_of_log(prior, self.state[part]) - before
+            - 0.5 * step * (self.parts[part + 1] - self.parts[part])
+        )
 
     cdef void record(self, double* row) noexcept nogil:
         cdef Py_ssize_t b

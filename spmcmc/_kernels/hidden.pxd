@@ -29,6 +29,7 @@ cdef class HiddenProcess:
     cdef double fine_gain(self) noexcept nogil
     cdef double log_prior(self, const double* gamma, double* slope) noexcept nogil
     cdef void expand(self) noexcept nogil
+    cdef double stride(self, double size) noexcept nogil
     cdef bint accepts(self, double log_ratio) noexcept nogil
     cdef void adapt(self, double* step, double log_ratio, double target, double most) noexcept nogil
     cdef void take_trial(self) noexcept nogil
@@ -36,6 +37,6 @@ cdef class HiddenProcess:
 
 cdef class Move:
     cdef HiddenProcess process
-    cdef readonly double[::1] steps
+    cdef readonly double[::1] tuning
 
     cdef bint run(self, HiddenProcess p) noexcept nogil

@@ -34,7 +34,7 @@ class HiddenProcess:
     def prepare(self, adapt: bool) -> Array: ...
 
 class Move:
-    steps: Any
+    tuning: Any
 
 class Sweeper:
     precision_sum: Any

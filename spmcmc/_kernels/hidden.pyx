@@ -105,10 +105,17 @@ cdef class HiddenProcess:
         cdef const double* sums = self.likelihood.site_sums(&self.weights[0], &self.site_work[0])
         memcpy(&self.site_weights[0], sums, self.sites * sizeof(double))
 
+    cdef double stride(self, double size) noexcept nogil:
+        # Steps of nearly one length, either way, go further than normal ones (Yang and
+        # Rodríguez 2013).
+        size *= 0.95 + 0.31 * self.variates.normal()
+        return size if self.variates.uniform() < 0.5 else -size
+
     cdef bint accepts(self, double log_ratio) noexcept nogil:
-        """Metropolis's rule. The bound spares most logarithms, and NaN is refused."""
-        if log_ratio >= 0:
-            return True
+        """Metropolis's rule. The bound spares most logarithms, and NaN is refused.
+
+        It always draws, so that the sign of a rounding error cannot shift the random stream.
+        """
         cdef double uniform = self.variates.uniform()
         return uniform > -log_ratio or log1p(-uniform) < log_ratio
 
@@ -128,7 +135,7 @@ cdef class HiddenProcess:
 
 
 cdef class Move:
-    """An update of a HiddenProcess. `steps` has the sizes that it tunes in warm-up."""
+    """An update of a HiddenProcess. `tuning` has what it learns in warm-up."""
 
     cdef bint run(self, HiddenProcess p) noexcept nogil:
         """False on a numerical failure."""

@@ -7,7 +7,7 @@ curvature W: the shrinkage that would make γ independent of the rest if the dat
 
 import numpy as np
 
-from libc.math cimport M_PI_2, ceil, isfinite, sin, sqrt, tan
+from libc.math cimport M_PI_2, NAN, ceil, isfinite, log, sin, sqrt, tan
 from libc.string cimport memcpy, memset
 
 from .blas cimport axpy, cholesky, dot, quadratic_form, solve_lower, solve_lower_transposed
@@ -15,6 +15,7 @@ from .hidden cimport CENTRED, NON_CENTRED, Centring, HiddenProcess, Move
 from .likelihood cimport SLOPE
 
 cdef double ACCEPTANCE = 0.8
+cdef double CARRIED_ACCEPTANCE = 0.35
 cdef double MOST_LEAPS = 40
 cdef int RESCALINGS = 2
 cdef double PINNED = 30  # a scale with this many times the information that η gives it stays put
@@ -25,6 +26,7 @@ cdef class Effects(Move):
 
     A leap kicks by tan(ε/2) and drifts by sin ε, which follows a Gaussian's orbit exactly. So one
     leap of π/2 is an independent draw, and shorter ones serve where the data are far from Gaussian.
+    The move is skipped while its precision is over `stiffest` times the partially centred one's.
     """
 
     cdef Centring centring
@@ -32,12 +34,14 @@ cdef class Effects(Move):
     cdef double[::1] pulls, shares, forces, site_forces, momentum, gradient, work
     cdef const double[::1, :] within, between
     cdef double[::1, :] data, root
-    cdef double within_total, between_total
+    cdef double within_total, between_total, stiffest
+    cdef double weighed_at[2]
 
-    def __init__(self, HiddenProcess process not None, Centring centring):
+    def __init__(self, HiddenProcess process not None, Centring centring, double stiffest):
         if process.size == 0:
             raise ValueError("there are no effects to move")
-        self.process, self.centring, self.steps = process, centring, np.array([M_PI_2])
+        self.process, self.centring, self.tuning = process, centring, np.array([M_PI_2])
+        self.stiffest, self.weighed_at[0] = stiffest, NAN
         # Where rows and sites are one, the centred step leaves the hidden process as it is.
         self.blind = centring == CENTRED and process.rows == process.sites
         self.pulls, self.site_forces = np.zeros((2, process.sites))
@@ -59,7 +63,7 @@ cdef class Effects(Move):
             raise ValueError("the arrays' shapes disagree")
         self.within, self.between = None if within is None else within.T, between.T
         self.between_total = self.site_precisions().sum()
-        self.within_total = self.total_weight()
+        self.within_total, self.weighed_at[0] = self.total_weight(), NAN
 
     cdef double total_weight(self) noexcept nogil:
         cdef Py_ssize_t s
@@ -85,9 +89,23 @@ cdef class Effects(Move):
             self.shares[i] = p.weights[i] / p.site_weights[p.likelihood.site_of_row[i]]
         return total
 
-    cdef bint factorise(self, HiddenProcess p) noexcept nogil:
-        # Rescaling the two matrices to the present σξ² and ν spares a pass over the basis.
-        cdef Py_ssize_t i, j, k = p.size, r = p.covariance.size
+    cdef bint is_too_stiff(self, HiddenProcess p) noexcept nogil:
+        cdef Py_ssize_t s
+        cdef double information, total = 0
+        if not isfinite(self.stiffest):
+            return False
+        for s in range(p.sites):
+            information = p.variances[0] * p.likelihood.spreads[s] * p.site_weights[s]
+            total += information / (1 + information)
+        return total * self.stiffest < p.sites
+
+    cdef bint weigh(self, HiddenProcess p) noexcept nogil:
+        """Bring the data's precision for γ up to date with σξ² and ν. False if it was already."""
+        if self.weighed_at[0] == p.variances[0] and self.weighed_at[1] == p.variances[1]:
+            return False
+        self.weighed_at[0], self.weighed_at[1] = p.variances[0], p.variances[1]
+        # Rescaling the two matrices spares a pass over the basis.
+        cdef Py_ssize_t i, j, k = p.size
         cdef double between = self.set_pulls(p) / self.between_total
         cdef double within = 0 if self.within is None else self.total_weight() / self.within_total
         for j in range(k):
@@ -95,6 +113,11 @@ cdef class Effects(Move):
                 self.data[i, j] = between * self.between[i, j]
             if within:
                 axpy(k - j, within, &self.within[j, j], &self.data[j, j])
+        return True
+
+    cdef bint factorise(self, HiddenProcess p) noexcept nogil:
+        cdef Py_ssize_t j, k = p.size, r = p.covariance.size
+        for j in range(k):
             memcpy(&self.root[j, j], &self.data[j, j], (k - j) * sizeof(double))
             if j < r:
                 axpy(r - j, 1, &p.covariance.precision[j, j], &self.root[j, j])
@@ -137,9 +160,12 @@ cdef class Effects(Move):
 
     cdef bint run(self, HiddenProcess p) noexcept nogil:
         cdef Py_ssize_t j, _leap, k = p.size
-        cdef double angle = M_PI_2, step = self.steps[0], log_prior = 0
+        cdef double angle = M_PI_2, step = self.tuning[0], log_prior = 0
         cdef double* momentum = &self.momentum[0]
-        if not self.factorise(p):
+        if self.is_too_stiff(p):
+            return True
+        cdef bint is_stale = self.weigh(p) or p.covariance.state.shape[0] > 0
+        if is_stale and not self.factorise(p):
             return False
         if step < M_PI_2:  # a spread of lengths avoids resonance, and a short step frees a chain
             angle *= 0.8 + 0.5 * p.variates.uniform()
@@ -165,29 +191,112 @@ cdef class Effects(Move):
             log_prior = self.find_gradient(p, &p.trial_gamma[0], &p.trial_fine[0])
             axpy(k, tan(0.5 * step), &self.gradient[0], momentum)
         change += log_prior - 0.5 * dot(k, momentum, momentum) + p.gain() + p.fine_gain()
-        p.adapt(&self.steps[0], change, ACCEPTANCE, 1.5 * M_PI_2)
+        p.adapt(&self.tuning[0], change, ACCEPTANCE, 1.5 * M_PI_2)
         if p.accepts(change):
             p.take_trial()
         return True
 
 
 cdef class CovarianceMove(Move):
-    """K given η; then each block of η with its scale, in the centring of the `effects` just run."""
+    """K given η, and two moves of K that take η along, in the centring of the `effects` just run.
+
+    One keeps γ's place within its Gaussian approximation. It costs a factorisation, so it goes
+    mostly to large blocks. The other multiplies a block of η by the change in its sd.
+    """
 
     cdef Effects effects
-    cdef double[::1] part, direction, saved
+    cdef Py_ssize_t blocks
+    cdef double[::1] part, direction, saved, places, shift
+    cdef double[::1] mean, mean_pull
 
     def __init__(self, Effects effects not None):
-        self.process, self.effects, self.steps = effects.process, effects, np.empty(0)
-        self.part, self.direction = np.zeros(self.process.size), np.zeros(self.process.rows)
+        self.process, self.effects = effects.process, effects
+        cdef Py_ssize_t size = self.process.size
+        self.blocks = self.process.covariance.parts.shape[0] - 1
+        self.part, self.places, self.shift = np.zeros((3, size + 1))
+        self.direction = np.zeros(self.process.rows)
         self.saved = np.array(self.process.covariance.state)
+        # Two step sizes for each block; then the means of γ and of its prior's pull on it.
+        tuning = np.append(np.full(2 * self.blocks, 0.5), np.zeros(2 * size + 2))
+        self.tuning = tuning
+        self.mean, self.mean_pull = tuning[2 * self.blocks:].reshape(2, size + 1)
 
     cdef bint run(self, HiddenProcess p) noexcept nogil:
         cdef Py_ssize_t b
+        if self.blocks:
+            self.carry(p)
         p.covariance.update(&p.gamma[0], p.variates)
-        for b in range(p.covariance.parts.shape[0] - 1):
+        for b in range(self.blocks):
             self.rescale(p, b)
         return p.covariance.refresh()
+
+    cdef void learn_means(self, HiddenProcess p) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double weight = 1 if self.mean[p.size] == 0 else 1 / (5 + p.adaptation)
+        p.log_prior(&p.gamma[0], &self.shift[0])
+        for j in range(p.size + 1):
+            self.mean[j] += weight * (p.gamma[j] - self.mean[j])
+            self.mean_pull[j] += weight * (self.shift[j] - self.mean_pull[j])
+
+    cdef double locate(self, HiddenProcess p) noexcept nogil:
+        """Leave Lᵀ (μ − mean) in `shift`, for the approximation's mean μ. Return log|L|."""
+        cdef Py_ssize_t j
+        cdef double total = 0
+        p.log_prior(&self.mean[0], &self.shift[0])
+        for j in range(p.size):
+            self.shift[j] = self.mean_pull[j] - self.shift[j]
+            total += log(self.effects.root[j, j])
+        solve_lower(p.size, 1, &self.effects.root[0, 0], &self.shift[0], p.size)
+        return total
+
+    cdef void carry(self, HiddenProcess p) noexcept nogil:
+        cdef Py_ssize_t j, block, of_range, k = p.size
+        cdef size_t saved_size = self.saved.shape[0] * sizeof(double)
+        cdef double* step
+        cdef double change, place, trial = 0
+        if p.adaptation or self.mean[k] == 0:
+            self.learn_means(p)
+        # The height is γ's log prior, less the log Jacobian of its places Lᵀ (γ − μ).
+        cdef double height = p.log_prior(&p.gamma[0], &self.part[0]) - self.locate(p)
+        for j in range(k):
+            self.part[j] = p.gamma[j] - self.mean[j]
+        for j in range(k):
+            self.places[j] = dot(k - j, &self.effects.root[j, j], &self.part[j]) - self.shift[j]
+        p.evaluate(False)
+        p.remember()
+        for of_range in range(2):
+            block, place = 0, p.covariance.size * p.variates.uniform()
+            while block + 1 < self.blocks and p.covariance.parts[block + 1] <= place:
+                block += 1
+            step = &self.tuning[2 * block + of_range]
+            memcpy(&self.saved[0], &p.covariance.state[0], saved_size)
+            change = p.covariance.propose(block, of_range, p.stride(step[0]))
+            if isfinite(change) and p.covariance.refresh() and self.effects.factorise(p):
+                trial = self.place(p)
+                change += trial - height + p.gain() + p.fine_gain()
+            else:
+                change = NAN
+            p.adapt(step, change, CARRIED_ACCEPTANCE, 8)
+            if p.accepts(change):
+                p.take_trial()
+                p.remember()
+                height = trial
+            else:
+                memcpy(&p.covariance.state[0], &self.saved[0], saved_size)
+                p.covariance.refresh()
+
+    cdef double place(self, HiddenProcess p) noexcept nogil:
+        """Set and evaluate the trial state that has these `places`. Return its height."""
+        cdef Py_ssize_t j
+        cdef double log_determinant = self.locate(p)
+        for j in range(p.size):
+            p.trial_gamma[j] = self.places[j] + self.shift[j]
+        solve_lower_transposed(p.size, 1, &self.effects.root[0, 0], p.size, &p.trial_gamma[0])
+        axpy(p.size, 1, &self.mean[0], &p.trial_gamma[0])
+        p.design.multiply(&p.trial_gamma[0], &p.offset[0], &p.trial_y[0])
+        self.effects.follow(p)
+        p.evaluate(True)
+        return p.log_prior(&p.trial_gamma[0], &self.part[0]) - log_determinant
 
     cdef void rescale(self, HiddenProcess p, Py_ssize_t block) noexcept nogil:
         cdef Py_ssize_t i, start = p.covariance.parts[block], stop = p.covariance.parts[block + 1]

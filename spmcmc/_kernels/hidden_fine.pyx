@@ -50,7 +50,7 @@ cdef class Sites(Move):
     cdef double[::1] mean, sd, correction
 
     def __init__(self, HiddenProcess process not None):
-        self.process, self.steps = process, np.empty(0)
+        self.process, self.tuning = process, np.empty(0)
         self.mean, self.sd, self.correction = np.zeros((3, process.sites))
 
     cdef bint run(self, HiddenProcess p) noexcept nogil:
@@ -102,7 +102,7 @@ cdef class Variances(Move):
         self.level, self.has_level = np.append(level, 0.0), level.any()
         self.spread = np.mean(process.likelihood.spreads)
         self.places, self.mean, self.sd, self.trial_sd = np.zeros((4, process.sites))
-        self.steps, self.work = np.full(3, min(10 / sqrt(process.sites), 1)), np.array(self.level)
+        self.tuning, self.work = np.full(3, min(10 / sqrt(process.sites), 1)), np.array(self.level)
 
     cdef bint run(self, HiddenProcess p) noexcept nogil:
         cdef bint fine = p.priors.rows[0].kind != FIXED, shape = p.priors.rows[1].kind != FIXED
@@ -155,12 +155,7 @@ cdef class Variances(Move):
         cdef Py_ssize_t i
         cdef double fine = p.variances[0], shape = p.variances[1], shift = 0, total
         cdef double change = -self.log_prior(p)
-        # Steps of nearly one length, either way, go further than normal ones (Yang and
-        # Rodríguez 2013).
-        cdef double step = self.steps[<int>direction] * (0.95 + 0.31 * p.variates.normal())
-        p.variances[1 if direction == SHAPE else 0] *= exp(
-            step if p.variates.uniform() < 0.5 else -step
-        )
+        p.variances[1 if direction == SHAPE else 0] *= exp(p.stride(self.tuning[<int>direction]))
         if direction == TRADE:
             total = (fine + self.weight / shape) / (p.variances[0] + self.weight / shape)
             p.variances[0], p.variances[1] = p.variances[0] * total, shape / total
@@ -179,7 +174,7 @@ cdef class Variances(Move):
             change += p.gain()
         else:
             change = -INFINITY
-        p.adapt(&self.steps[<int>direction], change, ACCEPTANCE, 5)
+        p.adapt(&self.tuning[<int>direction], change, ACCEPTANCE, 5)
         if p.accepts(change):
             p.take_trial()
             p.remember()

@@ -22,6 +22,7 @@ import pandas as pd
 
 import spmcmc as sp
 from spmcmc.correlation import FAMILIES, Correlation
+from spmcmc.fit import KINDS
 from spmcmc.models.base import Model
 from spmcmc.models.gp.model import SCHEMES
 from spmcmc.prediction import Report
@@ -29,9 +30,10 @@ from spmcmc.storage.writing import as_csv, atomically, beside
 
 OUTPUTS = ("fit.nc", "summary.csv", "predictions.csv", "map.png", "trace.png", "density.png")
 INVERSES = {"exp": np.exp, "expm1": np.expm1, "square": np.square}
+SRE_KEYWORDS = ("family", "link", "exposure", "trials", "weights", "fine_weights")
 OWN_OPTIONS = {
     "gp": ("varying", "cov", "range", "nu", "power", "rho", "scheme"),
-    "sre": ("resolutions", "weights", "noise_variance"),
+    "sre": ("resolutions", "noise_variance", *SRE_KEYWORDS),
 }
 READING = ("sheet", "encoding", "delimiter", "decimal", "header_line", "missing")
 
@@ -54,7 +56,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--lonlat", action="store_true", help="the coordinates are longitude and latitude")
     add = parser.add_argument_group("--model sre").add_argument
     add("--resolutions", type=int, metavar="N", help="of the bisquare basis (default: automatic)")
-    add("--weights", metavar="COLUMN", help="known multiples of the noise variance")
+    add("--family", help="gaussian (default), poisson, negative_binomial, binomial or gamma")
+    add("--link", help="logit (default) or probit, for binomial data")
+    add("--exposure", metavar="COLUMN", help="what multiplies the mean of a count")
+    add("--trials", metavar="COLUMN", help="of binomial data (default: one in each row)")
+    add("--weights", metavar="COLUMN", help="multiples of the noise variance, or Gamma data's m")
+    add("--fine-weights", metavar="COLUMN", help="multiples of the fine-scale variance")
     add("--noise-variance", type=float, metavar="VALUE", help="(default: from the variogram)")
 
     add = parser.add_argument_group("--model gp").add_argument
@@ -78,6 +85,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("prediction").add_argument
     add("--predict", type=Path, metavar="FILE", help="rows to predict (default: those of data)")
+    add("--kind", choices=KINDS, default=KINDS[0], help="a new value (default), its mean or link")
     add("--inverse", choices=INVERSES, help="undo the response's log, log1p or sqrt")
     add("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
     add("--exceeds", type=float, metavar="VALUE", help="add the probability of a higher value")
@@ -99,7 +107,7 @@ def with_flags(message: str) -> str:
         "use lonlat=False", "drop --lonlat"
     )
     return re.sub(
-        rf"\b({'|'.join(READING)}|scheme)=(')?",
+        rf"\b({'|'.join(READING + SRE_KEYWORDS)}|scheme)=(')?",
         lambda match: f"--{match[1].replace('_', '-')}" + (" '" if match[2] else ""),
         message,
     )
@@ -127,7 +135,8 @@ def run(options: argparse.Namespace) -> None:
     _write_csv(summary, options.out / "summary.csv")
     _write_plot(fit.plot_trace, options.out / "trace.png")
     _write_plot(fit.plot_density, options.out / "density.png")
-    prediction = fit.predict(targets, inverse=INVERSES.get(options.inverse), **reporting)
+    scale = {"kind": options.kind, "inverse": INVERSES.get(options.inverse)}
+    prediction = fit.predict(targets, **scale, **reporting)
     _write_csv(beside(new, prediction.table.reindex(new.index)), options.out / "predictions.csv")
     _write_plot(prediction.plot, options.out / "map.png")
     print(f"{fit!r}\nWrote {', '.join(OUTPUTS)} in {options.out}")
@@ -144,9 +153,9 @@ def _model(options: argparse.Namespace, data: pd.DataFrame) -> Any:
         return sp.GP(*common, lonlat=options.lonlat, cov=_correlation(options), varying=varying)
     priors = {} if options.noise_variance is None else {"noise_variance": options.noise_variance}
     basis = sp.basis.Bisquare(options.resolutions)
-    return sp.SRE(
-        *common, lonlat=options.lonlat, priors=priors, basis=basis, weights=options.weights
-    )
+    given = {name: getattr(options, name) for name in SRE_KEYWORDS}
+    given = {name: value for name, value in given.items() if value is not None}
+    return sp.SRE(*common, lonlat=options.lonlat, priors=priors, basis=basis, **given)
 
 
 def _correlation(options: argparse.Namespace) -> Correlation:

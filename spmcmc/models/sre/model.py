@@ -83,12 +83,8 @@ class SRE(Model):
     ):
         self.weights, self.exposure, self.trials = weights, exposure, trials
         self.fine_weights, distribution = fine_weights, families.find(family, link)
-        self.family, self.link, sized_by, own = (
-            "gaussian",
-            "identity",
-            "weights",
-            ["noise_variance"],
-        )
+        self.family, self.link = "gaussian", "identity"
+        sized_by, own = "weights", ["noise_variance"]
         if distribution is not None:
             self.family, self.link = distribution.name, distribution.link
             sized_by, own = distribution.sized_by, ["shape"] * distribution.has_shape

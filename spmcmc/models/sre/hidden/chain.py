@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,8 +27,9 @@ SCHEMES = {
 }
 WINDOW_ENDS = (0.04, 0.12, 0.3, 0.65)  # shares of warm-up, after each of which the anchor moves
 SHORTEST_WINDOW = 5
+STIFFEST = 20  # an interwoven centred step that would hardly move γ is not worth a factorisation
 ROWS_PER_SWEEP = 8000
-MOST_REPEATS = 6
+MOST_REPEATS = 4
 
 
 def repeats(data: HiddenRows, covariance: Known) -> int:
@@ -59,17 +61,21 @@ class HiddenChain:
         )
         has_fine = variances[0].prior != 0
         centrings = SCHEMES[scheme if has_fine else "ncp"]
-        self._effects = [Effects(process, centring) for centring in centrings if data.size > 1]
+        self._effects = [
+            Effects(process, centring, math.inf if centring == centrings[-1] else STIFFEST)
+            for centring in centrings
+            if data.size > 1
+        ]
         moves: list[Move] = [Sites(process)] if has_fine else []
         moves += self._effects
         moves += [CovarianceMove(self._effects[-1])] if covariance.cost else []
-        moves += [Variances(process, centring, weight, data.level()) for centring in centrings]
+        moves += [Variances(process, centring, weight, data.level) for centring in centrings]
         self._sweeper = Sweeper(process, moves, repeats(data, covariance))
         self._arrays = {
             name: np.asarray(getattr(process, name))
             for name in ("gamma", "y", "fine", "variances", "anchor", "factor")
         }
-        self._arrays |= {f"steps_{i}": np.asarray(move.steps) for i, move in enumerate(moves)}
+        self._arrays |= {f"move_{i}": np.asarray(move.tuning) for i, move in enumerate(moves)}
         self._arrays["covariance"] = np.asarray(self._prior.state)
         self._arrays["precision_sum"] = np.asarray(self._sweeper.precision_sum)
         self._arrays["reference"] = np.ones(2)  # the variances at which the moves were prepared

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,7 +56,7 @@ class HiddenRows(Rows):
         self.order = np.argsort(self.site_of_row, kind="stable")
         self.site = self.site_of_row[self.order]
         self.starts = np.append(0, np.cumsum(np.bincount(self.site))).astype(np.intp)
-        self.family, self.z, self.sizes = family, z[self.order], sizes[self.order]
+        self.family, self.sizes = family, sizes[self.order]
         self.offset = np.einsum("ij,j->i", design, self.origin)[self.order]
 
         parts = []
@@ -66,11 +67,14 @@ class HiddenRows(Rows):
         self.matrix = sparse.vstack(parts, format="csr")
         self.design = SparseRows(self.matrix)
         self.mean_squares = self.matrix.power(2).sum(axis=0)[: self.r] / self.n
+        self.observe(z[self.order])
 
-        self._form = form = family.terms(self.z, self.sizes)
+    def observe(self, z: Array) -> None:
+        self.z = z
+        self._form = form = self.family.terms(z, self.sizes)
         columns = [np.broadcast_to(term, self.n) for term in (*form.a, *form.b, form.c)]
         self._row_terms, self._groups = np.array(columns, float), np.empty((0, 5))
-        if family.has_shape:
+        if self.family.has_shape:
             self._groups = np.column_stack(
                 np.unique(self._row_terms[:4].T, axis=0, return_counts=True)
             )
@@ -115,6 +119,7 @@ class HiddenRows(Rows):
         means = sparse.csr_array((shares, np.arange(self.n), self.starts)) @ self.matrix
         return Split(SparseRows(means), SparseRows(self.matrix - means[self.site]))
 
+    @cached_property
     def level(self) -> Array:
         """The γ that raises every row by one, or zeros if the free terms cannot."""
         gamma = np.append(np.zeros(self.r), self._terms[:, :-1].mean(axis=0))

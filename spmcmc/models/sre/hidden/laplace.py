@@ -156,7 +156,8 @@ class LaplaceSteps(Steps):
         """One step of Newton's method on the expected log likelihood, with ξ integrated out."""
         if not self._free.any():
             return
-        data, padded = self._data, np.pad(spread.T, (0, len(self._data.free)))
+        data = self._data
+        padded = np.ascontiguousarray(np.pad(spread, (0, len(data.free))))
         y, split = data.predictor(self._gamma), data.split(self._now.curvatures)
         between = split.means.quadratic_forms(padded)
         within = np.zeros(data.n) if split.within is None else split.within.quadratic_forms(padded)

@@ -121,9 +121,8 @@ class Hidden(Response):
         return sizes
 
     def fine_and_shape(self, variances: Array) -> tuple[Array, Array]:
-        return variances[:, 0], variances[:, 1] if self.family.has_shape else np.ones(
-            len(variances)
-        )
+        fine = variances[:, 0]
+        return fine, variances[:, 1] if self.family.has_shape else np.ones(len(fine))
 
     def describe(self) -> str:
         return f"; {self.family.name} with {self.family.link} link"
