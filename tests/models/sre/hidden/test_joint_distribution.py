@@ -45,7 +45,12 @@ def scores(name, scheme, repeated, priors, true_link=None):
         gamma = data.gamma(eta[None], rng.normal(0.3, 0.5, (1, 2)))[0]
         variances = np.array([p.drawn(rng) for p in response.variances] + [1.0])[:2]
         fine = rng.normal(0, np.sqrt(variances[0] * data.fine_weights))
-        return state | dict(gamma=gamma, y=data.predictor(gamma), fine=fine, variances=variances)
+        return state | {
+            "gamma": gamma,
+            "y": data.predictor(gamma),
+            "fine": fine,
+            "variances": variances,
+        }
 
     def hidden(state):
         return data.predictor(state["gamma"]) + state["fine"][data.site]
