@@ -21,6 +21,8 @@ from spmcmc.models.sre.model import SRE
 from spmcmc.prediction import Prediction
 from spmcmc.rates import convergence_rate, gibbs_rate, rate_grid
 from spmcmc.storage.fits import load
+from spmcmc.trials.means import study_means
+from spmcmc.trials.running import run_study
 
 __version__ = "0.1.0"
 
@@ -48,4 +50,6 @@ __all__ = [
     "priors",
     "rate_grid",
     "read_table",
+    "run_study",
+    "study_means",
 ]

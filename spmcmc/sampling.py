@@ -15,7 +15,7 @@ import numpy as np
 
 from spmcmc.diagnostics import warn_if_unconverged
 from spmcmc.inputs.checks import Array, seed_sequence, whole_number
-from spmcmc.inputs.resources import require_memory, serial_blas, thread_count
+from spmcmc.inputs.resources import ONE_OF_MANY, require_memory, serial_blas, thread_count
 from spmcmc.models.base import Chain, Checkpoint, Model, State
 from spmcmc.models.parameters import starting_values
 from spmcmc.progress import Progress, reporter
@@ -104,7 +104,8 @@ def _continue(
         try:
             relay.run(lambda: model._chains(generators, **run.options), begin, threads, report)
         except KeyboardInterrupt:
-            if not relay.finished_draws():
+            # A study must not take a fit that was cut short for a finished trial.
+            if ONE_OF_MANY.get() or not relay.finished_draws():
                 raise
     done = relay.finished_draws()
     longer = dataclasses.replace(

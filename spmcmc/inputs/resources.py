@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import contextvars
 import functools
 import os
 import threading
@@ -55,8 +56,24 @@ def _processors() -> int:
     return int(joblib.cpu_count())
 
 
+ONE_OF_MANY = contextvars.ContextVar("one_of_many", default=False)
+
+
+@contextlib.contextmanager
+def as_one_of_many() -> Iterator[None]:
+    """For a trial of a study: other trials have the other cores, and Ctrl-C is for them all."""
+    token = ONE_OF_MANY.set(True)
+    try:
+        with serial_blas():
+            yield
+    finally:
+        ONE_OF_MANY.reset(token)
+
+
 def thread_count(threads: int | None, jobs: int) -> int:
-    return min(jobs, _processors() if threads is None else whole_number(threads, "threads"))
+    if threads is None:
+        threads = 1 if ONE_OF_MANY.get() else _processors()
+    return min(jobs, whole_number(threads, "threads"))
 
 
 @functools.cache

@@ -1,0 +1,1 @@
+"""Factorial simulation studies: `run_study` and `study_means`."""

@@ -1,0 +1,139 @@
+"""Run a factorial design with replicates, and return a row for each trial."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import functools
+import inspect
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from spmcmc.inputs.checks import as_path, flag, suggests_keywords, whole_number
+from spmcmc.progress import Progress, reporter
+from spmcmc.storage.trials import TrialFolder
+from spmcmc.trials.design import Trial, list_trials, read_design
+from spmcmc.trials.fingerprint import fingerprint
+from spmcmc.trials.outcome import Outcome, perform
+from spmcmc.trials.workers import outcomes
+
+_FIELDS = [field.name for field in dataclasses.fields(Outcome)]
+_USER = 3  # the stack level of whoever called `run_study`
+
+
+@suggests_keywords
+def run_study(
+    trial: Callable[..., Mapping[str, Any]],
+    design: Mapping[str, Iterable[Any]],
+    *,
+    replicates: int,
+    seed: int,
+    out: str | os.PathLike[str] | None = None,
+    n_jobs: int = -1,
+    retry: bool = False,
+    progress: Progress = True,
+) -> pd.DataFrame:
+    """Call `trial(rng, **levels)` for each combination of levels, `replicates` times.
+
+    `design` maps each factor to a list of levels, or to a dict that names them. `trial` returns a
+    dict of numbers. Its `rng` depends only on `seed`, its levels and its replicate number.
+
+    The table has the factors, `replicate`, the results, and each trial's `error` and `warning`.
+    With `out`, each trial is stored in that folder as it finishes, and the same call carries on
+    from there; `retry` runs the failed ones again. `n_jobs` processes of one thread each do the
+    work, or a cluster does, inside `joblib.parallel_config(backend="dask")`.
+    """
+    factors = read_design(design)
+    _check_trial(trial, list(factors))
+    trials = list_trials(factors, whole_number(replicates, "replicates"))
+    seed, retry = whole_number(seed, "seed", least=0), flag(retry, "retry")
+    if (n_jobs := whole_number(n_jobs, "n_jobs", least=-1024)) == 0:
+        raise ValueError("n_jobs must be a number of processes, or -1 for one on each core, not 0.")
+    folder, done = None, {}
+    if out is not None:
+        folder = TrialFolder(as_path(out), seed, factors, fingerprint(trial, factors))
+        done = _stored(folder, trials, retry)
+
+    # Replicate by replicate, so that a study cut short is still balanced.
+    waiting = sorted((one for one in trials if one.name not in done), key=lambda t: t.replicate)
+    by_name = {one.name: one for one in waiting}
+    finishing = outcomes(functools.partial(perform, trial, seed), waiting, n_jobs)
+    try:
+        with (
+            reporter(progress, len(trials), "Trials", "trial") as report,
+            contextlib.closing(finishing),
+        ):
+            report(len(done))
+            for name, outcome in finishing:
+                if outcome.malformed and all(earlier.error for earlier in done.values()):
+                    raise _mistake(outcome)  # now, and not after every trial has made it
+                if folder:
+                    folder.write(name, {"trial": by_name[name].labels, **vars(outcome)})
+                done[name] = outcome
+                report(len(done))
+    except KeyboardInterrupt:
+        if folder or not done:
+            raise
+        warnings.warn(
+            f"Interrupted after {len(done):,} of {len(trials):,} trials, which the table holds. "
+            "With out=, a study can carry on from where it stopped.",
+            stacklevel=_USER,
+        )
+    finished = [(one, done[one.name]) for one in trials if one.name in done]
+    _warn_of_trouble(finished)
+    return _table(finished)
+
+
+def _check_trial(trial: Any, factors: list[str]) -> None:
+    if not callable(trial):
+        raise TypeError(f"trial must be a function, not {type(trial).__name__}.")
+    try:
+        inspect.signature(trial).bind(None, **dict.fromkeys(factors))
+    except ValueError:  # a compiled function may have no signature
+        pass
+    except TypeError as error:
+        raise TypeError(
+            f"trial must take a generator and the factors, as trial({', '.join(['rng', *factors])})"
+            f" would: {error}."
+        ) from None
+
+
+def _stored(folder: TrialFolder, trials: Sequence[Trial], retry: bool) -> dict[str, Outcome]:
+    done = {}
+    for trial in trials:
+        record = folder.read(trial.name, _FIELDS)
+        if record and not (retry and record["error"]):
+            done[trial.name] = Outcome(**record)
+    return done
+
+
+def _mistake(outcome: Outcome) -> Exception:
+    kind, message = str(outcome.error).split(": ", 1)
+    return ValueError(message) if kind == "ValueError" else TypeError(message)
+
+
+def _warn_of_trouble(finished: Sequence[tuple[Trial, Outcome]]) -> None:
+    for column, verb in (("error", "failed"), ("warning", "gave warnings")):
+        troubled = [pair for pair in finished if getattr(pair[1], column)]
+        if troubled:
+            trial, outcome = troubled[0]
+            where = ", ".join(f"{factor}={label!r}" for factor, label in trial.labels.items())
+            frames = outcome.traceback if column == "error" else ""
+            warnings.warn(
+                f"{len(troubled):,} of {len(finished):,} trials {verb}: see the column {column!r}. "
+                f"The first, at {where}:\n{frames}{getattr(outcome, column)}",
+                stacklevel=_USER + 1,
+            )
+
+
+def _table(finished: Sequence[tuple[Trial, Outcome]]) -> pd.DataFrame:
+    table = pd.DataFrame([{**trial.labels, **outcome.results} for trial, outcome in finished])
+    for column in ("error", "warning"):
+        table[column] = pd.array([getattr(outcome, column) for _, outcome in finished], "string")
+    # Not a column, so that two runs give equal tables.
+    table.attrs["cpu_seconds"] = sum(outcome.cpu_seconds for _, outcome in finished)
+    return table
