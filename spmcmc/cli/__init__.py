@@ -6,10 +6,10 @@ import argparse
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import spmcmc
-from spmcmc.cli import demo, fit
+from spmcmc.cli import demo, fit, study
 
 INTERRUPTED = 130
 
@@ -23,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="spmcmc", description="Bayesian spatial statistics.")
     parser.add_argument("--version", action="version", version=f"spmcmc {spmcmc.__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for name, command in (("fit", fit), ("demo", demo)):
+    for name, command in (("fit", fit), ("study", study), ("demo", demo)):
         own = commands.add_parser(
             name,
             help=str(command.__doc__).splitlines()[0],
@@ -37,22 +37,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     if hasattr(sys.stdout, "reconfigure"):  # a column's name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
+    reworded = fit.with_flags if options.run is fit.run else str
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
-        warnings.showwarning = _show_warning
+        warnings.showwarning = lambda text, *_, **__: _say(f"warning: {reworded(str(text))}")
         try:
             options.run(options)
         except KeyboardInterrupt:
             _say("interrupted")
             return INTERRUPTED
         except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-            _say(f"error: {fit.with_flags(str(error) or type(error).__name__)}")
+            _say(f"error: {reworded(str(error) or type(error).__name__)}")
             return 1
     return 0
-
-
-def _show_warning(message: Any, *where: Any, **more: Any) -> None:
-    _say(f"warning: {fit.with_flags(str(message))}")
 
 
 def _say(text: str) -> None:

@@ -12,7 +12,6 @@ import argparse
 import dataclasses
 import re
 import sys
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -25,7 +24,7 @@ from spmcmc.correlation import FAMILIES, Correlation
 from spmcmc.models.base import Model
 from spmcmc.models.gp.model import SCHEMES
 from spmcmc.prediction import Report
-from spmcmc.storage.writing import as_csv, atomically, beside
+from spmcmc.storage.writing import beside, prepare_folder, write_csv, write_figure
 
 OUTPUTS = ("fit.nc", "summary.csv", "predictions.csv", "map.png", "trace.png", "density.png")
 INVERSES = {"exp": np.exp, "expm1": np.expm1, "square": np.square}
@@ -124,11 +123,11 @@ def run(options: argparse.Namespace) -> None:
     for name in OUTPUTS[1:]:  # an earlier run's results must never pass for this one's
         (options.out / name).unlink(missing_ok=True)
     summary = fit.summary(level=options.level).reset_index(names="parameter")
-    _write_csv(summary, options.out / "summary.csv")
+    write_csv(summary, options.out / "summary.csv")
     _write_plot(fit.plot_trace, options.out / "trace.png")
     _write_plot(fit.plot_density, options.out / "density.png")
     prediction = fit.predict(targets, inverse=INVERSES.get(options.inverse), **reporting)
-    _write_csv(beside(new, prediction.table.reindex(new.index)), options.out / "predictions.csv")
+    write_csv(beside(new, prediction.table.reindex(new.index)), options.out / "predictions.csv")
     _write_plot(prediction.plot, options.out / "map.png")
     print(f"{fit!r}\nWrote {', '.join(OUTPUTS)} in {options.out}")
 
@@ -172,29 +171,15 @@ def _predictable(model: Model, table: pd.DataFrame, path: Path | None) -> pd.Dat
 
 
 def _prepare_folder(folder: Path, inputs: list[Path]) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"--out must be a folder, but {str(folder)!r} is a file.")
     for output in (folder / name for name in OUTPUTS):
         if output.is_dir():
             raise ValueError(f"{str(output)!r} is a folder, where a result must go. Change --out.")
         if output.exists() and any(output.samefile(path.expanduser()) for path in inputs):
             raise ValueError(f"The results would replace the input {str(output)!r}. Change --out.")
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise ValueError(
-            f"Cannot write in {str(folder)!r}: {error.strerror}. Change --out."
-        ) from None
-
-
-def _write_csv(table: pd.DataFrame, path: Path) -> None:
-    with atomically(path) as scratch:
-        scratch.write_bytes(as_csv(table))
+    prepare_folder(folder)
 
 
 def _write_plot(draw: Callable[..., Any], path: Path) -> None:
     from spmcmc.plots.style import AutoSizedFigure
 
-    with atomically(path) as scratch:
-        draw(figure=AutoSizedFigure(layout="constrained")).savefig(scratch, format="png", dpi=150)
+    write_figure(draw(figure=AutoSizedFigure(layout="constrained")), path)

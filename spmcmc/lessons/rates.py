@@ -88,11 +88,16 @@ def rate_code(settings: Settings) -> str:
     return "\n".join([*lines, f"for scheme in {SCHEMES}:", f"    print(scheme, {rate})"])
 
 
+def decaying_covariate(sites: Array) -> Array:
+    """That of section 3.6: 0.05 at √2/2 from its source, and then standardised."""
+    x = 0.05 ** (np.linalg.norm(sites - SOURCE, axis=1) * math.sqrt(2))
+    return np.asarray((x - x.mean()) / x.std(ddof=1))
+
+
 def _sites_and_design(settings: Settings) -> tuple[Array, Array]:
     sites = scene.place_sites(settings["sites"], settings["layout"], settings["seed"])
-    x = 0.05 ** (np.linalg.norm(sites - SOURCE, axis=1) * math.sqrt(2))
     columns = {"intercept": [0], "slope": [1], "both": [0, 1]}[settings["varying"]]
-    x = settings["covariate_scale"] * (x - x.mean()) / x.std(ddof=1)
+    x = settings["covariate_scale"] * decaying_covariate(sites)
     design = np.column_stack([np.ones(len(x)), x])[:, columns]
     require_independent(design, ["intercept", "slope"])
     if design.size > MOST_UNKNOWNS and not _is_quick(settings):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -31,6 +32,29 @@ def atomically(path: str | os.PathLike[str]) -> Iterator[Path]:
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def prepare_folder(folder: Path) -> None:
+    """Make a command's --out, and find out now if it cannot be written in."""
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"--out must be a folder, but {str(folder)!r} is a file.")
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise ValueError(
+            f"Cannot write in {str(folder)!r}: {error.strerror}. Change --out."
+        ) from None
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    with atomically(path) as scratch:
+        scratch.write_bytes(as_csv(table))
+
+
+def write_figure(figure: Any, path: Path, dpi: int = 150) -> None:
+    with atomically(path) as scratch:
+        figure.savefig(scratch, format="png", dpi=dpi)
 
 
 def as_csv(table: pd.DataFrame) -> bytes:
