@@ -6,8 +6,9 @@ current picture as a matplotlib Figure, and `code` is Python that gives the curr
 
 from spmcmc.widgets.chain_panel import ChainPanel
 from spmcmc.widgets.correlation_panel import CorrelationPanel
+from spmcmc.widgets.counts_panel import CountsPanel
 from spmcmc.widgets.data_panel import DataPanel
 from spmcmc.widgets.prior_panel import PriorPanel
 from spmcmc.widgets.rate_panel import RatePanel
 
-__all__ = ["ChainPanel", "CorrelationPanel", "DataPanel", "PriorPanel", "RatePanel"]
+__all__ = ["ChainPanel", "CorrelationPanel", "CountsPanel", "DataPanel", "PriorPanel", "RatePanel"]
