@@ -1,7 +1,7 @@
 from .covariance cimport Covariance
 from .likelihood cimport Likelihood
 from .priors cimport PriorTable
-from .sparse cimport SparseRows
+from .sparse cimport TiledRows
 from .variates cimport Variates
 
 cpdef enum Centring:
@@ -10,7 +10,7 @@ cpdef enum Centring:
 
 cdef class HiddenProcess:
     cdef Likelihood likelihood
-    cdef SparseRows design
+    cdef TiledRows design
     cdef Covariance covariance
     cdef PriorTable priors
     cdef Variates variates

@@ -5,7 +5,7 @@ from typing import Any
 from spmcmc._kernels.covariance import Covariance
 from spmcmc._kernels.likelihood import Likelihood
 from spmcmc._kernels.priors import PriorTable
-from spmcmc._kernels.sparse import SparseRows
+from spmcmc._kernels.sparse import TiledRows
 from spmcmc._kernels.variates import Variates
 from spmcmc.inputs.checks import Array
 
@@ -24,7 +24,7 @@ class HiddenProcess:
     def __init__(
         self,
         likelihood: Likelihood,
-        design: SparseRows,
+        design: TiledRows,
         offset: Array,
         coef_prior: Array,
         covariance: Covariance,

@@ -13,7 +13,7 @@ from .blas cimport axpy, dot, symv
 from .covariance cimport Covariance
 from .likelihood cimport CURVATURE, SLOPE, VALUE, Likelihood
 from .priors cimport PriorTable
-from .sparse cimport SparseRows
+from .sparse cimport TiledRows
 from .variates cimport Variates
 
 
@@ -26,7 +26,7 @@ cdef class HiddenProcess:
     """
 
     def __init__(
-        self, Likelihood likelihood not None, SparseRows design not None, offset, coef_prior,
+        self, Likelihood likelihood not None, TiledRows design not None, offset, coef_prior,
         Covariance covariance not None, PriorTable priors not None, Variates variates not None,
     ):
         self.rows, self.sites, self.size = likelihood.rows, likelihood.sites, design.columns

@@ -13,6 +13,7 @@ from libc.string cimport memcpy, memset
 from .blas cimport axpy, cholesky, dot, quadratic_form, solve_lower, solve_lower_transposed
 from .hidden cimport CENTRED, NON_CENTRED, Centring, HiddenProcess, Move
 from .likelihood cimport SLOPE
+from .sparse cimport LANES
 
 cdef double ACCEPTANCE = 0.8
 cdef double CARRIED_ACCEPTANCE = 0.35
@@ -31,7 +32,7 @@ cdef class Effects(Move):
 
     cdef Centring centring
     cdef bint blind
-    cdef double[::1] pulls, shares, forces, site_forces, momentum, gradient, work
+    cdef double[::1] pulls, shares, forces, site_forces, momentum, gradient, work, lanes
     cdef const double[::1, :] within, between
     cdef double[::1, :] data, root
     cdef double within_total, between_total, stiffest
@@ -47,6 +48,7 @@ cdef class Effects(Move):
         self.pulls, self.site_forces = np.zeros((2, process.sites))
         self.shares, self.forces = np.ones((2, process.rows))
         self.momentum, self.gradient, self.work = np.zeros((3, process.size + 1))
+        self.lanes = np.zeros(LANES * process.size)
         self.data = np.zeros((process.size, process.size), order="F")
         self.root, self.between, self.within = self.data.copy_fortran(), self.data, None
 
@@ -152,7 +154,7 @@ cdef class Effects(Move):
                 seen * p.likelihood.by_row[SLOPE, i]
                 + self.shares[i] * self.site_forces[p.likelihood.site_of_row[i]]
             )
-        p.design.multiply_transposed(&self.forces[0], &self.gradient[0])
+        p.design.multiply_transposed(&self.forces[0], &self.gradient[0], &self.lanes[0])
         cdef double log_prior = p.log_prior(gamma, &self.work[0])
         axpy(p.size, -1, &self.work[0], &self.gradient[0])
         solve_lower(p.size, 1, &self.root[0, 0], &self.gradient[0], p.size)

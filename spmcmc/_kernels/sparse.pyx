@@ -2,49 +2,68 @@
 
 import numpy as np
 
+from libc.stddef cimport ptrdiff_t
 from libc.string cimport memset
+
+
+cdef extern from "tiles.h" nogil:
+    void multiply_tiles(
+        ptrdiff_t rows, const ptrdiff_t* starts, const int* places, const double* values,
+        const double* x, const double* offset, double* out,
+    )
+    void gather_tiles(
+        ptrdiff_t rows, const ptrdiff_t* starts, const int* places, const double* values,
+        const double* y, double* sums,
+    )
+
+
+def _arrays(matrix):
+    matrix.check_format()
+    # A spare entry gives an empty matrix an address too.
+    places, values = np.append(matrix.indices, 0).astype(np.intc), np.append(matrix.data, 0.0)
+    return matrix.indptr.astype(np.intp), places, values
+
+
+cdef class TiledRows:
+    """From a SciPy CSR array, best with neighbouring rows alike. Threads may share one."""
+
+    def __init__(self, matrix):
+        self.rows, self.columns = matrix.shape
+        padded = matrix.copy()
+        padded.resize(self.rows + (LANES - self.rows % LANES) % LANES, self.columns)
+        self.starts, self.places, self.values = _arrays(
+            padded.tobsr((LANES, 1)) if self.columns else padded
+        )
+
+    cdef void multiply(self, const double* x, const double* offset, double* out) noexcept nogil:
+        # out = offset + A x
+        cdef const ptrdiff_t* starts = <const ptrdiff_t*>&self.starts[0]
+        multiply_tiles(self.rows, starts, &self.places[0], &self.values[0], x, offset, out)
+
+    cdef void multiply_transposed(self, const double* y, double* out, double* work) noexcept nogil:
+        # out = Aᵀ y, with LANES entries of work for each column
+        cdef Py_ssize_t j, k
+        cdef const ptrdiff_t* starts = <const ptrdiff_t*>&self.starts[0]
+        memset(work, 0, LANES * self.columns * sizeof(double))
+        gather_tiles(self.rows, starts, &self.places[0], &self.values[0], y, work)
+        for k in range(self.columns):
+            out[k] = 0
+            for j in range(LANES):
+                out[k] += work[LANES * k + j]
 
 
 cdef class SparseRows:
     """From a SciPy CSR array. Threads may share one."""
 
+    cdef Py_ssize_t rows, columns
+    cdef const Py_ssize_t[::1] starts
+    cdef const int[::1] places
+    cdef const double[::1] values
+
     def __init__(self, matrix):
-        matrix.check_format()
         matrix.sum_duplicates()
         self.rows, self.columns = matrix.shape
-        self.starts = matrix.indptr.astype(np.intp)
-        # A spare entry gives an empty matrix an address too.
-        self.places = np.append(matrix.indices, 0).astype(np.intc)
-        self.values = np.append(matrix.data, 0.0)
-
-    cdef void multiply(self, const double* x, const double* offset, double* out) noexcept nogil:
-        # out = offset + A x, in two sums so that each addition need not wait for the last
-        cdef Py_ssize_t i, k = 0, stop
-        cdef const int* places = &self.places[0]
-        cdef const double* values = &self.values[0]
-        cdef double even, odd
-        for i in range(self.rows):
-            even, odd, stop = 0 if offset == NULL else offset[i], 0, self.starts[i + 1]
-            while k + 1 < stop:
-                even += values[k] * x[places[k]]
-                odd += values[k + 1] * x[places[k + 1]]
-                k += 2
-            if k < stop:
-                even += values[k] * x[places[k]]
-                k += 1
-            out[i] = even + odd
-
-    cdef void multiply_transposed(self, const double* y, double* out) noexcept nogil:
-        # out = Aᵀ y
-        cdef Py_ssize_t i, k
-        cdef const int* places = &self.places[0]
-        cdef const double* values = &self.values[0]
-        cdef double own
-        memset(out, 0, self.columns * sizeof(double))
-        for i in range(self.rows):
-            own = y[i]
-            for k in range(self.starts[i], self.starts[i + 1]):
-                out[places[k]] += own * values[k]
+        self.starts, self.places, self.values = _arrays(matrix)
 
     def gram(self, const double[::1] weights):
         """Aᵀ diag(weights) A."""

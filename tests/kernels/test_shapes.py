@@ -5,15 +5,20 @@ import pytest
 
 import spmcmc as sp
 from spmcmc._kernels import correlation, gp_gibbs, gp_marginal, mixture, rates, triangular
+from spmcmc._kernels.hidden import Sweeper
 from spmcmc._kernels.metropolis import Metropolis
 from spmcmc._kernels.priors import Kind, PriorTable
+from spmcmc._kernels.quadrature import Quadrature
 from spmcmc._kernels.variates import Variates
 from spmcmc.models.parameters import prior_table
+from support.counts import counts, model_of
 from support.data import XY, survey
 
 PROBLEM = sp.GP("z ~ 1", survey(6), XY)._problem
 PRIORS, DATA = prior_table(PROBLEM.parameters), PROBLEM.data
 CURVE, VARIATES = correlation.Curve("exponential"), Variates(np.random.default_rng(0))
+COUNTS = model_of("poisson", counts("poisson", 9))
+ROWS, (CHAIN,) = COUNTS._response.data, COUNTS._chains([np.random.default_rng(0)], scheme="asis")
 ROW, SQUARE = np.ones((1, 6)), np.asfortranarray(np.eye(3))
 
 
@@ -41,6 +46,13 @@ CALLS = {
     "sizes": lambda: rates.sweep_rate(SQUARE, SQUARE, indices(2, 2), indices(1)),
     "process": lambda: rates.OneProcess(np.ones(3)).independent_sites(np.ones(5)),
     "root": lambda: triangular.correlation_root(np.ones(5), 3),
+    "starts": lambda: ROWS.part(indices(0, 1), indices(1, 2), indices(0, 1)),
+    "hidden": lambda: ROWS.likelihood().at(np.ones(8), 1),
+    "quadrature": lambda: Quadrature(ROWS.likelihood()).quantiles(np.ones(9), 1, 1, ROW),
+    "gram": lambda: ROWS.design.gram(np.ones(8)),
+    "forms": lambda: ROWS.design.quadratic_forms(np.eye(3)),
+    "effects": lambda: CHAIN._effects[0].prepare(None, SQUARE),
+    "row": lambda: Sweeper(CHAIN._process, [], 1).advance(np.empty((2, 3))),
     "multiply": lambda: triangular.multiply_rows(SQUARE, np.ones((2, 4))),
 }
 

@@ -55,7 +55,7 @@ class HiddenChain:
         self._data, self._covariance, self._rng, self._count = data, covariance, rng, len(variances)
         self._prior, self._likelihood = covariance.kernel(), data.likelihood()
         table = prior_table([*variances, dataclasses.replace(variances[0], prior=1.0)][:2])
-        where = data.design, data.offset, data.coef_prior
+        where = data.tiles, data.offset, data.coef_prior
         self._process = process = HiddenProcess(
             self._likelihood, *where, self._prior, table, Variates(rng)
         )

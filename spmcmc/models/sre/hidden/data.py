@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spmcmc._kernels.likelihood import Likelihood
-from spmcmc._kernels.sparse import SparseRows
+from spmcmc._kernels.sparse import SparseRows, TiledRows
 from spmcmc.basis.base import Basis, Sites
 from spmcmc.families import Family
 from spmcmc.inputs.checks import Array
@@ -19,6 +19,7 @@ from spmcmc.models.parameters import Parameter
 from spmcmc.models.sre.rows import Rows
 
 ROWS_PER_CHUNK = 20_000
+ORDER_BITS = 12
 Positions = NDArray[np.intp]
 
 
@@ -53,6 +54,7 @@ class HiddenRows(Rows):
         from scipy import sparse
 
         super().__init__(basis, sites, points, design, family.linked(z, sizes), fine_weights, coefs)
+        self._number_sites_by_place(sites.coordinates)
         self.order = np.argsort(self.site_of_row, kind="stable")
         self.site = self.site_of_row[self.order]
         self.starts = np.append(0, np.cumsum(np.bincount(self.site))).astype(np.intp)
@@ -63,11 +65,22 @@ class HiddenRows(Rows):
         for chosen in np.split(self.order, range(ROWS_PER_CHUNK, self.n, ROWS_PER_CHUNK)):
             parts.append(self.rows(chosen)[:, :-1])
             work = f"{self.r:,} basis functions at {self.n:,} rows"
-            require_memory(6.0 * parts[0].nnz / parts[0].shape[0] * self.n, work, "Use fewer.")
+            require_memory(9.0 * parts[0].nnz / parts[0].shape[0] * self.n, work, "Use fewer.")
         self.matrix = sparse.vstack(parts, format="csr")
-        self.design = SparseRows(self.matrix)
+        self.design, self.tiles = SparseRows(self.matrix), TiledRows(self.matrix)
         self.mean_squares = self.matrix.power(2).sum(axis=0)[: self.r] / self.n
         self.observe(z[self.order])
+
+    def _number_sites_by_place(self, coordinates: Array) -> None:
+        """In Z-order, so that neighbouring rows use the same functions. A saved chain's state is
+        in this order, which rests on ranks alone and so is the same on every machine."""
+        firsts, codes = np.unique(self.site_of_row, return_index=True)[1], 0
+        for axis, values in enumerate(coordinates[firsts].T):
+            ranks = np.searchsorted(np.sort(values), values) * 2**ORDER_BITS // len(values)
+            codes = codes + sum((ranks >> b & 1) << 2 * b + axis for b in range(ORDER_BITS))
+        order = np.argsort(codes, kind="stable")
+        self.points, self.fine_weights = self.points[order], self.fine_weights[order]
+        self.site_of_row = np.argsort(order)[self.site_of_row]
 
     def observe(self, z: Array) -> None:
         self.z = z
