@@ -46,8 +46,9 @@ def from_file(name: str, variable: str, *arguments: Any, **options: Any) -> None
 
 
 if __name__ == "__main__":
-    deaths = "deaths ~ professional + owners + elderly + unemployment"
-    check("Tokyo", sp.datasets.tokyo(), deaths, 10, family="poisson", exposure="expected")
+    for deaths in ("deaths ~ 1", "deaths ~ professional + owners + elderly + unemployment"):
+        areas = sp.datasets.tokyo()
+        check(f"Tokyo, {deaths}", areas, deaths, 10, family="poisson", exposure="expected")
     from_file("Rongelap", "SPMCMC_RONGELAP", "count ~ 1", 10, family="poisson", exposure="time")
     prices = "price ~ log(sqft) + log(lotsize) + built + C(year)"
     check("House prices", sp.datasets.houses(), prices, 1, family="gamma")

@@ -47,6 +47,16 @@ def test_the_spatial_random_effects_model():
     assert pd.read_csv("out/predictions.csv")["mean"].count() == 30
 
 
+def test_counts(capsys):
+    TABLE.assign(z=(TABLE["z"] ** 2).round(), area=2.0).to_csv("data.csv", index=False)
+    counts = [*FIT, "--model", "sre", "--resolutions", "1", "--draws", "20", "--family", "poisson"]
+    assert main([*counts, "--trials", "area"]) == 1
+    assert "takes --exposure, and has no use for --trials" in capsys.readouterr().err
+    assert main([*counts, "--exposure", "area", "--kind", "latent"]) == 0
+    expected = sp.load("out/fit.nc").predict(kind="latent").table
+    assert_allclose(pd.read_csv("out/predictions.csv")["mean"], expected["mean"])
+
+
 def test_rows_that_lack_a_response_are_predicted_where_they_can_be(capsys):
     TABLE.assign(z=TABLE["z"][2:], a=TABLE["a"][1:]).to_csv("data.csv", index=False)
     assert main([*FIT, "--draws", "20"]) == 0

@@ -70,6 +70,21 @@ def test_kriging_equals_the_dense_formulas(case):
     assert estimate.log_likelihood[-1] == pytest.approx(density, abs=1e-8)
 
 
+def test_fine_weights_scale_each_sites_fine_variance():
+    old, new = (table.assign(v=0.5 + 3 * table["x"]) for table in (OLD, NEW))
+    priors = {"K": K, "noise_variance": NOISE, "fine_variance": FINE}
+    model = sp.SRE("z ~ a", old, XY, basis=sp.basis.Bisquare(1), fine_weights="v", priors=priors)
+
+    def covariance(first, second):
+        s, t = ((model.basis.evaluate(sites_of(x)).toarray(), sites_of(x)) for x in (first, second))
+        return process_covariance(*s, *t, K, FINE * second["v"].to_numpy())
+
+    sigma, cross = covariance(old, old) + NOISE * np.eye(90), covariance(new, old)
+    given = design_of(old), old["z"].to_numpy(), cross, design_of(new), covariance(new, new)
+    exact = gp.universal_kriging(sigma, *given)
+    assert_moments(model.estimate().predict(new, kind="mean").table, *exact)
+
+
 def test_averages_and_joint_draws(case):
     (mean, covariance), fit = case.exact(), short_fit(case.model)
     weights = pd.get_dummies(NEW["region"]).pipe(lambda d: d / d.sum()).to_numpy().T

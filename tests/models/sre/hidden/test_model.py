@@ -1,3 +1,4 @@
+import pickle
 import tracemalloc
 from pathlib import Path
 
@@ -164,6 +165,16 @@ def test_units_of_exposure_and_of_a_positive_response_change_nothing():
         scaled = table.assign(**{column: table[column] * 1e6})
         usual, other = (short_fit(model_of(name, t), 5, warmup=5) for t in (table, scaled))
         assert_allclose(other.predict().table / factor, usual.predict().table, rtol=1e-4)
+
+
+def test_gaps_pickles_and_the_globe():
+    table = counts("logit").set_axis(list("abc") * 10)
+    table = table.assign(x=175 + 10 * table["x"], z=table["z"].mask(table["a"] > 1))
+    fit = short_fit(model_of("logit", table, lonlat=True))
+    whole = fit.predict().table
+    assert whole.index.equals(table.index)
+    assert (whole["upper"] <= table["size"]).all()
+    assert_allclose(pickle.loads(pickle.dumps(fit)).predict(table[3:6]).table, whole[3:6])
 
 
 def test_memory_does_not_grow_as_draws_times_rows():
