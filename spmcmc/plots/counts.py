@@ -37,7 +37,7 @@ def draw_counts(figure: Figure, lesson: CountsLesson) -> None:
             image, figure.add_axes((0.39, height, 0.135, 0.03)), location="bottom"
         )
         bar.ax.set_title(title, y=1, fontsize=13)
-    ticks = np.array([-reach, 0, reach])
+    ticks = [-reach, 0, reach]
     bar.set_ticks(ticks, labels=[f"{tick:.2g}" for tick in np.exp(ticks)])
     _draw_race(figure.add_axes((0.635, 0.13, 0.35, 0.8)), lesson)
 

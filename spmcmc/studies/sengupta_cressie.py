@@ -102,8 +102,8 @@ def estimation(study: Study) -> None:
 
 def prediction_trial(rng: np.random.Generator, n: int, cells: int, draws: int) -> dict[str, float]:
     """Squared errors in the last `cells` with data, and then in as many without."""
-    table, errors = simulate(rng, n, cells), {}
-    targets = table[-2 * cells :]
+    table = simulate(rng, n, cells)
+    targets, errors = table[-2 * cells :], dict[str, float]()
     for name, source in (("spatial", model(table)), ("independent", model(table, K=0))):
         mean = sample(source.estimate(), draws, rng).predict(targets, kind="latent").table["mean"]
         errors |= {f"{name}_{i}": e**2 for i, e in enumerate(mean - targets["hidden"])}

@@ -174,8 +174,8 @@ class Hidden(Response):
         laplace = Laplace(self.data, self.data.likelihood(), self.data.coef_prior)
         return -2 * np.array(
             [
-                laplace.marginal(*given).logs.sum() + constants.sum()
-                for *given, constants in self._each_draw(draws)
+                laplace.marginal(y, fine, shape).logs.sum() + constants.sum()
+                for y, fine, shape, constants in self._each_draw(draws)
             ]
         )
 
