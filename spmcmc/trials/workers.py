@@ -64,7 +64,10 @@ def _on_joblib(task: Callable[[Trial], Any], trials: Iterator[Trial], n_jobs: in
     import joblib
 
     # In batches, a finished trial would wait for the others before it could be stored.
-    parallel = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
+    # With max_nbytes, large arrays would be read-only in a worker but not in this process.
+    parallel = joblib.Parallel(
+        n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
+    )
     results = None
     try:
         results = parallel(joblib.delayed(task)(trial) for trial in trials)
