@@ -15,7 +15,6 @@ NAMES = (
     "real_data",
     "sre_speed",
     "sre_scaling",
-    "sre_priors",
     "sre_heaton",
 )
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")

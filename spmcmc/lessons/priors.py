@@ -59,9 +59,8 @@ class PriorLesson:
         )
 
 
-def prior_lesson(
-    settings: Settings, report: Callable[[float], None], draws: int = DRAWS, warmup: int = WARMUP
-) -> PriorLesson:
+def transect(settings: Settings) -> tuple[pd.DataFrame, Array]:
+    """One data set, whose response z is missing in the gap, and the K that made it."""
     fine, noise, seed = settings["fine_share"], settings["noise_variance"], settings["seed"]
     true_K = BASIS.calibrate(SITES, Exponential.from_scale(25), variance=1 - fine)
     data = BASIS.simulate(SITES, true_K, fine_variance=fine, noise_variance=noise, seed=seed)
@@ -72,6 +71,15 @@ def prior_lesson(
     data["z"] = data["observed"].mask(gap)
     if (~gap).sum() < 2 * len(true_K):
         raise ValueError(f"The gap must leave at least {2 * len(true_K)} observations. Narrow it.")
+    return data, true_K
+
+
+def prior_lesson(
+    settings: Settings, report: Callable[[float], None], draws: int = DRAWS, warmup: int = WARMUP
+) -> PriorLesson:
+    fine, noise, seed = settings["fine_share"], settings["noise_variance"], settings["seed"]
+    data, true_K = transect(settings)
+    gap = data["z"].isna()
 
     def model(**chosen: Any) -> SRE:
         known = {"coef": 0, "noise_variance": noise, **chosen}

@@ -1,6 +1,6 @@
 """Section 4.2, Tables 1 to 3: choose the ranges, compare the schemes, and estimate.
 
-The paper's London data are not public. SPMCMC_PM10 may name a CSV of PM10.dat in the R package
+We do not have the paper's London data. SPMCMC_PM10 may name a CSV of PM10.dat in the R package
 spBayes (Hamm et al. 2015), which is a downscaler of the same form.
 """
 
@@ -22,7 +22,8 @@ SHARES = np.array([5, 10, 25, 50, 100]) / 96.2  # the paper's ranges, over its l
 def trial(
     rng: np.random.Generator, data: pd.DataFrame, ranges: tuple[float, ...], draws: int
 ) -> dict[str, float]:
-    return race(downscaler(data, ranges), draws, rng)
+    # With two processes, a sweep of "pcp" costs O(n³).
+    return race(downscaler(data, ranges), draws, rng, ("cp", "ncp", "asis"))
 
 
 def downscaler(data: pd.DataFrame, ranges: tuple[float | None, ...] = (None, None)) -> sp.GP:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,9 @@ def dispersed_starts(model: sp.GP, rng: np.random.Generator) -> list[dict[str, A
     return starts
 
 
-def race(model: sp.GP, draws: int, rng: np.random.Generator) -> dict[str, float]:
+def race(
+    model: sp.GP, draws: int, rng: np.random.Generator, schemes: Sequence[str] = SCHEMES
+) -> dict[str, float]:
     """MPSRF_M(1.1) and the ESS of each parameter, for each scheme from the same starts."""
     results = {}
     with warnings.catch_warnings(action="ignore", category=sp.ConvergenceWarning):
@@ -50,7 +53,7 @@ def race(model: sp.GP, draws: int, rng: np.random.Generator) -> dict[str, float]
             "chains": CHAINS,
             "init": dispersed_starts(model, rng),
         }
-        for scheme in SCHEMES:
+        for scheme in schemes:
             fit = model.sample(draws, scheme=scheme, seed=rng, progress=False, **options)
             results[f"{scheme} mpsrf_m"] = fit.mpsrf_m(1.1)
             for name in PRIORS:
