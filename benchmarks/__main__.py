@@ -15,7 +15,6 @@ NAMES = (
     "real_data",
     "sre_speed",
     "sre_scaling",
-    "sre_priors",
     "sre_heaton",
     "counts_speed",
     "counts_scaling",
