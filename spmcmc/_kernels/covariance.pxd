@@ -2,7 +2,7 @@ from .variates cimport Variates
 
 
 cdef class Covariance:
-    cdef readonly Py_ssize_t size, width
+    cdef readonly Py_ssize_t size, width, copies
     cdef readonly double[::1] state
     cdef readonly double[::1, :] precision
     cdef const Py_ssize_t[::1] parts
@@ -12,4 +12,5 @@ cdef class Covariance:
     cdef double rescale(
         self, Py_ssize_t part, double slope, double curvature, Variates variates
     ) noexcept nogil
+    cdef bint square_root(self, Py_ssize_t start, Py_ssize_t n, double* out) noexcept nogil
     cdef void record(self, double* row) noexcept nogil

@@ -7,9 +7,11 @@ from spmcmc.inputs.checks import Array
 class Covariance:
     size: int
     width: int
+    copies: int
     state: Any
     precision: Any
     def __init__(self, precision: Any) -> None: ...
+    def share(self, copies: int) -> None: ...
     def prepare(self) -> bool: ...
     def step(self, eta: Array, variates: Variates) -> None: ...
 
@@ -19,7 +21,8 @@ class Blocks(Covariance):
         bounds: Any,
         counts: Any,
         inverses: Array,
-        log_weights: Array,
+        log_priors: Array,
+        log_roots: Array,
         ranges: Array,
         priors: PriorTable,
     ) -> None: ...

@@ -4,8 +4,9 @@ import numpy as np
 
 from libc.math cimport NAN, exp, isfinite, log, sqrt
 from libc.string cimport memcpy, memset
+from scipy.linalg.cython_lapack cimport dtrtri
 
-from .blas cimport cholesky, quadratic_form, solve_lower_transposed, syrk
+from .blas cimport blas_int, cholesky, quadratic_form, solve_lower_transposed, syrk
 from .priors cimport FIXED, Prior, PriorTable, draw_variance, log_prior_of_log
 from .slicing cimport slice_step
 from .variates cimport Variates
@@ -17,7 +18,8 @@ cdef class Covariance:
     """A K that is known. Subclasses keep all that K depends on in `state`.
 
     `refresh` puts K⁻¹ in the lower triangle of `precision`, and `record` writes `width` columns of
-    a draw. `parts` bounds the runs of η whose scale is a free parameter.
+    a draw. `parts` bounds the runs of η whose scale is a free parameter. Where several
+    independent η share K, `update` takes that many `copies`, end to end.
     """
 
     def __init__(self, precision):
@@ -26,6 +28,12 @@ cdef class Covariance:
         if self.size == 0 or self.precision.shape[1] != self.size:
             raise ValueError("the arrays' shapes disagree")
         self.state, self.parts = np.empty(0), np.zeros(1, np.intp)
+        self.copies = 1
+
+    def share(self, Py_ssize_t copies):
+        if copies < 1:
+            raise ValueError("the arrays' shapes disagree")
+        self.copies = copies
 
     cdef bint refresh(self) noexcept nogil:
         return True
@@ -42,6 +50,20 @@ cdef class Covariance:
         """
         return 1
 
+    cdef bint square_root(self, Py_ssize_t start, Py_ssize_t n, double* out) noexcept nogil:
+        """Write an F with FᵀF = K, for n rows from `start` that are independent of the rest."""
+        cdef Py_ssize_t j
+        cdef const double* column
+        cdef blas_int info = 0, rows = n
+        for j in range(n):
+            memset(out + j * n, 0, j * sizeof(double))
+            column = &self.precision[start + j, start + j]
+            memcpy(out + j * (n + 1), column, (n - j) * sizeof(double))
+        if not cholesky(n, out):
+            return False
+        dtrtri("L", "N", &rows, out, &rows, &info)
+        return True
+
     cdef void record(self, double* row) noexcept nogil:
         pass
 
@@ -51,7 +73,7 @@ cdef class Covariance:
 
     def step(self, const double[::1] eta, Variates variates not None):
         """One update given η, after `prepare`."""
-        if eta.shape[0] != self.size:
+        if eta.shape[0] != self.copies * self.size:
             raise ValueError("eta has the wrong length")
         with nogil:
             self.update(&eta[0], variates)
@@ -76,30 +98,34 @@ cdef class Blocks(Covariance):
     """K is block diagonal. Each block is a variance times one of a few correlation matrices.
 
     Block b spans `bounds[b]` to `bounds[b + 1]`, and has `counts[b]` candidates, whose inverses lie
-    end to end in `inverses`. `log_weights[b]` has each one's log prior plus ½ log|R⁻¹|, and
-    `ranges[b]` its range. The state is the variances, then the chosen candidates.
+    end to end in `inverses`. `log_priors[b]` has each one's log prior, `log_roots[b]` its
+    ½ log|R⁻¹|, and `ranges[b]` its range. The state is the variances, then the chosen candidates.
     """
 
     cdef Py_ssize_t blocks
     cdef const Py_ssize_t[::1] counts, offsets
     cdef const double[::1] inverses
-    cdef const double[:, ::1] log_weights, ranges
+    cdef const double[:, ::1] log_priors, log_roots, ranges
     cdef PriorTable priors
     cdef double[::1] work
 
-    def __init__(self, bounds, counts, inverses, log_weights, ranges, PriorTable priors not None):
+    def __init__(
+        self, bounds, counts, inverses, log_priors, log_roots, ranges, PriorTable priors not None
+    ):
         sizes = np.diff(bounds)
         offsets = np.cumsum([0, *(counts * sizes**2)], dtype=np.intp)
         if (
             bounds[0] != 0 or min(sizes.min(), counts.min()) < 1
             or offsets[len(sizes)] != len(inverses)
             or not len(sizes) == len(counts) == len(ranges) == priors.size
-            or log_weights.shape != ranges.shape or counts.max() > ranges.shape[1]
+            or not log_priors.shape == log_roots.shape == ranges.shape
+            or counts.max() > ranges.shape[1]
         ):
             raise ValueError("the arrays' shapes disagree")
         super().__init__(np.zeros((sizes.sum(), sizes.sum())))
         self.parts, self.counts, self.offsets, self.inverses = bounds, counts, offsets, inverses
-        self.log_weights, self.ranges, self.priors = log_weights, ranges, priors
+        self.log_priors, self.log_roots, self.ranges = log_priors, log_roots, ranges
+        self.priors = priors
         self.blocks, self.width = len(sizes), 2 * len(sizes)
         self.state, self.work = np.zeros(self.width), np.empty(self.size)
 
@@ -123,24 +149,33 @@ cdef class Blocks(Covariance):
                     column[i] = scale * inverse[j * n + i]
         return True
 
+    cdef double squares(self, Py_ssize_t b, Py_ssize_t candidate, const double* eta) noexcept nogil:
+        cdef Py_ssize_t k, n = self.parts[b + 1] - self.parts[b]
+        cdef double total = 0
+        for k in range(self.copies):
+            total += quadratic_form(
+                n, self.inverse(b, candidate), eta + k * self.size + self.parts[b], &self.work[0]
+            )
+        return total
+
     cdef void update(self, const double* eta, Variates variates) noexcept nogil:
         cdef Py_ssize_t b, n, at, trial
-        cdef const double* own
         cdef const Prior* prior
         cdef double squares, trial_squares, variance, moved, change
         cdef int _step
         for b in range(self.blocks):
-            own, n = eta + self.parts[b], self.parts[b + 1] - self.parts[b]
+            n = self.copies * (self.parts[b + 1] - self.parts[b])
             prior = &self.priors.rows[b]
             variance, at = self.state[b], <Py_ssize_t>self.state[self.blocks + b]
-            squares = quadratic_form(n, self.inverse(b, at), own, &self.work[0])
+            squares = self.squares(b, at, eta)
             for _step in range(RANGE_STEPS if self.counts[b] > 1 else 0):
                 trial = <Py_ssize_t>exp(2.3 * variates.uniform())  # from 1 to 9, mostly small
                 trial = at + trial if variates.uniform() < 0.5 else at - trial
                 if not 0 <= trial < self.counts[b]:
                     continue
-                trial_squares = quadratic_form(n, self.inverse(b, trial), own, &self.work[0])
-                change = self.log_weights[b, trial] - self.log_weights[b, at]
+                trial_squares = self.squares(b, trial, eta)
+                change = self.log_priors[b, trial] - self.log_priors[b, at]
+                change += self.copies * (self.log_roots[b, trial] - self.log_roots[b, at])
                 if prior.kind == FIXED:
                     moved = variance
                     change -= 0.5 * (trial_squares - squares) / variance
@@ -189,17 +224,18 @@ cdef class InverseWishart(Covariance):
         return isfinite(self.precision[0, 0])
 
     cdef void update(self, const double* eta, Variates variates) noexcept nogil:
-        # K⁻¹ = L⁻ᵀ A Aᵀ L⁻¹, where L Lᵀ = scale + ηηᵀ and A is Bartlett's factor for df + 1
-        cdef Py_ssize_t i, j, r = self.size
+        # K⁻¹ = L⁻ᵀ A Aᵀ L⁻¹, where L Lᵀ = scale + Σ ηηᵀ and A is Bartlett's factor for df + copies
+        cdef Py_ssize_t i, j, k, r = self.size
         memset(&self.state[0], 0, r * r * sizeof(double))
         for j in range(r):
-            self.state[j * r + j] = sqrt(2 * variates.gamma(0.5 * (self.df + 1 - j)))
+            self.state[j * r + j] = sqrt(2 * variates.gamma(0.5 * (self.df + self.copies - j)))
             for i in range(j + 1, r):
                 self.state[j * r + i] = variates.normal()
         memcpy(&self.factor[0, 0], &self.scale[0, 0], r * r * sizeof(double))
-        for j in range(r):
-            for i in range(j, r):
-                self.factor[i, j] += eta[i] * eta[j]
+        for k in range(self.copies):
+            for j in range(r):
+                for i in range(j, r):
+                    self.factor[i, j] += eta[k * r + i] * eta[k * r + j]
         if cholesky(r, &self.factor[0, 0]):
             solve_lower_transposed(r, r, &self.factor[0, 0], r, &self.state[0])
         else:

@@ -11,10 +11,14 @@ from libc.math cimport INFINITY, M_PI_2, M_SQRT1_2, atan, cos, erfc, exp, isfini
 from libc.stddef cimport ptrdiff_t
 from libc.string cimport memcpy, memset
 
-from .blas cimport gemv, syrk
+from .blas cimport dot, gemv, syrk
 from .covariance cimport Covariance
 from .slicing cimport slice_step
 from .variates cimport Variates
+
+# For each level, once `share` is called. An ANOVA's effects are seen only in sums, so its smaller
+# eigenvalues are far less certain than those of one field.
+cdef int SHIFTS = 8
 
 
 cdef extern from "rotations.h" nogil:
@@ -47,7 +51,7 @@ cdef inline double angle_at(double logit) noexcept nogil:
 
 
 cdef struct Eigenvalue:
-    double square  # of the component of η along its eigenvector
+    double count, square  # of the components of each η along its eigenvector
     double lower, upper, mean, sd
     double later, later_mean, later_sd  # the size and prior of the next level, which it truncates
 
@@ -63,7 +67,32 @@ cdef double eigenvalue_density(double x, void* context) noexcept nogil:
     if not given.lower <= x <= given.upper:
         return -INFINITY
     cdef double z = (x - given.mean) / given.sd
-    return -0.5 * (x + given.square * exp(-x) + z * z) - log_truncation(given, x)
+    return -0.5 * (given.count * x + given.square * exp(-x) + z * z) - log_truncation(given, x)
+
+
+cdef struct Shift:
+    Py_ssize_t first, levels
+    const Py_ssize_t* bounds
+    const double* priors
+    const double* logs
+    double slope, curvature, squares  # the density but for truncations is a sum of three terms
+
+
+cdef double shift_density(double x, void* context) noexcept nogil:
+    """With x added to every log eigenvalue from the `first` on."""
+    cdef Shift* given = <Shift*>context
+    cdef Py_ssize_t level, last
+    cdef Eigenvalue above
+    if given.first > 0 and given.logs[given.first] + x > given.logs[given.first - 1]:
+        return -INFINITY
+    cdef double total = -x * given.slope - 0.5 * (given.curvature * x * x + given.squares * exp(-x))
+    for level in range(1, given.levels):
+        last = given.bounds[level] - 1
+        if last >= given.first:
+            above.later = given.bounds[level + 1] - given.bounds[level]
+            above.later_mean, above.later_sd = given.priors[2 * level], given.priors[2 * level + 1]
+            total -= log_truncation(&above, given.logs[last] + x)
+    return total
 
 
 cdef class Givens(Covariance):
@@ -76,7 +105,9 @@ cdef class Givens(Covariance):
     cdef const Py_ssize_t[::1] bounds
     cdef const double[:, ::1] eigenvalue_priors, angle_priors
     cdef double[::1, :] root
-    cdef double[::1] cosines, sines, turned, whitened, inverses
+    cdef double[:, ::1] turned, whitened, steps  # a row for each η
+    cdef double[::1] cosines, sines, squares, inverses
+    cdef int shifts
 
     def __init__(self, bounds, eigenvalue_priors, angle_priors):
         cdef Py_ssize_t r = np.diff(bounds).sum(), count = r * (r - 1) // 2
@@ -90,7 +121,17 @@ cdef class Givens(Covariance):
         self.angle_priors, self.root = angle_priors, self.precision.copy_fortran()
         self.width, self.state = r, np.zeros(r + count)
         self.cosines, self.sines = np.empty((2, count))
-        self.turned, self.whitened, self.inverses = np.empty((3, r))
+        self.squares, self.inverses = np.empty((2, r))
+        self.allocate()
+
+    def share(self, Py_ssize_t copies):
+        super().share(copies)
+        self.shifts = SHIFTS
+        self.allocate()
+
+    cdef allocate(self):
+        self.turned, self.whitened = np.empty((2, self.copies, self.size))
+        self.steps = np.empty((self.copies, 2))
 
     def prepare(self):
         cdef Py_ssize_t t
@@ -110,30 +151,62 @@ cdef class Givens(Covariance):
         syrk(True, r, &self.root[0, 0], &self.precision[0, 0])
         return isfinite(self.precision[0, 0])
 
+    cdef bint square_root(self, Py_ssize_t start, Py_ssize_t n, double* out) noexcept nogil:
+        # Λ^½ Pᵀ. Found from K⁻¹, it would lose the large eigenvalues to rounding.
+        cdef Py_ssize_t i, j
+        cdef double eigenvalue
+        for i in range(n):
+            eigenvalue = exp(self.state[i])
+            for j in range(n):
+                out[j * n + i] = eigenvalue * self.root[i, j]
+        return n == self.size
+
     cdef void update(self, const double* eta, Variates variates) noexcept nogil:
-        cdef Py_ssize_t level
+        cdef Py_ssize_t i, k, level
         self.update_angles(eta, variates)
+        for i in range(self.size):
+            self.squares[i] = 0
+            for k in range(self.copies):
+                self.squares[i] += self.turned[k, i] * self.turned[k, i]
         for level in range(self.bounds.shape[0] - 1):
             self.update_eigenvalues(level, variates)
+        for level in range(self.bounds.shape[0] - 1):
+            for _ in range(self.shifts):
+                i = self.bounds[level + 1] - self.bounds[level]
+                self.shift(self.bounds[level] + <Py_ssize_t>(i * variates.uniform()), variates)
+
+    cdef void shift(self, Py_ssize_t first, Variates variates) noexcept nogil:
+        """Scale all the smaller eigenvalues at once. Singly, each is held by its neighbours."""
+        cdef Py_ssize_t i, level
+        cdef double* logs = &self.state[0]
+        cdef const double* priors = &self.eigenvalue_priors[0, 0]
+        cdef Shift given = Shift(
+            first, self.bounds.shape[0] - 1, &self.bounds[0], priors, logs, 0, 0, 0
+        )
+        cdef double precision, x
+        for level in range(given.levels):
+            precision = 1 / (priors[2 * level + 1] * priors[2 * level + 1])
+            for i in range(max(first, self.bounds[level]), self.bounds[level + 1]):
+                given.slope += 0.5 * self.copies + precision * (logs[i] - priors[2 * level])
+                given.curvature += precision
+                given.squares += self.squares[i] * exp(-logs[i])
+        x = slice_step(shift_density, &given, 0, 2, variates)
+        for i in range(first, self.size):
+            logs[i] += x
 
     cdef void update_angles(self, const double* eta, Variates variates) noexcept nogil:
         """Leaves Pᵀη in `turned`."""
-        cdef Py_ssize_t i, j, t = 0, r = self.size
-        cdef double* a = &self.turned[0]
-        cdef double* u = &self.whitened[0]
+        cdef Py_ssize_t i, j, k, t = 0, r = self.size
+        cdef double* a
         cdef double* x
         cdef double* y
         cdef double products[5]
-        cdef double c, s, first, second, di, dj, old, new, choice, change
-        memcpy(a, eta, r * sizeof(double))
-        gemv(False, r, r, &self.root[0, 0], eta, u)
+        cdef double c, s, di, dj, first, second, old, new, choice, change
+        memcpy(&self.turned[0, 0], eta, self.copies * r * sizeof(double))
+        for k in range(self.copies):
+            gemv(False, r, r, &self.root[0, 0], eta + k * r, &self.whitened[k, 0])
         for i in range(r):
             for j in range(i + 1, r):
-                x, y, c, s = &self.root[i, i], &self.root[i, j], self.cosines[t], self.sines[t]
-                rotate(r - i, c, s, x, y)
-                five_products(r - i, x, y, u + i, products)
-                first, second = c * a[i] + s * a[j], c * a[j] - s * a[i]
-
                 # A step that keeps the prior: a fresh draw from it, or one of three shorter ones.
                 old = (self.state[r + t] - self.angle_priors[t, 0]) / self.angle_priors[t, 1]
                 choice, new = variates.uniform(), variates.normal()
@@ -145,14 +218,29 @@ cdef class Givens(Covariance):
                     new = (24 * old + 10 * new) / 26
                 new = self.angle_priors[t, 0] + self.angle_priors[t, 1] * new
                 cosine_and_sine(angle_at(new), &c, &s)
-                di, dj = c * a[i] + s * a[j] - first, c * a[j] - s * a[i] - second
-                change = di * (products[0] + 0.5 * di * products[2] + dj * products[4])
-                change += dj * (products[1] + 0.5 * dj * products[3])
+
+                x, y, change = &self.root[i, i], &self.root[i, j], 0
+                rotate(r - i, self.cosines[t], self.sines[t], x, y)
+                for k in range(self.copies):
+                    a = &self.turned[k, 0]
+                    if k == 0:
+                        five_products(r - i, x, y, &self.whitened[0, i], products)
+                    else:  # the last three are the same for every η
+                        products[0] = dot(r - i, x, &self.whitened[k, i])
+                        products[1] = dot(r - i, y, &self.whitened[k, i])
+                    first = self.cosines[t] * a[i] + self.sines[t] * a[j]
+                    second = self.cosines[t] * a[j] - self.sines[t] * a[i]
+                    di, dj = c * a[i] + s * a[j] - first, c * a[j] - s * a[i] - second
+                    change += di * (products[0] + 0.5 * di * products[2] + dj * products[4])
+                    change += dj * (products[1] + 0.5 * dj * products[3])
+                    a[i], a[j], self.steps[k, 0], self.steps[k, 1] = first, second, di, dj
                 if change < variates.gamma(1):
                     self.state[r + t], self.cosines[t], self.sines[t] = new, c, s
-                    add_two(r - i, di, x, dj, y, u + i)
-                    first, second = first + di, second + dj
-                a[i], a[j] = first, second
+                    for k in range(self.copies):
+                        di, dj = self.steps[k, 0], self.steps[k, 1]
+                        add_two(r - i, di, x, dj, y, &self.whitened[k, i])
+                        self.turned[k, i] += di
+                        self.turned[k, j] += dj
                 t += 1
 
     cdef void update_eigenvalues(self, Py_ssize_t level, Variates variates) noexcept nogil:
@@ -160,6 +248,7 @@ cdef class Givens(Covariance):
         cdef double* logs = &self.state[0]
         cdef double later = 0
         cdef Eigenvalue given
+        given.count = self.copies
         given.mean, given.sd = self.eigenvalue_priors[level, 0], self.eigenvalue_priors[level, 1]
         if stop < self.size:
             later = self.bounds[level + 2] - stop
@@ -168,7 +257,7 @@ cdef class Givens(Covariance):
         for i in range(start, stop):
             given.upper = logs[i - 1] if i > 0 else INFINITY
             given.lower = logs[i + 1] if i + 1 < self.size else -INFINITY
-            given.square, given.later = self.turned[i] * self.turned[i], later * (i == stop - 1)
+            given.square, given.later = self.squares[i], later * (i == stop - 1)
             logs[i] = slice_step(
                 eigenvalue_density, &given, logs[i], min(given.upper - given.lower, 3 * given.sd),
                 variates,
@@ -185,17 +274,17 @@ cdef class Givens(Covariance):
         """Swap one for a draw from the prior, and sort. Between neighbours they only creep."""
         cdef double* logs = &self.state[0]
         cdef double* inverses = &self.inverses[0]
-        cdef const double* a = &self.turned[0]
+        cdef const double* squares = &self.squares[0]
         cdef Py_ssize_t k, i = start + <Py_ssize_t>((stop - start) * variates.uniform())
         cdef double x = given.mean + given.sd * variates.normal(), last = logs[stop - 1]
         if not given.lower < x < given.upper:
             return
         cdef Py_ssize_t j = i, way = -1 if x > logs[i] else 1
-        cdef double change = x - logs[i]
+        cdef double change = self.copies * (x - logs[i])
         while start <= j + way < stop and (logs[j + way] - x) * way > 0:
-            change += a[j] * a[j] * (inverses[j + way] - inverses[j])
+            change += squares[j] * (inverses[j + way] - inverses[j])
             j += way
-        change = 0.5 * (change + a[j] * a[j] * (exp(-x) - inverses[j]))
+        change = 0.5 * (change + squares[j] * (exp(-x) - inverses[j]))
         if j == stop - 1 or i == stop - 1:
             change += log_truncation(given, x if j == stop - 1 else logs[i - 1])
             change -= log_truncation(given, last)

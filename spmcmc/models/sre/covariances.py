@@ -171,12 +171,13 @@ class BlockDiagonal(Known):
 
     def kernel(self) -> kernels.Covariance:
         flat, _, log_determinants = self.candidates
-        log_weights, ranges = np.zeros((2, len(self.blocks), len(RANGE_OFFSETS)))
+        log_priors, log_roots, ranges = np.zeros((3, len(self.blocks), len(RANGE_OFFSETS)))
         for b, count in enumerate(self.counts):
-            log_weights[b, :count] = self.log_priors[b] + log_determinants[b] / 2
+            log_priors[b, :count] = self.log_priors[b]
+            log_roots[b, :count] = log_determinants[b] / 2
             ranges[b, :count] = self.ranges[b]
         table = prior_table(self.parameters[: len(self.blocks)])
-        return kernels.Blocks(self.bounds, self.counts, flat, log_weights, ranges, table)
+        return kernels.Blocks(self.bounds, self.counts, flat, log_priors, log_roots, ranges, table)
 
     def start(self, values: Array, rng: np.random.Generator) -> Array:
         variances, ranges = np.split(values, 2)
