@@ -7,7 +7,7 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 
-__all__ = ["baltimore", "houses", "terrain", "tokyo"]
+__all__ = ["baltimore", "climate", "houses", "terrain", "tokyo"]
 
 
 def baltimore() -> pd.DataFrame:
@@ -17,6 +17,17 @@ def baltimore() -> pd.DataFrame:
     square feet, and `age` in years. `nroom` counts rooms. `x` and `y` are on the Maryland grid.
     """
     return _read("baltimore.csv")
+
+
+def climate() -> pd.DataFrame:
+    """Projected warming over North America in two Met Office runs (British Crown copyright).
+
+    There is a row for each of 49 × 37 pixels (`lon`, `lat`), two `scenario`s and three `period`s.
+    A1B has rising emissions, and E1 deep cuts. `warming` is the change in mean air temperature
+    since 1971-2000, in °C, and `variance` is its variance from year-to-year weather. `land` marks
+    the pixels over land.
+    """
+    return _read("climate.csv.gz")
 
 
 def houses() -> pd.DataFrame:
