@@ -14,7 +14,9 @@ from spmcmc.correlation import (
 )
 from spmcmc.diagnostics import ConvergenceWarning
 from spmcmc.fit import Fit
+from spmcmc.inputs.fields import period_differences
 from spmcmc.inputs.files import read_table
+from spmcmc.models.anova.model import SpatialANOVA
 from spmcmc.models.gp.model import GP
 from spmcmc.models.sre.estimate import Estimate, covariance_loss
 from spmcmc.models.sre.model import SRE
@@ -37,6 +39,7 @@ __all__ = [
     "Matern",
     "PoweredExponential",
     "Prediction",
+    "SpatialANOVA",
     "Spherical",
     "SquaredExponential",
     "basis",
@@ -45,6 +48,7 @@ __all__ = [
     "datasets",
     "gibbs_rate",
     "load",
+    "period_differences",
     "priors",
     "rate_grid",
     "read_table",

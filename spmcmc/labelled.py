@@ -22,18 +22,24 @@ def _columns_by_name(parameters: Sequence[Parameter]) -> dict[str, list[int]]:
     return {name: own for name, own in columns.items() if any(parameters[i].exists for i in own)}
 
 
+def _axes(members: Sequence[Parameter]) -> dict[str, list[Any]]:
+    """The labels along each dimension of one variable."""
+    dim, terms = members[0].dim, [member.term for member in members]
+    if isinstance(dim, tuple):
+        return {name: list(dict.fromkeys(term[k] for term in terms)) for k, name in enumerate(dim)}
+    return {} if dim is None else {dim: terms}
+
+
 def as_dataset(draws: Array, parameters: Sequence[Parameter]) -> xr.Dataset:
     import xarray as xr
 
     variables: dict[str, Any] = {}
     coords: dict[str, Any] = {"chain": np.arange(len(draws)), "draw": np.arange(draws.shape[1])}
     for name, own in _columns_by_name(parameters).items():
-        dim = parameters[own[0]].dim
-        if dim is None:
-            variables[name] = ("chain", "draw"), draws[:, :, own[0]]
-        else:
-            variables[name] = ("chain", "draw", dim), draws[:, :, own]
-            coords[dim] = [parameters[i].term for i in own]
+        axes = _axes([parameters[i] for i in own])
+        shape = *draws.shape[:2], *map(len, axes.values())
+        variables[name] = ("chain", "draw", *axes), draws[:, :, own].reshape(shape)
+        coords.update(axes)
     return xr.Dataset(variables, coords)
 
 
@@ -41,9 +47,8 @@ def as_draws(posterior: xr.Dataset, parameters: Sequence[Parameter]) -> Array:
     """The inverse of `as_dataset`."""
     draws = np.full((posterior.sizes["chain"], posterior.sizes["draw"], len(parameters)), np.nan)
     for name, own in _columns_by_name(parameters).items():
-        values, dim = posterior[name].transpose("chain", "draw", ...), parameters[own[0]].dim
-        if dim is not None:
-            values = values.sel({dim: [parameters[i].term for i in own]})
+        axes = _axes([parameters[i] for i in own])
+        values = posterior[name].transpose("chain", "draw", *axes).sel(axes)
         draws[:, :, own] = values.to_numpy().reshape(*draws.shape[:2], len(own))
     return draws
 

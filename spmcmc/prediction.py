@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spmcmc import scores
-from spmcmc.inputs.checks import Array, fraction, number, rows, suggests_keywords
+from spmcmc.inputs.checks import Array, fraction, number, one_of, rows, suggests_keywords
 from spmcmc.inputs.sites import Places
 from spmcmc.inputs.tables import as_numbers
 from spmcmc.models.base import Mixture, Model
@@ -176,13 +176,18 @@ class Prediction:
         return as_numbers(pd.Series(observed, name="observed"))
 
     @suggests_keywords
-    def plot(self, figure: Figure | None = None) -> Figure:
-        """Maps of the mean, the sd and any probability; intervals for regions or a transect."""
+    def plot(self, figure: Figure | None = None, *, columns: Any = None) -> Figure:
+        """Maps of the mean, the sd and any probability; intervals for regions or a transect.
+
+        `columns` chooses other maps from the table, such as ["lower", "upper"].
+        """
         from spmcmc.plots import maps
         from spmcmc.plots.style import styled_figure
 
+        chosen = [] if columns is None else np.ravel(columns).tolist()
+        layers = [one_of(name, self._summary.columns, "column") for name in chosen]
         with styled_figure(figure) as drawn:
-            details = self._title, self.level, self._summary.exceeds
+            details = self._title, self.level, self._summary.exceeds, layers
             maps.draw_prediction(drawn, self.table, self._places, *details)
         return drawn
 

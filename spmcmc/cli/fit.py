@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 
 import spmcmc as sp
+from spmcmc.cli import anova
 from spmcmc.correlation import FAMILIES, Correlation
 from spmcmc.models.base import Model
 from spmcmc.models.gp.model import SCHEMES
@@ -32,6 +33,7 @@ INVERSES = {"exp": np.exp, "expm1": np.expm1, "square": np.square}
 OWN_OPTIONS = {
     "gp": ("varying", "cov", "range", "nu", "power", "rho", "scheme"),
     "sre": ("resolutions", "weights", "noise_variance"),
+    "anova": ("resolutions", "weights", "noise_variance", "group"),
 }
 READING = ("sheet", "encoding", "delimiter", "decimal", "header_line", "missing")
 
@@ -49,13 +51,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=str.lower,
         choices=OWN_OPTIONS,
         default="gp",
-        help="gp: a Gaussian process (default); sre: spatial random effects, for large data",
+        help="gp: a Gaussian process (default); sre: spatial random effects, for large data; "
+        "anova: fields compared over factors",
     )
     add("--lonlat", action="store_true", help="the coordinates are longitude and latitude")
-    add = parser.add_argument_group("--model sre").add_argument
+    add = parser.add_argument_group("--model sre or anova").add_argument
     add("--resolutions", type=int, metavar="N", help="of the bisquare basis (default: automatic)")
     add("--weights", metavar="COLUMN", help="known multiples of the noise variance")
-    add("--noise-variance", type=float, metavar="VALUE", help="(default: from the variogram)")
+    add("--noise-variance", type=float, metavar="VALUE", help="fix it (sre estimates it first)")
+    anova.add_arguments(parser)
 
     add = parser.add_argument_group("--model gp").add_argument
     add(
@@ -121,7 +125,10 @@ def run(options: argparse.Namespace) -> None:
     sampling |= {"scheme": options.scheme} if options.scheme else {}
     fit = model.sample(options.draws, progress=sys.stderr.isatty(), **sampling)
     fit.save(options.out / "fit.nc")
-    for name in OUTPUTS[1:]:  # an earlier run's results must never pass for this one's
+    for name in (
+        *OUTPUTS[1:],
+        anova.OUTPUT,
+    ):  # an earlier run's results must never pass for this one's
         (options.out / name).unlink(missing_ok=True)
     summary = fit.summary(level=options.level).reset_index(names="parameter")
     _write_csv(summary, options.out / "summary.csv")
@@ -129,21 +136,33 @@ def run(options: argparse.Namespace) -> None:
     _write_plot(fit.plot_density, options.out / "density.png")
     prediction = fit.predict(targets, inverse=INVERSES.get(options.inverse), **reporting)
     _write_csv(beside(new, prediction.table.reindex(new.index)), options.out / "predictions.csv")
+    written = list(OUTPUTS)
+    if options.model == "anova":  # its rows overlap on a map, so that shows the grand mean
+        prediction = fit.mean(**reporting)
+        _write_csv(anova.effects(fit, reporting), options.out / anova.OUTPUT)
+        written.append(anova.OUTPUT)
     _write_plot(prediction.plot, options.out / "map.png")
-    print(f"{fit!r}\nWrote {', '.join(OUTPUTS)} in {options.out}")
+    print(f"{fit!r}\nWrote {', '.join(written)} in {options.out}")
 
 
 def _model(options: argparse.Namespace, data: pd.DataFrame) -> Any:
-    for model, names in OWN_OPTIONS.items():
-        for name in names:
-            if model != options.model and getattr(options, name) is not None:
-                raise ValueError(f"--{name.replace('_', '-')} applies only to --model {model}.")
+    for name in dict.fromkeys(sum(OWN_OPTIONS.values(), ())):
+        if name not in OWN_OPTIONS[options.model] and getattr(options, name) is not None:
+            models = " or ".join(model for model, own in OWN_OPTIONS.items() if name in own)
+            raise ValueError(f"--{name.replace('_', '-')} applies only to --model {models}.")
     common = options.formula, data, options.coords
     if options.model == "gp":
         varying = ["Intercept"] if options.varying is None else options.varying
         return sp.GP(*common, lonlat=options.lonlat, cov=_correlation(options), varying=varying)
     priors = {} if options.noise_variance is None else {"noise_variance": options.noise_variance}
     basis = sp.basis.Bisquare(options.resolutions)
+    if options.model == "anova":
+        own = {
+            "basis": sp.basis.Constant() + basis,
+            "weights": options.weights,
+            "groups": anova.groups(options.group),
+        }
+        return sp.SpatialANOVA(*common, lonlat=options.lonlat, priors=priors, **own)
     return sp.SRE(
         *common, lonlat=options.lonlat, priors=priors, basis=basis, weights=options.weights
     )
@@ -174,7 +193,7 @@ def _predictable(model: Model, table: pd.DataFrame, path: Path | None) -> pd.Dat
 def _prepare_folder(folder: Path, inputs: list[Path]) -> None:
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"--out must be a folder, but {str(folder)!r} is a file.")
-    for output in (folder / name for name in OUTPUTS):
+    for output in (folder / name for name in (*OUTPUTS, anova.OUTPUT)):
         if output.is_dir():
             raise ValueError(f"{str(output)!r} is a folder, where a result must go. Change --out.")
         if output.exists() and any(output.samefile(path.expanduser()) for path in inputs):

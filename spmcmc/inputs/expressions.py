@@ -88,6 +88,22 @@ class Expression:
                 return self._categorical(require_complete(column(table, name)), learnt)
         return self.numbers(table)
 
+    def factor_name(self, table: pd.DataFrame) -> str:
+        """The column, if this is just one, or C of one."""
+        code = self._code
+        if isinstance(code, ast.Call) and _dotted(code.func) == "C" and code.args:
+            code = code.args[0]
+        if (name := self._column_name(code, table)) is None:
+            raise self._refusal("each factor must be a column of labels, so make one of it")
+        return name
+
+    def factor(self, table: pd.DataFrame) -> pd.Series:
+        """As categories, even if it holds numbers."""
+        values = require_complete(column(table, self.factor_name(table)))
+        if isinstance(self._code, ast.Call):
+            return self._declared_categorical(self._code, table)
+        return self._categorical(values, self._learnt.setdefault(self._code, {}))
+
     def _declared_categorical(self, call: ast.Call, table: pd.DataFrame) -> pd.Series:
         if len(call.args) != 1 or {keyword.arg for keyword in call.keywords} - {"levels"}:
             raise self._refusal("C takes one column, and optionally levels=[reference, ...]")

@@ -74,6 +74,15 @@ class Formula:
         self.terms = list(matrix.model_spec.column_names)
         return np.array(matrix, dtype=np.float64).reshape(len(table), len(self.terms))
 
+    def crossings(self, table: pd.DataFrame) -> list[tuple[str, ...]]:
+        """The columns in each term but the intercept, where every one is taken as a factor."""
+        terms = [[f.expr for f in term.factors if f.expr != "1"] for term in self._specification]
+        return [tuple(self._factors[f].factor_name(table) for f in term) for term in terms if term]
+
+    def factors(self, table: pd.DataFrame) -> dict[str, pd.Series]:
+        """Each column of `crossings` as categories. The first call fixes the levels."""
+        return {one.factor_name(table): one.factor(table) for one in self._factors.values()}
+
     def _refuse_oversized(self, values: dict[str, Any], n_rows: int) -> None:
         levels = {
             label: float(len(value.cat.categories))

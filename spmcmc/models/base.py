@@ -88,8 +88,13 @@ class Model:
                 f"The response {response} is constant ({self._y[0]:g} in every row), "
                 "so there is nothing to model."
             )
-        self._design = self._formula.design(table)
         self.formula, self.coords, self.lonlat = formula, self._system.names, self._system.lonlat
+        self._read_terms(table)
+
+    def _read_terms(self, table: pd.DataFrame) -> None:
+        """The right side of the formula, from the rows with a response."""
+        formula, response = self.formula, self._formula.response_name
+        self._design = self._formula.design(table)
         self.terms = tuple(self._formula.terms)
         if not self.terms:
             raise ValueError(
@@ -108,13 +113,16 @@ class Model:
         """The prior or fixed value of every parameter, defaults included."""
         return as_settings(self._parameters)
 
-    def _least_squares(self) -> tuple[Array, float]:
-        """Coefficients and residual standard deviation, which give the defaults their units."""
+    def _require_ordinary_size(self) -> None:
         if not 1e-100 < np.abs(self._y).max() < 1e100:
             raise ValueError(
                 f"The response {self._formula.response_name} reaches {np.abs(self._y).max():g}. "
                 "Rescale it, or replace any code for a missing value by NaN."
             )
+
+    def _least_squares(self) -> tuple[Array, float]:
+        """Coefficients and residual standard deviation, which give the defaults their units."""
+        self._require_ordinary_size()
         norms = np.linalg.norm(self._design, axis=0)
         with serial_blas():  # these seed the sampler, so even their rounding must be repeatable
             coefs = np.linalg.lstsq(self._design / norms, self._y, rcond=1e-14)[0] / norms

@@ -36,13 +36,14 @@ class Parameter:
     prior: priors.Prior | float
     typical: float  # starting values are scattered round this ...
     spread: float = 2.0  # ... by up to this much, on the log scale unless it is a coefficient
-    dim: str | None = None
+    dim: str | tuple[str, ...] | None = None  # with several, `term` is a tuple, in C order
     term: Any = None  # a name, or a position if its prior is implied
     scaled_by: int = 0  # the column of the variance that a ScaledNormal prior multiplies
 
     @property
     def label(self) -> str:
-        return self.name if self.term is None else f"{self.name}[{self.term}]"
+        term = ", ".join(map(str, self.term)) if isinstance(self.dim, tuple) else self.term
+        return self.name if term is None else f"{self.name}[{term}]"
 
     @property
     def fixed(self) -> bool:

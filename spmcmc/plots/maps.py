@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ def draw_prediction(
     title: str,
     level: float,
     exceeds: float | None,
+    layers: Sequence[str] = (),
 ) -> None:
     figure.suptitle(literal(title))
     if places is None or len(places.names) == 1:
@@ -40,14 +42,14 @@ def draw_prediction(
         else:
             draw_transect(axes, table, places)
         return
-    layers = [name for name in _LAYERS if name in table]
+    layers = layers or [name for name in _LAYERS if name in table]
     width, height = np.ptp(places.coordinates[:, :2], axis=0)
     shape = 1 if places.lonlat or len(places.names) == 3 or not width else height / width
     suggest_size(figure, 5.4 * len(layers), 1.4 + 3.6 * np.clip(shape, 0.5, 1.2))
     for i, name in enumerate(layers):
         projection = "3d" if len(places.names) == 3 else None
         axes = figure.add_subplot(1, len(layers), i + 1, projection=projection)
-        heading, colours = _LAYERS[name]
+        heading, colours = _LAYERS.get(name) or _percentile(table, name, level)
         drawn = draw_map(axes, places, table[name].to_numpy(), **colours)
         # An inset stays as tall as the map, whatever shape that has.
         bar = axes.inset_axes((1.15, 0.1, 0.04, 0.8) if projection else (1.03, 0, 0.045, 1))
@@ -55,6 +57,13 @@ def draw_prediction(
         axes.set_title(f"{heading} {exceeds:g}" if name == "probability" else heading)
         if i and not projection:
             axes.set_ylabel("")
+
+
+def _percentile(table: pd.DataFrame, end: str, level: float) -> tuple[str, dict[str, Any]]:
+    """The two ends of an interval share one scale."""
+    percent = 50 + 50 * level * (1 if end == "upper" else -1)
+    scale = {"vmin": table["lower"].min(), "vmax": table["upper"].max()}
+    return f"Percentile {percent:g}", {"cmap": "viridis", **scale}
 
 
 def draw_map(axes: Axes, places: Places, values: Array, **colours: Any) -> Any:

@@ -5,11 +5,15 @@ import pytest
 import spmcmc as sp
 
 MODELS = {"GP": sp.GP, "SRE": sp.SRE}
+MODELS["SpatialANOVA"] = sp.SpatialANOVA
+# These take a row for each site and cell, so test_factorial.py holds them to the same promises.
+FACTORIAL = {"SpatialANOVA"}
 
 
-@pytest.fixture(params=MODELS)
-def model_name(request):
-    return request.param
+def pytest_generate_tests(metafunc):
+    if "model_name" in metafunc.fixturenames:
+        apart = FACTORIAL if "build" in metafunc.fixturenames else ()
+        metafunc.parametrize("model_name", [name for name in MODELS if name not in apart])
 
 
 @pytest.fixture

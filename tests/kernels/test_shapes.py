@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import spmcmc as sp
-from spmcmc._kernels import correlation, gp_gibbs, gp_marginal, mixture, rates, triangular
+from spmcmc._kernels import anova, correlation, gp_gibbs, gp_marginal, mixture, rates, triangular
+from spmcmc._kernels.covariance import Covariance
 from spmcmc._kernels.metropolis import Metropolis
 from spmcmc._kernels.priors import Kind, PriorTable
 from spmcmc._kernels.variates import Variates
@@ -40,6 +41,12 @@ CALLS = {
     "kept": lambda: rates.sweep_rate(SQUARE, SQUARE, indices(1, 2), indices(3)),
     "sizes": lambda: rates.sweep_rate(SQUARE, SQUARE, indices(2, 2), indices(1)),
     "process": lambda: rates.OneProcess(np.ones(3)).independent_sites(np.ones(5)),
+    "runs": lambda: anova.EffectsPrior(
+        [Covariance(SQUARE)], ROW, indices(0, 7), indices(0, 1), indices(0, 3)
+    ),
+    "stretches": lambda: anova.EffectsPrior(
+        [Covariance(SQUARE)], ROW, indices(0, 6), indices(0, 1), indices(0, 1, 3)
+    ),
     "root": lambda: triangular.correlation_root(np.ones(5), 3),
     "multiply": lambda: triangular.multiply_rows(SQUARE, np.ones((2, 4))),
 }

@@ -1,0 +1,1 @@
+"""The spatial ANOVA of Kang and Cressie (2013)."""

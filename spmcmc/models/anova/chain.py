@@ -1,0 +1,96 @@
+"""One chain of the Gibbs sampler."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spmcmc._kernels.anova import EffectsPrior, Sampler
+from spmcmc._kernels.variates import Variates
+from spmcmc.inputs.checks import Array
+from spmcmc.models.anova.contrasts import Contrasts
+from spmcmc.models.base import Checkpoint, State
+from spmcmc.models.parameters import Parameter, prior_table
+from spmcmc.models.sre.covariances import BlockDiagonal, Known
+
+SMALL = 400  # coefficients of contrasts
+ROUNDS = 3
+
+
+def schedule(size: int, covariances: Sequence[Known]) -> tuple[int, int]:
+    """How often a sweep draws u, and how often for each of those it draws θ and every K.
+
+    The data say nothing of how u splits into effects, so K mixes more slowly than u does.
+    """
+    cost = max(covariance.cost for covariance in covariances)
+    if cost != BlockDiagonal.cost:  # there is either nothing to update, or too much
+        return 1, 1
+    return 1 + (size <= SMALL), ROUNDS
+
+
+class AnovaChain:
+    """A row is: σε², the parameters of each K's prior, and the centred effects."""
+
+    def __init__(
+        self,
+        gram: Array,
+        count: int,
+        contrasts: Contrasts,
+        covariances: Sequence[Known],
+        noise: Parameter,
+        rng: np.random.Generator,
+    ):
+        self._covariances, self._rng = covariances, rng
+        self.kernels = [covariance.kernel() for covariance in covariances]
+        stretches = _stretches(covariances, self.kernels[0].size)
+        prior = EffectsPrior(
+            self.kernels, contrasts.loadings, contrasts.runs, contrasts.clusters, stretches
+        )
+        moves = contrasts.owners, contrasts.directions, contrasts.shifts
+        turns = schedule(len(gram), covariances)
+        self._sampler = Sampler(
+            prior,
+            gram,
+            count,
+            prior_table([noise]),
+            *moves,
+            contrasts.report,
+            *turns,
+            Variates(rng),
+        )
+        self._arrays = {"noise_variance": np.asarray(self._sampler.noise)}
+        for m, kernel in enumerate(self.kernels):
+            self._arrays[f"covariance_{m}"] = np.asarray(kernel.state)
+
+    def start(self, values: Array, warmup: int, checkpoint: Checkpoint) -> None:
+        state, at = {"noise_variance": values[:1]}, 1
+        for m, covariance in enumerate(self._covariances):
+            own = values[at : at + len(covariance.parameters)]
+            state[f"covariance_{m}"], at = covariance.start(own, self._rng), at + len(own)
+        self.set_state(state)
+
+    def advance(self, sweeps: int) -> Array:
+        out = np.empty((sweeps, self._sampler.width))
+        if self._sampler.advance(out) < sweeps:
+            raise np.linalg.LinAlgError(
+                "The posterior precision of the effects cannot be factorised at noise_variance = "
+                f"{self._sampler.noise[0]:.4g}. If the basis fits the fields exactly, fix a larger "
+                "noise_variance. Otherwise try fewer basis functions, or the default prior on K."
+            )
+        return out
+
+    def get_state(self) -> State:
+        return {name: array.copy() for name, array in self._arrays.items()}
+
+    def set_state(self, state: State) -> None:
+        for name, array in self._arrays.items():
+            array[...] = state[name]
+        if not (self._sampler.noise[0] > 0 and all(kernel.prepare() for kernel in self.kernels)):
+            raise ValueError("The chain's state is not a possible one for this model.")
+
+
+def _stretches(covariances: Sequence[Known], r: int) -> np.ndarray:
+    """The blocks that every K has, if they agree."""
+    bounds = {tuple(c.bounds) if isinstance(c, BlockDiagonal) else (0, r) for c in covariances}
+    return np.array(bounds.pop() if len(bounds) == 1 else (0, r), np.intp)

@@ -1,0 +1,165 @@
+"""What a spatial ANOVA fit adds to every other: maps of effects, and tables that sum them up."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from spmcmc.fit import CRITERION_DRAWS, Fit
+from spmcmc.inputs.checks import Array, listed, suggests_keywords
+from spmcmc.inputs.fields import long_table
+from spmcmc.inputs.tables import as_table, positions_by_code
+from spmcmc.models.anova import summaries
+from spmcmc.models.anova.design import Product
+from spmcmc.prediction import Prediction, Report
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from spmcmc.models.anova.model import SpatialANOVA
+
+MAP_DRAWS = CRITERION_DRAWS
+
+
+class AnovaFit(Fit):
+    """A map has a row for each site with a response, indexed by its coordinates."""
+
+    model: SpatialANOVA
+
+    @suggests_keywords
+    def contrast(
+        self,
+        weights: Any,
+        new: Any = None,
+        *,
+        level: float = 0.95,
+        exceeds: float | None = None,
+        by: str | None = None,
+        draws: int = MAP_DRAWS,
+    ) -> Prediction:
+        """The map of a weighted sum of the cells' true fields.
+
+        Parameters
+        ----------
+        weights : for each factor, weights by level or else one level, as in
+            {"scenario": {"A1B": 1, "E1": -1}, "period": "2070-2099"}. Factors that are not named
+            are averaged over, and a cell's weight is the product. A list of such dicts is added up.
+        new : a table of other sites. They need no data if the weights sum to zero.
+        level, exceeds, by, draws : as in `predict`.
+        """
+        products = self.model._factorial.products(weights)
+        return self._map(products, summaries.title(weights), new, level, exceeds, by, draws)
+
+    def mean(self, levels: Mapping[str, Any] | None = None, **options: Any) -> Prediction:
+        """The map of the grand mean, or of the mean at these levels, such as {"scenario": "E1"}.
+
+        With a level of every factor it is a cell's mean. Options are those of `contrast`.
+        """
+        return self.contrast({} if levels is None else levels, **options)
+
+    @suggests_keywords
+    def effect(
+        self,
+        levels: Mapping[str, Any],
+        new: Any = None,
+        *,
+        level: float = 0.95,
+        exceeds: float | None = None,
+        by: str | None = None,
+        draws: int = MAP_DRAWS,
+    ) -> Prediction:
+        """The map of one level's main effect, or of the interaction of several factors' levels.
+
+        Effects sum to zero over each factor. The other arguments are those of `contrast`.
+        """
+        design = self.model._factorial
+        products = design.products([levels], centred=True)
+        if not any(set(levels) == set(margin) for margin in design.margins):
+            raise ValueError(
+                f"The model has no effect of {':'.join(levels) or 'no factor'}. Its terms are "
+                f"{listed(self.model.terms)}, and mean() gives the grand mean."
+            )
+        name = f"{'interaction' if len(levels) > 1 else 'effect'} of {summaries.title(levels)}"
+        return self._map(products, name, new, level, exceeds, by, draws)
+
+    def raw(self, weights: Any) -> pd.Series:
+        """The same sum as `contrast`, but of the data: NaN at sites that lack a cell it needs."""
+        values = summaries.raw(self.model, self.model._factorial.products(weights))
+        return pd.Series(values, self._site_index(), name=self.model._formula.response_name)
+
+    def unexplained(self, weights: Any) -> float:
+        """The share of a raw contrast's sum of squares that its posterior mean leaves out."""
+        return summaries.unexplained(self.raw(weights), self.contrast(weights).table["mean"])
+
+    @suggests_keywords
+    def decompose(self, site: Any, *, level: float = 0.95) -> pd.DataFrame:
+        """The grand mean and every effect at the site nearest to these coordinates.
+
+        Rows are indexed by term and levels. `attrs["site"]` has the site's own coordinates.
+        """
+        return summaries.decomposition(self.model, self._thinned(MAP_DRAWS), site, level)
+
+    @suggests_keywords
+    def plot_decomposition(
+        self, site: Any, *, level: float = 0.95, figure: Figure | None = None
+    ) -> Figure:
+        """What `decompose` gives, a panel for each term: Kang and Cressie's (2013) Figure 6."""
+        from spmcmc.plots.anova import draw_decomposition
+        from spmcmc.plots.style import styled_figure
+
+        table = self.decompose(site, level=level)
+        with styled_figure(figure) as drawn:
+            draw_decomposition(drawn, table, self.model._factorial)
+        return drawn
+
+    @suggests_keywords
+    def relative_variability(
+        self, term: str, *, by: Any = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """R₀ of Kang and Cressie (2013): a term's root mean square over the mean response.
+
+        `by` is a column that names regions, or a list of true-or-false columns, which may overlap.
+        The first row is for all sites.
+        """
+        return summaries.relative_variability(self.model, self._thinned(MAP_DRAWS), term, by, level)
+
+    def classical_table(self) -> pd.DataFrame:
+        """The ordinary ANOVA table of each field's average over the sites that all fields have."""
+        return summaries.classical_table(self.model)
+
+    def _map(
+        self,
+        products: list[Product],
+        name: str,
+        new: Any,
+        level: float,
+        exceeds: float | None,
+        by: str | None,
+        draws: int,
+    ) -> Prediction:
+        model, report = self.model, Report(level, None, exceeds)
+        table = model._site_table if new is None else self._new_table(new)
+        targets = model._targets(table, *model._factorial.combination(products))
+        forecaster = model._forecaster(self._thinned(draws))
+        title = f"{model._formula.response_name}: {name}"
+        if by is None:
+            summary = report.of_mixtures(forecaster.marginals(targets))
+            index = self._site_index() if new is None else table.index
+            return Prediction(summary, index, title, model._system.places(table))
+        names = summaries.site_column(model, by) if new is None else summaries.labels(table, by)
+        codes, labels = pd.factorize(names, sort=True)
+        summary = report.of_mixtures([forecaster.averages(targets, positions_by_code(codes))])
+        return Prediction(summary, pd.Index(labels, name=by), f"average {title}", None)
+
+    def _site_index(self) -> pd.Index:
+        coordinates: Array = self.model._system.coordinates(self.model._site_table)
+        index = pd.MultiIndex.from_arrays(np.transpose(coordinates), names=self.model.coords)
+        return index if index.nlevels > 1 else index.get_level_values(0)
+
+    def _new_table(self, new: Any) -> pd.DataFrame:
+        if new is None:
+            return self.model._predictable_rows("mean")
+        return as_table(long_table(new, self.model._formula.response_name), "new")
