@@ -4,10 +4,11 @@ Keywords set a panel's controls at the start, and `set` changes them later. `fig
 current picture as a matplotlib Figure, and `code` is Python that gives the current results.
 """
 
+from spmcmc.widgets.anova_panel import AnovaPanel
 from spmcmc.widgets.chain_panel import ChainPanel
 from spmcmc.widgets.correlation_panel import CorrelationPanel
 from spmcmc.widgets.data_panel import DataPanel
 from spmcmc.widgets.prior_panel import PriorPanel
 from spmcmc.widgets.rate_panel import RatePanel
 
-__all__ = ["ChainPanel", "CorrelationPanel", "DataPanel", "PriorPanel", "RatePanel"]
+__all__ = ["AnovaPanel", "ChainPanel", "CorrelationPanel", "DataPanel", "PriorPanel", "RatePanel"]

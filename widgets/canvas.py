@@ -80,9 +80,14 @@ class Canvas:
             drawn = [artist for artist in self._contents() if artist not in self._permanent]
             # Filled areas cover the frames of their axes.
             drawn += [s for a in self._axes.values() if a.collections for s in a.spines.values()]
+            # And whatever is permanent but lies above them, such as a coastline.
+            drawn += [c for a in self._axes.values() for c in a.collections if self._is_overlay(c)]
             for artist in sorted(drawn, key=Artist.get_zorder):
                 self.figure.draw_artist(artist)
         self._publish()
+
+    def _is_overlay(self, artist: Artist) -> bool:
+        return artist in self._permanent and artist.get_gid() == "overlay"
 
     def _contents(self) -> list[Artist]:
         kinds = ("images", "collections", "patches", "lines", "texts")

@@ -1,0 +1,106 @@
+"""Where two climate scenarios disagree, and when."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from spmcmc import datasets
+from spmcmc.basis import Bisquare, Constant, Custom
+from spmcmc.diagnostics import ConvergenceWarning
+from spmcmc.inputs.checks import Array
+from spmcmc.models.anova.fit import AnovaFit
+from spmcmc.models.anova.model import SpatialANOVA
+from spmcmc.models.anova.summaries import unexplained
+from spmcmc.prediction import Prediction
+
+EARLY, MIDDLE, LATE = PERIODS = "2010-2039", "2040-2069", "2070-2099"
+SAMPLING: dict[str, Any] = {"draws": 100, "warmup": 20, "chains": 2, "seed": 1, "progress": False}
+# Each choice is the weights of its factor's levels. None averages over them.
+SCENARIOS: dict[str, Any] = {
+    "average": None,
+    "A1B": "A1B",
+    "E1": "E1",
+    "A1B − E1": {"A1B": 1, "E1": -1},
+    "effect of A1B": {"A1B": 0.5, "E1": -0.5},
+}
+TIMES: dict[str, Any] = {
+    "average": None,
+    **{period: period for period in PERIODS},
+    "late − early": {LATE: 1, EARLY: -1},
+    **{f"effect of {own}": {p: (p == own) - 1 / 3 for p in PERIODS} for own in PERIODS},
+}
+
+
+@dataclass(frozen=True)
+class ClimateLesson:
+    prediction: Prediction
+    raw: pd.Series
+    threshold: float
+    pixel: pd.DataFrame
+
+    @property
+    def sentence(self) -> str:
+        table = self.prediction.table
+        sure, doubtful = table["probability"] > 0.975, table["probability"].between(0.025, 0.975)
+        text = (
+            f"The true value is almost surely above {self.threshold:g} °C at {sure.mean():.0%} of "
+            f"the pixels, and in doubt at {doubtful.mean():.0%}."
+        )
+        share = unexplained(self.raw, table["mean"])
+        return f"{text} The posterior mean leaves out {share:.1%} of the raw sum of squares."
+
+
+@functools.cache
+def climate_fit() -> AnovaFit:
+    model = SpatialANOVA(
+        "warming ~ scenario * period",
+        datasets.climate(),
+        ("lon", "lat"),
+        lonlat=True,
+        weights="variance",
+        basis=Constant() + Bisquare(2) + Custom("land"),
+    )
+    # The maps need far fewer draws than the parameters of K do.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return model.sample(**SAMPLING)
+
+
+def on_grid(values: pd.Series) -> tuple[Array, Array, Array]:
+    """Longitudes, latitudes and a matrix, from a value for each site. They run east, then north."""
+    lon, lat = (climate_fit().model._site_table[name].unique() for name in ("lon", "lat"))
+    return lon, lat, values.to_numpy().reshape(len(lat), len(lon))
+
+
+def _weights(settings: Mapping[str, Any]) -> dict[str, Any]:
+    chosen = {"scenario": SCENARIOS[settings["scenario"]], "period": TIMES[settings["period"]]}
+    return {factor: given for factor, given in chosen.items() if given is not None}
+
+
+def climate_lesson(settings: Mapping[str, Any]) -> ClimateLesson:
+    fit, weights, threshold = climate_fit(), _weights(settings), settings["threshold"]
+    return ClimateLesson(
+        fit.contrast(weights, exceeds=threshold),
+        fit.raw(weights),
+        threshold,
+        fit.decompose((settings["lon"], settings["lat"])),
+    )
+
+
+def climate_code(settings: Mapping[str, Any]) -> str:
+    sampling = ", ".join(f"{name}={value}" for name, value in SAMPLING.items())
+    return f"""import spmcmc as sp
+
+basis = sp.basis.Constant() + sp.basis.Bisquare(2) + sp.basis.Custom("land")
+model = sp.SpatialANOVA(
+    "warming ~ scenario * period", sp.datasets.climate(), ("lon", "lat"), lonlat=True,
+    weights="variance", basis=basis,
+)
+fit = model.sample({sampling})  # short, so it warns
+prediction = fit.contrast({_weights(settings)}, exceeds={settings["threshold"]})
+pixel = fit.decompose(({settings["lon"]}, {settings["lat"]}))"""

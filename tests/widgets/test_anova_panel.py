@@ -1,0 +1,36 @@
+import pytest
+
+import spmcmc as sp
+from spmcmc.widgets import AnovaPanel
+
+
+@pytest.fixture(scope="module")
+def panel():
+    return AnovaPanel()
+
+
+def test_the_presets_stories_are_true(panel):
+    land = sp.datasets.climate()["land"].to_numpy()[: 49 * 37]
+    means, pictures = {}, set()
+    for name in AnovaPanel.presets:
+        panel.set(preset=name)
+        means[name] = panel._lesson.prediction.table["mean"].to_numpy()
+        pictures.add(bytes(panel._canvas.image.value))
+    assert len(pictures) == 4
+    assert (
+        (means["Two degrees"][land] > 2).mean()
+        > 0.7
+        > 0.3
+        > (means["Two degrees"][~land] > 2).mean()
+    )
+    assert abs(means["Too early to tell"]).max() < 1
+    assert means["The paths part"].min() > 0
+
+
+@pytest.mark.filterwarnings("ignore::spmcmc.ConvergenceWarning")
+def test_the_exported_code_gives_what_is_shown(panel):
+    panel.set(scenario="A1B", period="late − early", threshold=3, lon=-84.375, lat=57.5)
+    names = {}
+    exec(panel.code.partition("from spmcmc.widgets")[0], names)
+    assert names["prediction"].table.equals(panel._lesson.prediction.table)
+    assert names["pixel"].attrs["site"] == {"lon": -84.375, "lat": 57.5}

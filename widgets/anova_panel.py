@@ -1,0 +1,67 @@
+"""The panel that maps the effects of scenario and period on warming."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from spmcmc.lessons import climate
+from spmcmc.plots.climate import BOXES, draw_climate_lesson, set_up_climate_lesson
+from spmcmc.widgets import controls
+from spmcmc.widgets.canvas import Canvas
+from spmcmc.widgets.panel import LessonPanel, Preset
+
+
+class AnovaPanel(LessonPanel):
+    """A spatial ANOVA of `sp.datasets.climate()`: any mean, effect or contrast, and one pixel.
+
+    Keywords: `preset`, or any of `scenario` ("average", a level, "A1B − E1" or "effect of A1B"),
+    `period` ("average", a level, "late − early" or "effect of" a level), `threshold`, `lon`, `lat`.
+    """
+
+    presets: ClassVar[Mapping[str, Preset]] = {
+        "Two degrees": Preset(
+            "Even with deep cuts in emissions, most of the continent passes 2 °C late in the "
+            "century. Most of the ocean does not.",
+            {"scenario": "E1", "period": climate.LATE},
+        ),
+        "Too early to tell": Preset(
+            "Until 2039 the scenarios differ by less than a degree. Weather that neighbours share "
+            "could do as much, so these intervals are too sure.",
+            {"scenario": "A1B − E1", "period": climate.EARLY, "threshold": 0},
+        ),
+        "The paths part": Preset(
+            "By the end of the century A1B is warmer everywhere, and by most in the north.",
+            {"scenario": "A1B − E1", "period": climate.LATE},
+        ),
+        "An interaction": Preset(
+            "An effect of both factors is their interaction: what this cell has beyond the grand "
+            "mean and the two main effects.",
+            {"scenario": "effect of A1B", "period": f"effect of {climate.LATE}", "threshold": 0.5},
+        ),
+    }
+
+    def __init__(self, **settings: Any):
+        own = {
+            "scenario": controls.menu("Scenario", {name: name for name in climate.SCENARIOS}),
+            "period": controls.menu("Period", {name: name for name in climate.TIMES}),
+            "threshold": controls.slider("Threshold, °C", 2.0, -2, 8, 0.1),
+            "lon": controls.slider("Pixel's longitude", -90.0, -135, -45, 1.875),
+            "lat": controls.slider("Pixel's latitude", 45.0, 15, 60, 1.25),
+        }
+        for name in ("threshold", "lon", "lat"):
+            own[name].continuous_update = False  # each change redraws four maps
+        own["lon"].readout_format = ".1f"
+        canvas = Canvas(494)
+        canvas.set_up(BOXES, set_up_climate_lesson)
+        super().__init__(canvas, own, settings)
+
+    @property
+    def code(self) -> str:
+        return climate.climate_code(self.settings) + self._figure_code()
+
+    def _update(self, settings: Mapping[str, Any]) -> None:
+        self._lesson = climate.climate_lesson(settings)
+        with self._canvas.frame() as axes:
+            draw_climate_lesson(axes, self._lesson)
+        self._say(self._lesson.sentence)
