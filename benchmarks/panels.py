@@ -7,7 +7,7 @@ import ipywidgets as ui
 import numpy as np
 
 from benchmarks.common import timed
-from spmcmc.widgets import ChainPanel, CorrelationPanel, PriorPanel, RatePanel
+from spmcmc.widgets import AnovaPanel, ChainPanel, CorrelationPanel, PriorPanel, RatePanel
 
 # What must be chosen before a control has any effect.
 NEEDS = {
@@ -41,7 +41,7 @@ def report(title: str, seconds: dict[str, list[float]]) -> None:
 
 
 if __name__ == "__main__":
-    for kind in (RatePanel, ChainPanel, CorrelationPanel):
+    for kind in (RatePanel, ChainPanel, CorrelationPanel, AnovaPanel):
         seconds = {}
         for name in kind().controls:
             control = kind(**NEEDS.get(name, {})).controls[name]

@@ -1,0 +1,51 @@
+"""How often 95% intervals for contrasts hold the truth, on simulated designs, by default."""
+
+import itertools
+import math
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import spmcmc as sp
+
+DESIGNS = {"2 × 4": {"a": 2, "b": 4}, "2 × 2 × 3": {"a": 2, "c": 2, "b": 3}}
+DIFFERENCE = {0: 1, 1: -1}
+CONTRASTS = {
+    "main effect": {"a": DIFFERENCE},
+    "at one level": {"a": DIFFERENCE, "b": 2},
+    "interaction": {"a": DIFFERENCE, "b": DIFFERENCE},
+}
+
+
+def trial(levels: dict[str, int], basis: sp.basis.Bisquare, draws: int, seed: int) -> list[float]:
+    """The share of sites covered, for each contrast. A tenth of the pixels are missing."""
+    rng, shape = np.random.default_rng(seed), tuple(levels.values())
+    sites = pd.DataFrame(rng.uniform(size=(60, 2)), columns=["x", "y"])
+    matrix = basis.evaluate(sites).toarray()
+    truth = rng.normal(size=(*[1] * len(shape), len(sites)))
+    for used in list(itertools.product([False, True], repeat=len(shape)))[1:]:
+        effects = rng.normal(0, 0.5 ** sum(used), (*np.where(used, shape, 1), matrix.shape[1]))
+        truth = truth + effects @ matrix.T
+    table = pd.DataFrame(np.ndindex(shape), columns=list(levels)).merge(sites, how="cross")
+    table["v"] = rng.uniform(0.3, 2, len(table))
+    table["z"] = rng.normal(truth.ravel(), 0.5 * table["v"] ** 0.5)
+    table["z"] = table["z"].mask(rng.uniform(size=len(table)) < 0.1)
+
+    model = sp.SpatialANOVA(f"z ~ {'*'.join(levels)}", table, ["x", "y"], basis=basis, weights="v")
+    with warnings.catch_warnings(action="ignore", category=sp.ConvergenceWarning):
+        fit = model.sample(draws, warmup=draws // 6, chains=1, seed=seed, progress=False)
+    by_b = (truth[0] - truth[1]).reshape(-1, shape[-1], len(sites)).mean(axis=0)
+    values = by_b.mean(axis=0), by_b[2], by_b[0] - by_b[1]
+    pairs = zip(CONTRASTS.values(), values, strict=True)
+    return [fit.contrast(weights).score(value)["coverage"] for weights, value in pairs]
+
+
+if __name__ == "__main__":
+    for name, levels in DESIGNS.items():
+        shares = pd.DataFrame(
+            [trial(levels, sp.basis.Bisquare(2, coarsest=2), 240, seed) for seed in range(100)],
+            columns=list(CONTRASTS),
+        )
+        errors = shares.std() / math.sqrt(len(shares))
+        print(name, *(f"{key} {shares[key].mean():.3f} ± {errors[key]:.3f};" for key in shares))
