@@ -97,7 +97,7 @@ class AppendixB:
         self.noise, self.upper = model.priors["noise_variance"], model.priors["fine_variance"].upper
         state = model._covariance._draw_state(self.rng)
         self.walk = GivensWalk(model.priors["K"], model.basis.levels, state, self.rng)
-        self.fine, self.xi = model._variances[0].dispersed(self.rng), np.zeros(sites)
+        self.fine, self.xi = model._response.variances[0].dispersed(self.rng), np.zeros(sites)
 
     def sweep(self, tuning: bool) -> np.ndarray:
         rng, n = self.rng, len(self.z)
