@@ -125,10 +125,8 @@ def run(options: argparse.Namespace) -> None:
     sampling |= {"scheme": options.scheme} if options.scheme else {}
     fit = model.sample(options.draws, progress=sys.stderr.isatty(), **sampling)
     fit.save(options.out / "fit.nc")
-    for name in (
-        *OUTPUTS[1:],
-        anova.OUTPUT,
-    ):  # an earlier run's results must never pass for this one's
+    # An earlier run's results must never pass for this one's.
+    for name in (*OUTPUTS[1:], anova.OUTPUT):
         (options.out / name).unlink(missing_ok=True)
     summary = fit.summary(level=options.level).reset_index(names="parameter")
     _write_csv(summary, options.out / "summary.csv")

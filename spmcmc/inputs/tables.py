@@ -13,8 +13,6 @@ from numpy.typing import NDArray
 from spmcmc.inputs.checks import Array, listed, one_of, rows
 from spmcmc.inputs.files import read_table
 
-WIDEST_WEIGHTS = 1e8
-
 
 def as_table(data: Any, name: str) -> pd.DataFrame:
     """A DataFrame with text column names. It may share values with `data`: never write to it."""
@@ -84,25 +82,6 @@ def finite_column(table: pd.DataFrame, name: str) -> Array:
             "Correct the values or drop those rows."
         )
     return numbers
-
-
-def noise_weights(table: pd.DataFrame, name: str | None, is_new: bool = False) -> Array:
-    """Each row's known multiple of the noise variance: the named column, or else ones."""
-    if name is None:
-        return np.ones(len(table))
-    if not isinstance(name, str):
-        raise TypeError("weights must be the name of a column of the table.")
-    try:
-        values = finite_column(table, name)
-        if (bad := values <= max(values.max(), 0) / WIDEST_WEIGHTS).any():
-            raise ValueError(
-                f"The weights {name!r} must be positive, and within a factor of "
-                f"{WIDEST_WEIGHTS:g} of the largest, but are not in {rows(table.index, bad)}."
-            )
-    except ValueError as error:
-        hint = " A new observation needs its weight; kind='mean' does not." * is_new
-        raise ValueError(f"{error}{hint}") from None
-    return values
 
 
 def positions_by_code(codes: NDArray[np.intp]) -> list[NDArray[np.intp]]:

@@ -4,8 +4,7 @@ import pytest
 
 import spmcmc as sp
 
-MODELS = {"GP": sp.GP, "SRE": sp.SRE}
-MODELS["SpatialANOVA"] = sp.SpatialANOVA
+MODELS = {"GP": sp.GP, "SRE": sp.SRE, "SpatialANOVA": sp.SpatialANOVA}
 # These take a row for each site and cell, so test_factorial.py holds them to the same promises.
 FACTORIAL = {"SpatialANOVA"}
 

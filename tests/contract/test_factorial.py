@@ -143,6 +143,7 @@ def test_saved_and_pickled_fits_carry_on_as_if_drawn_at_once(tmp_path):
         assert extended(copy, 5).posterior.identical(at_once.posterior)
 
 
+@pytest.mark.filterwarnings("ignore::FutureWarning")  # ArviZ advertises its next version
 def test_criteria_and_arviz(fit):
     assert 0 < fit.dic().effective_parameters < 20
     assert 0 < fit.waic().effective_parameters < 20

@@ -19,7 +19,7 @@ from spmcmc.basis.bisquare import SITES_PER_FUNCTION
 from spmcmc.inputs.checks import Array, one_of, rows, suggests_keywords, whole_number
 from spmcmc.inputs.fields import long_table
 from spmcmc.inputs.resources import require_memory, serial_blas
-from spmcmc.inputs.tables import finite_column, noise_weights
+from spmcmc.inputs.tables import finite_column
 from spmcmc.models.anova import covariances
 from spmcmc.models.anova.chain import AnovaChain
 from spmcmc.models.anova.contrasts import Contrasts
@@ -31,6 +31,7 @@ from spmcmc.models.anova.statistics import Statistics
 from spmcmc.models.base import Chain, Mixture, Model, Regions
 from spmcmc.models.parameters import IMPLIED, Parameter, with_priors
 from spmcmc.models.sre.covariances import Known, inverse
+from spmcmc.models.sre.response import positive_column
 from spmcmc.sampling import Run, sample
 
 WARMUP = 200
@@ -166,7 +167,8 @@ class SpatialANOVA(Model):
 
     def _read_response(self, observed: pd.DataFrame) -> None:
         self._require_ordinary_size()
-        self._statistics = Statistics(self._layout, self._y, noise_weights(observed, self.weights))
+        variances = positive_column(observed, self.weights, "weights")
+        self._statistics = Statistics(self._layout, self._y, variances)
         if self._statistics.sd == 0:
             raise ValueError(
                 f"The response {self._formula.response_name} is the same in every cell at each "
@@ -245,7 +247,11 @@ class SpatialANOVA(Model):
     def _row_targets(self, table: pd.DataFrame, kind: str) -> Targets:
         """Each row's own cell, at its own site."""
         cells, choice = np.unique(self._codes(table), axis=0, return_inverse=True)
-        noise = noise_weights(table, self.weights, is_new=True) if kind == "response" else 0.0
+        try:
+            noise = positive_column(table, self.weights, "weights") if kind == "response" else 0.0
+        except ValueError as error:
+            hint = "A new observation needs its weight; kind='mean' does not."
+            raise ValueError(f"{error} {hint}") from None
         return self._targets(table, 1.0, self._factorial.indicators(cells), choice.ravel(), noise)
 
     def _check_targets(self, table: pd.DataFrame) -> None:
