@@ -166,7 +166,7 @@ class Fit:
 
     def mpsrf(self, parameters: Names = None) -> float:
         """The multivariate PSRF: the square root of Brooks and Gelman's (1998) form."""
-        return diagnostics.mpsrf(self._selected(parameters)[0])
+        return diagnostics.mpsrf(self._independent(parameters))
 
     @suggests_keywords
     def mpsrf_m(self, threshold: float = 1.1, *, every: int = 5, parameters: Names = None) -> float:
@@ -176,7 +176,7 @@ class Fit:
         count from the starting values, as they do.
         """
         threshold, every = number(threshold, "threshold", low=1), whole_number(every, "every")
-        return diagnostics.sweeps_until_mpsrf(self._selected(parameters)[0], threshold, every)
+        return diagnostics.sweeps_until_mpsrf(self._independent(parameters), threshold, every)
 
     @suggests_keywords
     def plot_trace(self, parameters: Names = None, *, figure: Figure | None = None) -> Figure:
@@ -231,6 +231,10 @@ class Fit:
             asked = [one_of(name, valid, "sampled parameter") for name in asked]
             chosen = [i for name in asked for i, p in free.items() if name in (p.name, p.label)]
         return self._run.draws[:, :, chosen], [free[i].label for i in chosen]
+
+    def _independent(self, names: Names) -> Array:
+        """The draws, less any that are sums of others and would make their covariance singular."""
+        return self._selected(names)[0]
 
     def _plot(self, kind: str, parameters: Names, figure: Figure | None) -> Figure:
         from spmcmc.plots import chains

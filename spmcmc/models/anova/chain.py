@@ -75,8 +75,9 @@ class AnovaChain:
         if self._sampler.advance(out) < sweeps:
             raise np.linalg.LinAlgError(
                 "The posterior precision of the effects cannot be factorised at noise_variance = "
-                f"{self._sampler.noise[0]:.4g}. If the basis fits the fields exactly, fix a larger "
-                "noise_variance. Otherwise try fewer basis functions, or the default prior on K."
+                f"{max(self._sampler.noise[0], 0):.4g}. If the basis fits the fields exactly, "
+                "fix a larger noise_variance. Otherwise try fewer basis functions, or the default "
+                "prior on K."
             )
         return out
 

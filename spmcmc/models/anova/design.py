@@ -67,6 +67,15 @@ class Design:
     def describe(self, term: Iterable[str], codes: Iterable[int]) -> str:
         return ":".join(f"{f}={self.levels[f][code]}" for f, code in zip(term, codes, strict=True))
 
+    def implied_labels(self) -> set[str]:
+        """Of the centred effects at some factor's last level, which the others determine."""
+        return {
+            self.describe(margin, codes)
+            for margin in self.margins
+            for codes in np.ndindex(self.shape(margin))
+            if (np.add(codes, 1) == self.shape(margin)).any()
+        }
+
     def margin(self, name: Any) -> Term:
         """From a name such as "scenario:period", with its factors in any order."""
         spellings = {":".join(margin): margin for margin in self.margins}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from spmcmc.fit import CRITERION_DRAWS, Fit
+from spmcmc.fit import CRITERION_DRAWS, Fit, Names
 from spmcmc.inputs.checks import Array, listed, suggests_keywords
 from spmcmc.inputs.fields import long_table
 from spmcmc.inputs.tables import as_table, positions_by_code
@@ -153,6 +153,15 @@ class AnovaFit(Fit):
         codes, labels = pd.factorize(names, sort=True)
         summary = report.of_mixtures([forecaster.averages(targets, positions_by_code(codes))])
         return Prediction(summary, pd.Index(labels, name=by), f"average {title}", None)
+
+    def _independent(self, names: Names) -> Array:
+        """Effects sum to zero, so those at a factor's last level go, unless named one by one."""
+        (draws, labels), implied = self._selected(names), self.model._factorial.implied_labels()
+        redundant = {
+            p.label for p in self.model._parameters if p.name == "effect" and p.term[0] in implied
+        }
+        redundant -= set() if names is None else set(np.ravel(names))
+        return draws[:, :, [label not in redundant for label in labels]]
 
     def _site_index(self) -> pd.Index:
         coordinates: Array = self.model._system.coordinates(self.model._site_table)

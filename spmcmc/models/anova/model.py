@@ -19,6 +19,7 @@ from spmcmc.basis.bisquare import SITES_PER_FUNCTION
 from spmcmc.inputs.checks import Array, one_of, rows, suggests_keywords, whole_number
 from spmcmc.inputs.fields import long_table
 from spmcmc.inputs.resources import require_memory, serial_blas
+from spmcmc.inputs.sites import spacing_and_diameter
 from spmcmc.inputs.tables import finite_column
 from spmcmc.models.anova import covariances
 from spmcmc.models.anova.chain import AnovaChain
@@ -225,6 +226,12 @@ class SpatialANOVA(Model):
         from scipy.spatial import KDTree
 
         return KDTree(self._layout.points, balanced_tree=False)
+
+    @cached_property
+    def _reach(self) -> float:
+        """How far from every site a place can be, and still be among them."""
+        spacing, diameter = spacing_and_diameter(self._layout.points)
+        return max(3 * spacing, diameter / 10)
 
     def _targets(
         self, table: pd.DataFrame, total: float, weights: Array, choice: Any = 0, noise: Any = 0.0

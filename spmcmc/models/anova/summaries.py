@@ -79,7 +79,15 @@ def decomposition(model: SpatialANOVA, draws: Array, site: Any, level: float) ->
     if point.shape != (len(names),):
         raise ValueError(f"site must be one value of each of {listed(names)}, not {site!r}.")
     place = model._system.points(pd.DataFrame([point], columns=names))
-    nearest = model._site_table.iloc[model._site_tree.query(place)[1]]
+    distance, position = model._site_tree.query(place)
+    nearest = model._site_table.iloc[position]
+    found = dict(zip(names, model._system.coordinates(nearest)[0].tolist(), strict=True))
+    if distance[0] > model._reach:
+        warnings.warn(
+            f"No site is near {point.tolist()}, so this is for the nearest, {found}. Are the "
+            f"coordinates in the order {listed(names)}?",
+            stacklevel=4,
+        )
 
     count, forecaster = len(design.labels), model._forecaster(draws)
     mean = model._targets(nearest, 1.0, np.zeros(count))
@@ -94,9 +102,7 @@ def decomposition(model: SpatialANOVA, draws: Array, site: Any, level: float) ->
         Report(level, None, None).of_mixtures(mixtures).columns,
         pd.MultiIndex.from_tuples(index, names=["term", "levels"]),
     )
-    table.attrs["site"] = dict(
-        zip(names, model._system.coordinates(nearest)[0].tolist(), strict=True)
-    )
+    table.attrs["site"] = found
     return table
 
 

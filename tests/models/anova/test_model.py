@@ -136,6 +136,16 @@ def test_the_decomposition_adds_up_to_the_cell_mean(fit):
     assert_allclose(lines[-1].get_ydata(), parts["mean"].iloc[-3:])
 
 
+def test_a_decomposition_far_from_every_site_warns(fit):
+    with pytest.warns(UserWarning, match=r"No site is near \[40.0, 0.5\]"):
+        fit.decompose((40, 0.5))
+
+
+def test_effects_that_sum_to_zero_leave_mpsrf_finite(fit):
+    assert fit.psrf("effect").max() <= fit.mpsrf("effect") <= fit.mpsrf() < 2
+    assert fit.mpsrf("effect[a=lo, 0]") == pytest.approx(fit.mpsrf("effect[a=hi, 0]"))
+
+
 def test_relative_variability_is_the_papers_19(fit):
     fields = fit.simulate(TABLE, 4000, kind="mean", seed=1).reshape(-1, 2, 3, 12).mean(axis=2)
     east = fields[..., TABLE["east"][:12]]
