@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport NAN, exp, isfinite, log, sqrt
+from libc.math cimport INFINITY, NAN, ceil, copysign, exp, fabs, isfinite, log, sqrt
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_lapack cimport dtrtri
 
@@ -49,6 +49,10 @@ cdef class Covariance:
         The log likelihood changes by −slope (c − 1) − curvature (c − 1)² / 2.
         """
         return 1
+
+    cdef double propose(self, Py_ssize_t part, bint of_range, double step) noexcept nogil:
+        """Move a part's log variance or its range. Return the gain in log prior + ½ log|K⁻¹|."""
+        return -INFINITY
 
     cdef bint square_root(self, Py_ssize_t start, Py_ssize_t n, double* out) noexcept nogil:
         """Write an F with FᵀF = K, for n rows from `start` that are independent of the rest."""
@@ -149,6 +153,10 @@ cdef class Blocks(Covariance):
                     column[i] = scale * inverse[j * n + i]
         return True
 
+    cdef double range_gain(self, Py_ssize_t b, Py_ssize_t at, Py_ssize_t trial) noexcept nogil:
+        cdef double roots = self.log_roots[b, trial] - self.log_roots[b, at]
+        return self.log_priors[b, trial] - self.log_priors[b, at] + self.copies * roots
+
     cdef double squares(self, Py_ssize_t b, Py_ssize_t candidate, const double* eta) noexcept nogil:
         cdef Py_ssize_t k, n = self.parts[b + 1] - self.parts[b]
         cdef double total = 0
@@ -174,8 +182,7 @@ cdef class Blocks(Covariance):
                 if not 0 <= trial < self.counts[b]:
                     continue
                 trial_squares = self.squares(b, trial, eta)
-                change = self.log_priors[b, trial] - self.log_priors[b, at]
-                change += self.copies * (self.log_roots[b, trial] - self.log_roots[b, at])
+                change = self.range_gain(b, at, trial)
                 if prior.kind == FIXED:
                     moved = variance
                     change -= 0.5 * (trial_squares - squares) / variance
@@ -198,6 +205,22 @@ cdef class Blocks(Covariance):
         cdef double log_ratio = slice_step(rescaled_density, &given, 0, 10, variates)
         self.state[part] *= exp(log_ratio)
         return exp(0.5 * log_ratio)
+
+    cdef double propose(self, Py_ssize_t part, bint of_range, double step) noexcept nogil:
+        cdef Prior* prior = &self.priors.rows[part]
+        cdef Py_ssize_t at = <Py_ssize_t>self.state[self.blocks + part]
+        cdef Py_ssize_t trial = at + <Py_ssize_t>copysign(ceil(fabs(step)), step)
+        if of_range and 0 <= trial < self.counts[part]:
+            self.state[self.blocks + part] = trial
+            return self.range_gain(part, at, trial)
+        if of_range or prior.kind == FIXED:
+            return -INFINITY
+        cdef double before = log_prior_of_log(prior, self.state[part])
+        self.state[part] *= exp(step)
+        return (
+            log_prior_of_log(prior, self.state[part]) - before
+            - 0.5 * step * (self.parts[part + 1] - self.parts[part])
+        )
 
     cdef void record(self, double* row) noexcept nogil:
         cdef Py_ssize_t b
