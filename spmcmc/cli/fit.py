@@ -146,6 +146,8 @@ def run(options: argparse.Namespace) -> None:
     _write_csv(beside(new, prediction.table.reindex(new.index)), options.out / "predictions.csv")
     written = list(OUTPUTS)
     if options.model == "anova":  # its rows overlap on a map, so that shows the grand mean
+        if options.inverse:  # effects are on the formula's scale, and the threshold is not
+            reporting["exceeds"] = None
         prediction = fit.mean(**reporting)
         _write_csv(anova.effects(fit, reporting), options.out / anova.OUTPUT)
         written.append(anova.OUTPUT)
