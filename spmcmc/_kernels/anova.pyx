@@ -300,7 +300,9 @@ cdef class Sampler:
                 return False
         return True
 
-    cdef void stretch(self, Py_ssize_t move, const Py_ssize_t* parts, Py_ssize_t part) noexcept nogil:
+    cdef void stretch(
+        self, Py_ssize_t move, const Py_ssize_t* parts, Py_ssize_t part
+    ) noexcept nogil:
         """Multiply one part of a run by c, and its variance by c².
 
         The data fix a main effect plus the mean of its interactions, so neither one's variance

@@ -54,7 +54,7 @@ class Contrasts:
 
         r, count = len(known[0]), len(self._family)
         # In terms of θ's standard normal scores, whose precision is never below the identity.
-        roots = block_diag(*(np.linalg.cholesky(known[m]) for m in self._family))
+        roots = block_diag(*(np.linalg.cholesky(known[m]) for m in self._family.tolist()))
         roots = roots.reshape(count, r, -1)
         seen = np.tensordot(self.loadings, roots, 1).reshape(-1, count * r)
         factor = np.linalg.cholesky(np.eye(count * r) + seen.T @ gram[:-1, :-1] @ seen)

@@ -245,7 +245,8 @@ class SpatialANOVA(Model):
         known = (site >= 0).all()
         matrix = self._matrix[site] if known else self.basis._matrix(self._sites(table))
         local = [part for part in self.basis._parts() if isinstance(part, Bisquare) and not known]
-        if local and not sum(part._matrix(self._sites(table)).sum(axis=1) for part in local).all():
+        cover = [part._matrix(self._sites(table)).sum(axis=1) for part in local]
+        if local and not np.sum(cover, axis=0).all():
             message = "Some sites lie beyond every bisquare, so their sd is too small."
             warnings.warn(message, stacklevel=5)
         choice, noise = (np.broadcast_to(values, len(table)) for values in (choice, noise))

@@ -54,7 +54,7 @@ class Statistics:
             own = slice(j * r, (j + 1) * r)
             gram[own, -1] = matrix.T @ np.bincount(site, weighted[j] * self.departures)
             for k in range(j, q):
-                weights = np.bincount(site, weighted[j] * columns[k])
+                weights = np.bincount(site, weighted[j] * columns[k]).astype(float)
                 gram[own, k * r : (k + 1) * r] = _weighted_gram(matrix, weights)
         gram[-1, -1] = self.departures**2 @ (1 / self.variances)
         return np.triu(gram) + np.triu(gram, 1).T
