@@ -44,7 +44,7 @@ def trial(levels: dict[str, int], basis: sp.basis.Bisquare, draws: int, seed: in
 if __name__ == "__main__":
     for name, levels in DESIGNS.items():
         shares = pd.DataFrame(
-            [trial(levels, sp.basis.Bisquare(2, coarsest=2), 240, seed) for seed in range(100)],
+            [trial(levels, sp.basis.Bisquare(2, coarsest=2), 1000, seed) for seed in range(100)],
             columns=list(CONTRASTS),
         )
         errors = shares.std() / math.sqrt(len(shares))
