@@ -12,7 +12,6 @@ import argparse
 import dataclasses
 import re
 import sys
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -27,7 +26,7 @@ from spmcmc.fit import KINDS
 from spmcmc.models.base import Model
 from spmcmc.models.gp.model import SCHEMES
 from spmcmc.prediction import Report
-from spmcmc.storage.writing import as_csv, atomically, beside
+from spmcmc.storage.writing import beside, prepare_folder, write_csv, write_figure
 
 OUTPUTS = ("fit.nc", "summary.csv", "predictions.csv", "map.png", "trace.png", "density.png")
 INVERSES = {"exp": np.exp, "expm1": np.expm1, "square": np.square}
@@ -138,18 +137,18 @@ def run(options: argparse.Namespace) -> None:
     for name in (*OUTPUTS[1:], anova.OUTPUT):
         (options.out / name).unlink(missing_ok=True)
     summary = fit.summary(level=options.level).reset_index(names="parameter")
-    _write_csv(summary, options.out / "summary.csv")
+    write_csv(summary, options.out / "summary.csv")
     _write_plot(fit.plot_trace, options.out / "trace.png")
     _write_plot(fit.plot_density, options.out / "density.png")
     scale = {"kind": options.kind, "inverse": INVERSES.get(options.inverse)}
     prediction = fit.predict(targets, **scale, **reporting)
-    _write_csv(beside(new, prediction.table.reindex(new.index)), options.out / "predictions.csv")
+    write_csv(beside(new, prediction.table.reindex(new.index)), options.out / "predictions.csv")
     written = list(OUTPUTS)
     if options.model == "anova":  # its rows overlap on a map, so that shows the grand mean
         if options.inverse:  # effects are on the formula's scale, and the threshold is not
             reporting["exceeds"] = None
         prediction = fit.mean(**reporting)
-        _write_csv(anova.effects(fit, reporting), options.out / anova.OUTPUT)
+        write_csv(anova.effects(fit, reporting), options.out / anova.OUTPUT)
         written.append(anova.OUTPUT)
     _write_plot(prediction.plot, options.out / "map.png")
     print(f"{fit!r}\nWrote {', '.join(written)} in {options.out}")
@@ -201,29 +200,15 @@ def _predictable(model: Model, table: pd.DataFrame, path: Path | None) -> pd.Dat
 
 
 def _prepare_folder(folder: Path, inputs: list[Path]) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"--out must be a folder, but {str(folder)!r} is a file.")
     for output in (folder / name for name in (*OUTPUTS, anova.OUTPUT)):
         if output.is_dir():
             raise ValueError(f"{str(output)!r} is a folder, where a result must go. Change --out.")
         if output.exists() and any(output.samefile(path.expanduser()) for path in inputs):
             raise ValueError(f"The results would replace the input {str(output)!r}. Change --out.")
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise ValueError(
-            f"Cannot write in {str(folder)!r}: {error.strerror}. Change --out."
-        ) from None
-
-
-def _write_csv(table: pd.DataFrame, path: Path) -> None:
-    with atomically(path) as scratch:
-        scratch.write_bytes(as_csv(table))
+    prepare_folder(folder)
 
 
 def _write_plot(draw: Callable[..., Any], path: Path) -> None:
     from spmcmc.plots.style import AutoSizedFigure
 
-    with atomically(path) as scratch:
-        draw(figure=AutoSizedFigure(layout="constrained")).savefig(scratch, format="png", dpi=150)
+    write_figure(draw(figure=AutoSizedFigure(layout="constrained")), path)
