@@ -38,7 +38,7 @@ def set_up_climate_lesson(figure: Figure, axes: Mapping[str, Axes]) -> None:
 def draw_climate_lesson(axes: Mapping[str, Axes], lesson: ClimateLesson) -> None:
     table, top = lesson.prediction.table, np.ceil(10 * lesson.raw.abs().max()) / 10
     scale = ("YlOrRd", 0, top) if lesson.raw.min() >= 0 else ("RdBu_r", -top, top)
-    layers: list[tuple[str, Any, str, float, float]] = [
+    layers: list[tuple[Any, ...]] = [
         ("Raw, °C", lesson.raw, *scale),
         ("Posterior mean, °C", table["mean"], *scale),
         ("Posterior sd, °C", table["sd"], "magma", 0, np.ceil(100 * table["sd"].max()) / 100),
