@@ -8,8 +8,6 @@ Any of PARTS may be named on the command line.
 import sys
 
 import numpy as np
-import pandas as pd
-from scipy.ndimage import gaussian_filter
 
 import spmcmc as sp
 from benchmarks.anova_appendix_b import AnovaAppendixB
@@ -17,46 +15,18 @@ from benchmarks.common import median_seconds, peak_gigabytes, timed
 from spmcmc.diagnostics import ess
 from spmcmc.inputs.checks import one_of
 from spmcmc.models.anova.model import WARMUP
+from spmcmc.studies.kang_cressie_2013 import simulated
 
 CHAINS, DRAWS = 2, 400
 PARTS = ("prior", "truth", "scaling")
-SEASONS = ["spring", "summer", "autumn", "winter"]
-EXTRAS = ["elevation", "land", "lakes", "bay", "coast"]
-# The variance of each family's fields: models differ little and seasons much, as in the paper.
-SIZES = {
-    "model": 0.02,
-    "season(mild)": 0.1,
-    "season(other)": 0.5,
-    "model:season(mild)": 0.01,
-    "model:season(other)": 0.03,
-}
 
 
 def build(columns: int = 120, rows: int = 98) -> tuple[sp.SpatialANOVA, list[np.ndarray]]:
     """Fields from the model, on 5 + 16 + 64 functions, with the first 21 as one level; each K."""
-    rng = np.random.default_rng(1)
-    x, y = np.meshgrid(np.linspace(0, 1, columns), np.linspace(0, 1, rows))
-    sites = pd.DataFrame({"x": x.ravel(), "y": y.ravel()})
-    height = gaussian_filter(rng.normal(size=x.shape), columns / 20).ravel()
-    height /= height.std()
-    extras = [height.clip(0), height > 0, height > 2, height < -2, np.abs(height) < 0.1]
-    bisquares = sp.basis.Bisquare(2)
-    matrix = np.column_stack([*extras, bisquares.evaluate(sites).toarray()])
-    shape = np.eye(85) / 10
-    shape[5:, 5:] = bisquares.calibrate(sites[:: len(sites) // 1009], sp.Exponential(0.7))
-    K = {name: size * shape for name, size in SIZES.items()}
-
-    def field(name: str) -> np.ndarray:
-        return matrix @ (np.linalg.cholesky(K[name]) @ rng.normal(size=85))
-
-    kinds, parts = ["mild", "other"] * 2, []
-    by_model, by_season = [field("model") for _ in range(2)], [field(f"season({k})") for k in kinds]
-    for i, j in np.ndindex(2, 4):
-        v = 0.03 * np.exp(0.5 * height + 0.3 * rng.normal(size=len(sites)))
-        z = 2.5 + height / 2 + by_model[i] + by_season[j] + field(f"model:season({kinds[j]})")
-        parts.append(sites.assign(model=i, season=SEASONS[j], v=v, z=rng.normal(z, np.sqrt(v))))
-    table = pd.concat(parts, ignore_index=True)
-    table["season"] = pd.Categorical(table["season"], SEASONS)
+    table, K = simulated.simulate(np.random.default_rng(1), columns, rows)
+    sites = table[: columns * rows]
+    bisquares = sp.basis.Bisquare(2).evaluate(sites[["x", "y"]]).toarray()
+    matrix = np.column_stack([sites[simulated.EXTRAS].to_numpy(float), bisquares])
 
     def functions(points: np.ndarray) -> np.ndarray:
         column, row = np.rint(points * [columns - 1, rows - 1]).astype(int).T
@@ -72,7 +42,7 @@ def build(columns: int = 120, rows: int = 98) -> tuple[sp.SpatialANOVA, list[np.
         ("x", "y"),
         basis=sp.basis.Custom(functions, [1] * 21 + [2] * 64),
         weights="v",
-        groups={"season": {"mild": ["spring", "autumn"]}},
+        groups=simulated.GROUPS,
         priors=priors,
     )
     return model, list(K.values())
@@ -96,7 +66,7 @@ def compare(starts: list[str]) -> None:
     model, truth = build()
     rebuilt, set_up = timed(model._rebuilt)
     fit, seconds = timed(rebuilt.sample, DRAWS, chains=CHAINS, seed=1, threads=1, progress=False)
-    map_seconds = timed(fit.contrast, {"model": {0: 1, 1: -1}})[1]
+    map_seconds = timed(fit.contrast, {"model": {"A": 1, "B": -1}})[1]
     print(
         f"Set-up {set_up:.1f} s, sampling {seconds:.1f} s, a map {map_seconds:.1f} s; "
         f"peak memory {peak_gigabytes():.2f} GB"
