@@ -19,6 +19,9 @@ NAMES = (
     "counts_speed",
     "counts_scaling",
     "counts_real_data",
+    "anova_speed",
+    "anova_coverage",
+    "anova_climate",
 )
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
