@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 import spmcmc
 from spmcmc.inputs.checks import existing_file, whole_number
@@ -38,20 +39,26 @@ def _models() -> dict[str, type[Model]]:
 def save(model: Model, run: Run, path: str | os.PathLike[str]) -> None:
     import xarray as xr
 
+    settings = model._settings()
+    tables = {
+        key: settings.pop(key) for key in list(settings) if isinstance(settings[key], pd.DataFrame)
+    }
     root = as_dataset(run.draws, model._parameters)
     root.attrs = {
         _VERSION: FORMAT_VERSION,
         "spmcmc_version": spmcmc.__version__,
         "model": next(name for name, kind in _models().items() if isinstance(model, kind)),
         "formula": model.formula,
-        "settings": to_json({"coords": model.coords, **model._settings()}),
+        "settings": to_json({"coords": model.coords, **settings}),
         "run": to_json(
             {"options": run.options, "warmup": run.warmup, "thin": run.thin, "seconds": run.seconds}
         ),
     }
-    arrays, description = encode_table(model.data)
-    data = xr.Dataset({name: ("row", array) for name, array in arrays.items()})
-    groups = {"/": root, "data": data.assign_attrs(table=json.dumps(description))}
+    groups = {"/": root}
+    for key, table in {"data": model.data, **tables}.items():
+        arrays, description = encode_table(table)
+        columns = xr.Dataset({name: ("row", array) for name, array in arrays.items()})
+        groups[key] = columns.assign_attrs(table=json.dumps(description))
     for i, state in enumerate(run.states):  # shapes differ between chains, so each has a group
         groups[f"state_{i}"] = xr.Dataset(
             {key: ([f"{key}_{j}" for j in range(v.ndim)], v) for key, v in state.items()}
@@ -116,12 +123,18 @@ def _damaged(file: Path, error: Exception) -> ValueError:
     )
 
 
+def _table(group: xr.Dataset) -> pd.DataFrame:
+    arrays = {str(name): variable.to_numpy() for name, variable in group.items()}
+    return decode_table(arrays, json.loads(group.attrs["table"]))
+
+
 def _restore(groups: dict[str, xr.Dataset]) -> Fit:
-    root, data = groups["/"], groups["/data"]
-    arrays = {str(name): variable.to_numpy() for name, variable in data.items()}
-    table = decode_table(arrays, json.loads(data.attrs["table"]))
+    root, settings = groups["/"], {"data": _table(groups["/data"])}
+    for key, group in groups.items():  # any keywords of the model that are tables
+        if key != "/data" and "table" in group.attrs:
+            settings[key[1:]] = _table(group)
     build: Any = _models()[root.attrs["model"]]
-    model: Model = build(root.attrs["formula"], table, **from_json(root.attrs["settings"]))
+    model: Model = build(root.attrs["formula"], **settings, **from_json(root.attrs["settings"]))
     draws = as_draws(root, model._parameters)
     if draws.size == 0 or not np.isfinite(draws[..., [p.exists for p in model._parameters]]).all():
         raise ValueError("some draws are missing")
