@@ -13,14 +13,17 @@ import pandas as pd
 
 from spmcmc import priors
 from spmcmc._kernels.priors import Kind, PriorTable
+from spmcmc.correlation import Correlation, Ranged
 from spmcmc.inputs.checks import Array, is_number, number, one_of, positive
 from spmcmc.inputs.formula import find_term
+from spmcmc.inputs.sites import spacing_and_diameter
 
 _RANGE_PRIORS = (priors.LogNormal, priors.Uniform, priors.InverseGamma)
 PRIORS_FOR: dict[str, tuple[type[priors.Prior], ...]] = {
     "coefficient": (priors.Flat, priors.Normal, priors.ScaledNormal),
     "variance": (priors.HalfStudentT, priors.UniformSD, *_RANGE_PRIORS),
     "range": _RANGE_PRIORS,
+    "interaction": (priors.Uniform,),
 }
 
 
@@ -67,7 +70,7 @@ class Parameter:
 
     def with_prior(self, prior: Any) -> Parameter:
         if is_number(prior):
-            check = number if self.role == "coefficient" else positive
+            check = number if self.role in ("coefficient", "interaction") else positive
             return dataclasses.replace(self, prior=check(prior, f"The fixed {self.label}"))
         if not isinstance(prior, PRIORS_FOR[self.role]):
             allowed = ", ".join(f"{kind.__name__}(...)" for kind in PRIORS_FOR[self.role])
@@ -104,6 +107,19 @@ class Parameter:
             case priors.Uniform(low=low, high=high):
                 return rng.uniform(low, high)
         return self.dispersed(rng)
+
+
+def default_range(
+    cov: Correlation, points: Array, dim: str | None = None, term: str | None = None
+) -> Parameter:
+    axes = cov._axes(points).T
+    if not isinstance(cov, Ranged) or cov.range is not None:
+        fixed = cov._known_range()
+        return Parameter("range", "range", fixed, fixed, dim=dim, term=term)
+    # 90% of the prior lies between the site spacing and the region's diameter.
+    low, high = np.log(spacing_and_diameter(axes))
+    prior = priors.LogNormal((low + high) / 2, max((high - low) / (2 * 1.645), 0.5))
+    return Parameter("range", "range", prior, math.exp(prior.mu), prior.sigma, dim, term)
 
 
 def by_column(settings: Any, parameters: Sequence[Parameter], what: str) -> dict[int, Any]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +13,6 @@ from spmcmc.correlation import Correlation, Exponential, Ranged, as_correlation
 from spmcmc.inputs.checks import Array, listed, one_of, suggests_keywords, whole_number
 from spmcmc.inputs.formula import find_term
 from spmcmc.inputs.resources import require_memory
-from spmcmc.inputs.sites import spacing_and_diameter
 from spmcmc.models.base import Chain, Mixture, Model, Regions
 from spmcmc.models.gp import kriging, likelihood
 from spmcmc.models.gp.fit import GPFit
@@ -22,7 +20,7 @@ from spmcmc.models.gp.gibbs import gibbs_chains
 from spmcmc.models.gp.problem import Problem, Process
 from spmcmc.models.gp.schemes import SchemeComparison, compare_schemes, typical_values
 from spmcmc.models.metropolis import MetropolisChain, default_warmup
-from spmcmc.models.parameters import Parameter, as_settings, with_priors
+from spmcmc.models.parameters import Parameter, as_settings, default_range, with_priors
 from spmcmc.sampling import Run, sample
 
 if TYPE_CHECKING:
@@ -200,19 +198,9 @@ class GP(Model):
         return [
             *map(coefficient, self.terms, estimates),
             *(variance("variance", reach[term], term) for term in self.varying),
-            *(self._default_range(term, cov[term]) for term in self.varying),
+            *(default_range(cov[term], self._points, "varying", term) for term in self.varying),
             variance("noise_variance", sd),
         ]
-
-    def _default_range(self, term: str, cov: Correlation) -> Parameter:
-        points = cov._axes(self._points).T
-        if not isinstance(cov, Ranged) or cov.range is not None:
-            fixed = cov._known_range()
-            return Parameter("range", "range", fixed, fixed, dim="varying", term=term)
-        # 90% of the prior lies between the site spacing and the region's diameter.
-        low, high = np.log(spacing_and_diameter(points))
-        prior = distributions.LogNormal((low + high) / 2, max((high - low) / (2 * 1.645), 0.5))
-        return Parameter("range", "range", prior, math.exp(prior.mu), prior.sigma, "varying", term)
 
     def _check_scheme(self, scheme: str, chains: int) -> None:
         one_of(scheme, SCHEMES, "scheme")
