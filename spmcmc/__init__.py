@@ -16,6 +16,8 @@ from spmcmc.diagnostics import ConvergenceWarning
 from spmcmc.fit import Fit
 from spmcmc.inputs.files import read_table
 from spmcmc.models.gp.model import GP
+from spmcmc.models.lattice.model import AuxiliaryLattice
+from spmcmc.models.selection.model import SiteSelection
 from spmcmc.models.sre.estimate import Estimate, covariance_loss
 from spmcmc.models.sre.model import SRE
 from spmcmc.prediction import Prediction
@@ -27,6 +29,7 @@ __version__ = "0.1.0"
 __all__ = [
     "GP",
     "SRE",
+    "AuxiliaryLattice",
     "ConvergenceWarning",
     "Equicorrelated",
     "Estimate",
@@ -37,6 +40,7 @@ __all__ = [
     "Matern",
     "PoweredExponential",
     "Prediction",
+    "SiteSelection",
     "Spherical",
     "SquaredExponential",
     "basis",

@@ -57,6 +57,17 @@ class CoordinateSystem:
         points = self._cartesian(table) - self._origin
         return points if self._axes is None else transformed(points, self._axes)
 
+    def plane(self, table: pd.DataFrame) -> Array:
+        """Two flat coordinates. On the globe, distances from the middle of the data stay true."""
+        if self._axes is None:
+            return np.pad(self.points(table), [(0, 0), (0, 2 - len(self.names))])
+        east, north, up = transformed(self._cartesian(table), self._axes).T
+        arc, bearing = (
+            EARTH_RADIUS_KM * np.arctan2(np.hypot(east, north), up),
+            np.arctan2(north, east),
+        )
+        return np.column_stack([arc * np.cos(bearing), arc * np.sin(bearing)])
+
     def _cartesian(self, table: pd.DataFrame) -> Array:
         coordinates = self.coordinates(table)
         if not self.lonlat:

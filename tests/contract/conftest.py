@@ -4,7 +4,12 @@ import pytest
 
 import spmcmc as sp
 
-MODELS = {"GP": sp.GP, "SRE": sp.SRE}
+MODELS = {
+    "GP": sp.GP,
+    "SRE": sp.SRE,
+    "AuxiliaryLattice": sp.AuxiliaryLattice,
+    "SiteSelection": sp.SiteSelection,
+}
 
 
 @pytest.fixture(params=MODELS)

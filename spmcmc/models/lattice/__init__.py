@@ -1,0 +1,1 @@
+"""The auxiliary lattice models of Park (2012, chapter II)."""

@@ -1,0 +1,104 @@
+"""One chain of the auxiliary lattice sampler, and the frame in which its field moves."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from spmcmc.inputs.checks import Array
+from spmcmc.models.base import Checkpoint, State
+from spmcmc.models.lattice.problem import NOISE, RANGE, VARIANCE, Problem
+from spmcmc.models.walking import Walk
+
+SMALL_PROBLEM = 1500  # sites and nodes
+MOST_SMALL_REPEATS = 6
+RELAXATIONS = 15
+NUDGE = 1e-3
+
+
+def default_warmup(problem: Problem) -> int:
+    return 1500 if problem.anisotropic else 1000
+
+
+class LatticeChain:
+    def __init__(self, problem: Problem, rng: np.random.Generator):
+        self._problem, self._sampler = problem, problem.sampler(rng)
+        self._field = np.asarray(self._sampler.field)
+        self._gamma = np.asarray(self._sampler.coefficients.values)[:-1]
+        # A few sites leave the parameters ill-determined, but are quick to sweep again.
+        size = len(problem.order) + math.prod(problem.grid.padded)
+        least = 1 if problem.is_full else min(max(SMALL_PROBLEM // size, 1), MOST_SMALL_REPEATS)
+        self._walk = Walk(self._sampler, len(self._gamma) + 6, least, self._retune)
+        self._reference = np.empty(0)  # the γ and θ at which the frame is made
+
+    def start(self, values: Array, warmup: int, checkpoint: Checkpoint) -> None:
+        regression = self._problem.regression
+        theta = self._problem.nearest_allowed(self._problem.theta(values))
+        if theta is None:
+            raise ValueError(
+                "No start near init keeps every site's variance positive. Give a shorter range."
+            )
+        self._gamma[:] = regression.gamma(values[: len(regression.origin)])
+        shifts = self._set_frame(np.append(self._gamma, theta))
+        self._field[:] = np.append(self._gamma, 1) @ shifts[: regression.size + 1]
+        point = self._sampler.locate(theta)
+        self._walk.move_to(point)
+        is_log = np.arange(len(point)) == len(point) - 2 + self._problem.parameters[NOISE].fixed
+        is_log &= not self._problem.parameters[VARIANCE].fixed
+        self._walk.begin(np.where(is_log, 1, point / 3) / len(self._problem.order) ** 0.25, warmup)
+        self._resume()
+
+    def advance(self, sweeps: int) -> Array:
+        return self._problem.rows(self._walk.advance(sweeps))
+
+    def get_state(self) -> State:
+        own = {"field": self._field, "gamma": self._gamma, "reference": self._reference}
+        return {**self._walk.get_state(), **{name: array.copy() for name, array in own.items()}}
+
+    def set_state(self, state: State) -> None:
+        self._walk.set_state(state)
+        self._field[:], self._gamma[:] = state["field"], state["gamma"]
+        self._set_frame(np.array(state["reference"], float))
+        self._resume()
+
+    def _resume(self) -> None:
+        if not self._sampler.resume():
+            raise ValueError("The chain's state is not a possible one for this model.")
+
+    def _retune(self, rows: Array) -> None:
+        self._set_frame(rows.mean(axis=0))
+
+    def _set_frame(self, reference: Array) -> Array:
+        """Differentiate the field's conditional mean and precision, by features of θ."""
+        problem, sites, p = self._problem, self._sampler.sites, len(self._gamma)
+        self._reference, gamma, theta = reference, reference[:p], reference[p:]
+        fine = float(np.clip(1 - problem.explained(theta).mean(), 0.01, 1))
+        nudges = np.eye(6)[[0, 1, 2, RANGE, NOISE]] * NUDGE
+        nudges[3] *= theta[RANGE]
+        nudges[4] *= theta[NOISE] + fine * theta[VARIANCE]
+        if not problem.anisotropic:
+            nudges = np.vstack([nudges[:3].sum(axis=0), nudges[3:]])
+        nudges[:-2] *= -1  # away from the wall
+        shifts = np.zeros((p + 1 + len(nudges), problem.grid.size))
+
+        def relax(theta: Array, y: Array, mean: Array) -> None:
+            sites.given(theta, y)
+            sites.relax(mean, RELAXATIONS)
+
+        residuals = np.append(-gamma, 1) @ problem.regression.data
+        for j in range(p):
+            relax(theta, -problem.regression.data[j], shifts[j])
+        relax(theta, residuals, shifts[p])
+        precision = np.array(sites.diagonal)
+        shares, rates = 1 - 1 / precision, np.zeros(len(nudges))
+        for j, (nudge, shift) in enumerate(zip(nudges, shifts[p + 1 :], strict=True)):
+            step = math.copysign(NUDGE, nudge.sum())
+            relax(theta + nudge, residuals, shift)
+            shift -= shifts[p]
+            shift /= step
+            change = np.log(precision / sites.diagonal).sum() / 2
+            rates[j] = change / step / max(shares.sum(), 1e-3)
+        shifts[p] -= gamma @ shifts[:p]
+        self._sampler.set_frame(shifts, shares, rates, theta, fine)
+        return shifts

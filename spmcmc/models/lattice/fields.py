@@ -1,0 +1,71 @@
+"""Draw the field again for each draw of the parameters, since a fit does not keep it.
+
+Given the parameters, the field is its conditional mean plus a deviation of mean zero. Gibbs sweeps
+with no noise find the first, and sweeps with no data the second. Each starts from those of the draw
+before, and sweeps for as long as it takes to forget them.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from spmcmc._kernels.lattice_sites import Sites
+from spmcmc._kernels.variates import Variates
+from spmcmc.inputs.checks import Array
+from spmcmc.inputs.resources import serial_blas, thread_count
+from spmcmc.models.lattice.problem import Problem
+from spmcmc.sampling import chain_generators
+
+RUNS = 4  # fixed, so that the result does not depend on the number of threads
+REMEMBERED = 0.01  # of a start's error
+SWEEPS_PER_CHECK = 4
+MOST_SWEEPS = 400
+VALUES_PER_CHECK = 200_000  # a small lattice can afford to check at every draw
+
+Work = Callable[[int, Array, Array], None]
+
+
+def for_each_field(
+    problem: Problem, draws: Array, worker: Callable[[], Work], seed: int = 0
+) -> None:
+    """Each thread makes a worker, and calls it with a draw's position, θ, and [mean, deviation]."""
+    runs = [run for run in np.array_split(np.arange(len(draws)), RUNS) if len(run)]
+    stop = threading.Event()
+
+    @serial_blas()
+    def follow(run: Array, rng: np.random.Generator) -> None:
+        sites, work, variates = problem.layout.sites(with_tents=True), worker(), Variates(rng)
+        fields, sweeps = np.zeros((2, problem.grid.size)), 0
+        for i in map(int, run):
+            if stop.is_set():
+                return
+            theta = problem.theta(draws[i])
+            sites.given(theta, problem.residuals(draws[i]))
+            if i == run[0] or problem.grid.size * sweeps < VALUES_PER_CHECK:
+                sweeps = _sweeps_to_forget(problem, sites)
+            count = 3 * sweeps if i == run[0] else sweeps
+            sites.relax(fields[0], count)
+            sites.relax(fields[1], count, False, variates)
+            work(i, theta, fields)
+
+    pool = ThreadPoolExecutor(thread_count(None, len(runs)))
+    try:
+        list(pool.map(follow, runs, chain_generators(seed, len(runs))))
+    finally:
+        stop.set()
+        pool.shutdown(wait=False)
+
+
+def _sweeps_to_forget(problem: Problem, sites: Sites) -> int:
+    """Follow an error that is partly level, which lasts longest in gaps, and partly rough."""
+    error = np.pad(1 + np.random.default_rng(0).normal(size=problem.grid.padded), 2).ravel()
+    enough = REMEMBERED**2 * (error @ error)
+    for sweeps in range(SWEEPS_PER_CHECK, MOST_SWEEPS, SWEEPS_PER_CHECK):
+        sites.relax(error, SWEEPS_PER_CHECK, False)
+        if error @ error < enough:
+            return sweeps
+    return MOST_SWEEPS

@@ -1,0 +1,95 @@
+"""Choose a lattice's size by cross-validation or DIC (Park 2012, chapter II, remark 2)."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from spmcmc.fit import Fit
+from spmcmc.inputs.checks import one_of, seed_sequence, whole_number
+from spmcmc.inputs.sites import distinct_sites
+from spmcmc.models.lattice.grid import checked_shape
+from spmcmc.progress import Progress, reporter
+
+if TYPE_CHECKING:
+    from spmcmc.models.lattice.model import AuxiliaryLattice
+
+SIDES = (0.5, 0.7, 1, 1.4, 2)  # of the default candidates, as multiples of the model's
+WARMUP = 280  # short of what it takes to add sweeps to a draw: predictions settle long before ESS
+
+
+@dataclass(frozen=True, repr=False)
+class ShapeChoice:
+    """`table` scores every lattice; `shape` is the best, and `model` has it."""
+
+    table: pd.DataFrame
+    shape: tuple[int, int]
+    model: AuxiliaryLattice
+
+    def __repr__(self) -> str:
+        return f"{self.table.to_string(float_format='{:.5g}'.format)}\nBest shape: {self.shape}"
+
+
+def choose_shape(
+    model: AuxiliaryLattice,
+    shapes: Any,
+    score: str,
+    folds: int,
+    draws: int,
+    seed: Any,
+    progress: Progress,
+) -> ShapeChoice:
+    one_of(score, ("crps", "rmse", "mae", "interval", "dic"), "score")
+    if whole_number(folds, "folds", least=2) > model.n_sites:
+        raise ValueError(f"folds may be at most the number of sites, {model.n_sites:,}.")
+    draws, candidates = whole_number(draws, "draws"), _candidates(model, shapes)
+    split_seed, fit_seed = seed_sequence(seed).spawn(2)
+    # Whole sites are held out, since a repeat of a training site would flatter a fine lattice.
+    fold_of_site = np.random.default_rng(split_seed).permutation(model.n_sites) % folds
+    fold, table = fold_of_site[distinct_sites(model._points)[1]], model.data[model._observed]
+
+    def fitted(data: pd.DataFrame, shape: tuple[int, int]) -> Fit:
+        trial = model._rebuilt(data, shape=shape)
+        fit = trial.sample(draws, warmup=WARMUP, chains=1, seed=fit_seed, progress=False)
+        if fit._run.draws.shape[1] < draws:  # sampling keeps its draws at Ctrl-C, but we must stop
+            raise KeyboardInterrupt
+        return fit
+
+    def cross_validated(shape: tuple[int, int]) -> pd.Series:
+        parts = pd.DataFrame(
+            fitted(table[fold != k], shape).predict(table[fold == k]).score(model._y[fold == k])
+            for k in range(int(folds))
+        )
+        pooled = np.bincount(fold.astype(int)) / len(fold) @ parts.assign(rmse=parts["rmse"] ** 2)
+        pooled["rmse"] **= 0.5
+        return pooled
+
+    def by_dic(shape: tuple[int, int]) -> pd.Series:
+        dic = fitted(table, shape).dic()
+        return pd.Series({"dic": float(dic), "effective_parameters": dic.effective_parameters})
+
+    scores = []
+    with (
+        reporter(progress, len(candidates), "Scoring lattices", "shape") as report,
+        warnings.catch_warnings(action="ignore", category=UserWarning),
+    ):
+        for shape in candidates:
+            scores.append(by_dic(shape) if score == "dic" else cross_validated(shape))
+            report(len(scores))
+    result = pd.DataFrame(scores, pd.MultiIndex.from_tuples(candidates, names=["rows", "columns"]))
+    best = candidates[int(result[score].argmin())]
+    return ShapeChoice(result, best, model._rebuilt(shape=best))
+
+
+def _candidates(model: AuxiliaryLattice, shapes: Any) -> list[tuple[int, int]]:
+    if shapes is None:
+        shapes = [[max(round(side * k), 2) if k > 1 else 1 for k in model.shape] for side in SIDES]
+    if not isinstance(shapes, list | tuple | range | np.ndarray) or len(shapes) == 0:
+        raise TypeError(f"shapes must be a list such as [(20, 20), (30, 30)], not {shapes!r}.")
+    candidates = list(dict.fromkeys(checked_shape(shape, "each of shapes") for shape in shapes))
+    model._rebuilt(shape=max(candidates, key=np.prod))  # so that any refusal comes at once
+    return candidates

@@ -1,0 +1,1 @@
+"""Bayesian site selection (Park 2012, chapters III and IV)."""

@@ -1,0 +1,115 @@
+"""What a site-selection fit adds to every other."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from spmcmc import scores
+from spmcmc.fit import PREDICTION_DRAWS, Fit
+from spmcmc.inputs.checks import Array, suggests_keywords, whole_number
+from spmcmc.models.selection import forecasting
+from spmcmc.models.walking import describe_repeats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from spmcmc.models.selection.model import SiteSelection
+
+
+class SelectionFit(Fit):
+    """With several batches, each draw in `posterior` is the average of theirs.
+
+    `predict` and `simulate` take the model's targets by default.
+    """
+
+    model: SiteSelection
+
+    @suggests_keywords
+    def fitting_error(self, draws: int = PREDICTION_DRAWS) -> float:
+        """The mean squared error of predicting each tier-1 response from the other observations.
+
+        It tracks the error at the targets, so choose the `tiers` at which it stops falling.
+        """
+        errors = forecasting.first_tier_errors(self.model._problem, self._thinned(draws))
+        return float(np.mean(errors**2))
+
+    def selection(self) -> pd.DataFrame:
+        """Each observation's part in the fit.
+
+        `tier` is the lowest in which it is a response, or 0. `frequency` is the share of draws that
+        selected it, over the batches that could, and `distance` is to the nearest response.
+        """
+        from scipy.spatial import KDTree
+
+        problem, states = self.model._problem, self._run.states
+        tier, chances = (
+            np.full(len(problem.y), np.inf),
+            np.full(len(problem.y), len(problem.batches)),
+        )
+        for batch in problem.batches:
+            tier[batch.responses] = np.minimum(tier[batch.responses], batch.tiers)
+            chances[batch.responses] -= 1
+        draws = sum(int(state["sweeps"][0]) for state in states) * np.where(
+            chances, chances, np.nan
+        )
+        columns = {
+            "tier": np.where(np.isfinite(tier), tier, 0).astype(int),
+            "frequency": sum(state["counts"] for state in states) / draws,
+            "distance": KDTree(problem.points[np.isfinite(tier)]).query(problem.points)[0],
+        }
+        return pd.DataFrame(columns, self.model.data.index[self.model._observed])
+
+    @suggests_keywords
+    def plot_selection(self, *, figure: Figure | None = None) -> Figure:
+        """Map how often each site was selected, and show it by distance, as Park's Figure 6."""
+        from spmcmc.plots.selection import draw_selection
+        from spmcmc.plots.style import styled_figure
+
+        table, model = self.selection(), self.model
+        if not table["frequency"].sum() > 0:
+            raise ValueError("No site was selected: all are responses, or rate is zero.")
+        with styled_figure(figure) as drawn:
+            draw_selection(drawn, table, model._system.places(model.data[model._observed]))
+        return drawn
+
+    def batches(self) -> pd.DataFrame:
+        """Each batch's numbers of target sites and responses, and its posterior means."""
+        parameters, batches = self.model._parameters, self.model._problem.batches
+        means = self._whole[:, :, : len(parameters)].mean(axis=0).T
+        columns = {
+            "targets": [len(batch.targets) for batch in batches],
+            "responses": [len(batch.responses) for batch in batches],
+            **{p.label: mean for p, mean in zip(parameters, means, strict=True) if not p.fixed},
+        }
+        return pd.DataFrame(columns).rename_axis("batch")
+
+    def dic(self) -> scores.Criterion:
+        """The deviance information criterion of the responses, given the selected sites.
+
+        The plug-in is averaged over those. Only fits with the same responses can be compared.
+        """
+        draws, q = self._thinned(PREDICTION_DRAWS), len(self.model.terms)
+        centred = draws.copy()
+        centred[:, :, :q] = draws[:, :, :q].mean(axis=0)
+        centred[:, :, q : q + 3] = np.exp(np.log(draws[:, :, q : q + 3]).mean(axis=0))
+        return scores.dic(self.model._deviance(draws), self.model._deviance(centred).mean())
+
+    @cached_property
+    def _whole(self) -> Array:
+        return np.concatenate([state["kept"] for state in self._run.states])
+
+    def _thinned(self, count: int) -> Array:
+        count = min(whole_number(count, "draws"), len(self._whole))
+        return self._whole[((np.arange(count) + 0.5) * len(self._whole) / count).astype(int)]
+
+    def _new_table(self, new: Any) -> pd.DataFrame:
+        return super()._new_table(self.model.targets if new is None else new)
+
+    def _description(self) -> list[str]:
+        lines = super()._description()
+        lines[2] += f", {describe_repeats(self._run.states)}"
+        return lines

@@ -1,0 +1,199 @@
+"""Model-averaged prediction: kriging from each whole draw's responses and selected sites."""
+
+from __future__ import annotations
+
+import dataclasses
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from spmcmc.inputs.checks import Array
+from spmcmc.inputs.resources import require_memory, serial_blas, thread_count
+from spmcmc.inputs.tables import positions_by_code
+from spmcmc.models.base import Mixture, Regions
+from spmcmc.models.gp import kriging, likelihood
+from spmcmc.models.gp.conditioning import Conditioned, for_each_distinct
+from spmcmc.models.gp.kriging import Targets
+from spmcmc.models.gp.problem import Problem as Exact
+from spmcmc.models.gp.problem import Process
+from spmcmc.models.selection.batches import Indices
+from spmcmc.models.selection.chain import Problem
+
+T = TypeVar("T")
+VALUES_PER_CHUNK = 4_000_000  # draws × targets
+
+
+def _exact(problem: Problem, draw: Array, responses: Indices) -> tuple[Exact, Array]:
+    """The GP of one batch's draw on these and the selected sites, and its row of parameters."""
+    q = len(problem.parameters) - 3
+    chosen = draw[q + 4 :]
+    rows = np.append(responses, chosen[chosen >= 0]).astype(np.intp)
+    # The process multiplies a column of ones, which has no coefficient of its own.
+    values = np.array([*draw[:q], 0, *draw[[q + 1, q, q + 2]]])
+    parameters = [dataclasses.replace(problem.parameters[0], prior=v, scaled_by=0) for v in values]
+    process = Process("Intercept", q, problem.cov)
+    design = _with_ones(problem.design[rows])
+    return Exact(design, problem.y[rows], problem.points[rows], [process], parameters), values[None]
+
+
+def _with_ones(design: Array) -> Array:
+    return np.column_stack([design, np.ones(len(design))])
+
+
+def _for_each_draw(draws: Array, work: Callable[[int], T]) -> list[T]:
+    stop = threading.Event()
+
+    @serial_blas()
+    def guarded(i: int) -> T:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        return work(i)
+
+    pool = ThreadPoolExecutor(thread_count(None, len(draws)))
+    try:
+        return list(pool.map(guarded, range(len(draws))))
+    finally:
+        stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def nearest_batch(problem: Problem, points: Array) -> tuple[Array, Indices]:
+    """The distance to the nearest of the model's targets, and that one's batch."""
+    from scipy.spatial import KDTree
+
+    own = [batch.targets for batch in problem.batches]
+    distance, nearest = KDTree(np.vstack(own)).query(points)
+    return distance, np.repeat(np.arange(len(own)), list(map(len, own)))[nearest]
+
+
+def _by_batch(problem: Problem, targets: Targets) -> Iterator[tuple[int, Indices, Targets]]:
+    batch = nearest_batch(problem, targets.points)[1]
+    for b in np.unique(batch):
+        rows = np.flatnonzero(batch == b)
+        yield int(b), rows, Targets(targets.points[rows], _with_ones(targets.design[rows]))
+
+
+def _in_batch(problem: Problem, draws: Array, b: int, work: Callable[[Exact, Array], T]) -> list[T]:
+    responses = problem.batches[b].responses
+    return _for_each_draw(draws, lambda i: work(*_exact(problem, draws[i, b], responses)))
+
+
+def marginals(problem: Problem, draws: Array, targets: Targets, noise: bool) -> Iterator[Mixture]:
+    size = max(VALUES_PER_CHUNK // len(draws), 256)
+    for start in range(0, len(targets.points), size):
+        chunk = Targets(targets.points[start : start + size], targets.design[start : start + size])
+        result = np.empty((2, len(draws), len(chunk.points)))
+        for b, rows, own in _by_batch(problem, chunk):
+
+            def predict(exact: Exact, row: Array, own: Targets = own) -> Array:
+                parts = kriging.marginals(exact, row, own, noise)
+                return np.hstack([np.vstack([part.mean, part.variance]) for part in parts])
+
+            result[:, :, rows] = np.stack(_in_batch(problem, draws, b, predict), axis=1)
+        yield Mixture(*result)
+
+
+def _region_codes(regions: Regions) -> Indices:
+    codes = np.empty(sum(map(len, regions)), np.intp)
+    for r, rows in enumerate(regions):
+        codes[rows] = r
+    return codes
+
+
+def averages(
+    problem: Problem, draws: Array, targets: Targets, noise: bool, regions: Regions
+) -> Mixture:
+    """The parts of a region that lie in different batches are taken as independent."""
+    work = f"Averaging over {len(regions):,} regions"
+    require_memory(6 * len(regions) * len(draws), work, "Use fewer at a time.")
+    region, result = _region_codes(regions), np.zeros((2, len(draws), len(regions)))
+    for b, rows, own in _by_batch(problem, targets):
+        present, codes, counts = np.unique(region[rows], return_inverse=True, return_counts=True)
+        share, parts = counts / np.bincount(region)[present], positions_by_code(codes)
+
+        def predict(exact: Exact, row: Array, own: Targets = own, parts: Regions = parts) -> Array:
+            average = kriging.averages(exact, row, own, noise, parts)
+            return np.vstack([average.mean, average.variance])
+
+        mean, variance = np.stack(_in_batch(problem, draws, b, predict), axis=1)
+        result[0][:, present] += share * mean
+        result[1][:, present] += share**2 * variance
+    return Mixture(*result)
+
+
+def simulate(
+    problem: Problem,
+    draws: Array,
+    targets: Targets,
+    noise: bool,
+    rng: np.random.Generator,
+    regions: Regions,
+) -> Array:
+    """Joint within each batch and region."""
+    work = f"{len(draws):,} joint draws at {len(targets.points):,} targets"
+    require_memory(2 * len(draws) * len(targets.points), work, "Use fewer targets or draws.")
+    region, result = _region_codes(regions), np.empty((len(draws), len(targets.points)))
+    _, first, copy_of = np.unique(draws[:, 0], axis=0, return_index=True, return_inverse=True)
+    copies = positions_by_code(copy_of.ravel())
+    for b, rows, own in _by_batch(problem, targets):
+        parts = positions_by_code(np.unique(region[rows], return_inverse=True)[1])
+        seeds = rng.integers(2**63, size=len(first)).tolist()
+
+        def draw(
+            i: int, b: int = b, own: Targets = own, parts: Regions = parts, seeds: list[int] = seeds
+        ) -> Array:
+            exact, row = _exact(problem, draws[first[i], b], problem.batches[b].responses)
+            repeated, own_rng = np.repeat(row, len(copies[i]), 0), np.random.default_rng(seeds[i])
+            return kriging.simulate(exact, repeated, own, noise, own_rng, parts)
+
+        for positions, values in zip(copies, _for_each_draw(first, draw), strict=True):
+            result[np.ix_(positions, rows)] = values
+    return result
+
+
+def deviance(problem: Problem, draws: Array) -> Array:
+    """−2 log p(y* | Z, parameters), summed over the batches."""
+
+    def one(i: int) -> float:
+        total = 0.0
+        for batch, draw in zip(problem.batches, draws[i], strict=True):
+            total += likelihood.deviance(*_exact(problem, draw, batch.responses))[0]
+            if draw[len(problem.parameters)] > 0:
+                total -= likelihood.deviance(*_exact(problem, draw, batch.responses[:0]))[0]
+        return total
+
+    return np.array(_for_each_draw(draws, one))
+
+
+def leave_one_out(problem: Problem, draws: Array) -> Array:
+    """The log density of each batch's each response, given its others and the selected sites."""
+    return np.hstack(
+        [
+            np.vstack(_in_batch(problem, draws, b, likelihood.leave_one_out))[:, : len(own.tiers)]
+            for b, own in enumerate(problem.batches)
+        ]
+    )
+
+
+def first_tier_errors(problem: Problem, draws: Array) -> Array:
+    """Each tier-1 response less its model-averaged prediction from the others."""
+
+    def errors(exact: Exact, row: Array) -> Array:
+        result = np.empty(len(exact.y))
+
+        def evaluate(given: Conditioned) -> None:
+            whitened = given.whitened[:, -1] - given.whitened[:, :-1] @ given.coef_mean
+            root = given.inverse_root
+            result[:] = whitened @ root / np.vecdot(root.T, root.T)
+
+        for_each_distinct(exact, row, evaluate)
+        return result
+
+    parts = []
+    for b, batch in enumerate(problem.batches):
+        first = np.flatnonzero(batch.tiers == 1)
+        parts.append(np.mean([e[first] for e in _in_batch(problem, draws, b, errors)], axis=0))
+    return np.concatenate(parts)

@@ -1,0 +1,275 @@
+"""The `SiteSelection` class: its arguments and default priors."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spmcmc import priors as distributions
+from spmcmc.correlation import Correlation, Exponential, Ranged, as_correlation
+from spmcmc.inputs.checks import (
+    Array,
+    number,
+    rows,
+    seed_sequence,
+    suggests_keywords,
+    whole_number,
+)
+from spmcmc.inputs.resources import require_memory, serial_blas
+from spmcmc.inputs.sites import distinct_sites
+from spmcmc.inputs.tables import as_table
+from spmcmc.models.base import Chain, Mixture, Model, Regions
+from spmcmc.models.gp.kriging import Targets
+from spmcmc.models.parameters import IMPLIED, Parameter, as_settings, default_range, with_priors
+from spmcmc.models.selection import forecasting
+from spmcmc.models.selection.batches import Batch, make_batches
+from spmcmc.models.selection.chain import DEFAULT_WARMUP, MOST_KEPT, Problem, SelectionChain
+from spmcmc.models.selection.fit import SelectionFit
+from spmcmc.sampling import Run, sample
+
+RESPONSES_PER_BATCH = 500
+
+
+class SiteSelection(Model):
+    """A Gaussian process fitted for given targets, from a part of the data: Park (2012, chapter III).
+
+    The observations nearest to the targets are the responses y*. They are regressed on a subset Z
+    of the rest, which is sampled with the parameters, and predictions are averaged over subsets:
+
+        p(θ, Z | data) ∝ p(y* | Z, θ) p(θ) λᵐ / m!,    where Z has m sites.
+
+    Parameters
+    ----------
+    formula : such as "log(price) ~ log(sqft)".
+    data : a DataFrame, or the path of a table. Rows with no response are left out of the fit.
+    coords : the names of one or two coordinate columns.
+    priors : a prior or fixed value for any of "coef", "range", "variance" and "noise_variance".
+    lonlat : whether `coords` are longitude and latitude in degrees. Ranges are then kilometres.
+    targets : the table of rows to predict. Without it they are the data's, which must be few.
+    tiers : how many observations each target adds to the responses.
+    rate : λ. About √(λn) sites are selected.
+    cov : the correlation of the process.
+    batch_size : the most targets to fit together. By default, those that make 500 responses.
+    """
+
+    @suggests_keywords
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        coords: str | Sequence[str],
+        *,
+        priors: Mapping[str, Any] | None = None,
+        lonlat: bool = False,
+        targets: Any = None,
+        tiers: int = 3,
+        rate: float = 1.0,
+        cov: Correlation = Exponential(),  # noqa: B008 (it is frozen)
+        batch_size: int | None = None,
+    ):
+        self.tiers, self.rate = whole_number(tiers, "tiers"), number(rate, "rate", low=0)
+        size = max(RESPONSES_PER_BATCH // self.tiers, 1) if batch_size is None else batch_size
+        self.batch_size = whole_number(size, "batch_size")
+        if not isinstance(given := as_correlation(cov), Ranged):
+            raise TypeError(f"cov must have a range, as sp.Exponential() has, unlike {cov!r}.")
+        super().__init__(formula, data, coords, lonlat)
+        sampled = with_priors(self._default_parameters(given), priors)
+        known = sampled[-3].prior
+        self.cov = given._with_range(known if isinstance(known, float) else None)
+        self.targets = None if targets is None else as_table(targets, "targets").copy()
+        self._set_problem(sampled, self._make_batches())
+
+    @property
+    def priors(self) -> dict[str, Any]:
+        """The prior or fixed value of every parameter, defaults included."""
+        return as_settings(self._problem.parameters)
+
+    @suggests_keywords
+    def sample(
+        self,
+        draws: int = 1000,
+        *,
+        warmup: int | None = None,
+        chains: int = 4,
+        thin: int = 1,
+        seed: Any = None,
+        init: Any = None,
+        progress: bool | Callable[[int, int], None] = True,
+        threads: int | None = None,
+    ) -> SelectionFit:
+        """Draw from the posterior of every batch. The arguments are those of `GP.sample`.
+
+        A warm-up of 300 or more also chooses how many sweeps make one draw.
+        """
+        problem = self._problem
+        if not problem.batches:
+            raise ValueError(
+                f"SiteSelection needs targets=, the table of rows to predict, for data of over "
+                f"{self.batch_size * self.tiers:,} observations. To estimate the parameters "
+                "alone, use model.ensemble()."
+            )
+        count, sites = len(problem.batches), problem.n_responses + problem.most
+        each = 2.0 * (sites**2 + problem.most**2) + 3 * MOST_KEPT * problem.most
+        require_memory(
+            whole_number(chains, "chains") * count * each,
+            f"{chains} chains of {count:,} batches of up to {sites:,} sites",
+            "Use fewer targets, tiers or chains, or a lower rate or batch_size. For a whole map, "
+            "sp.GP(neighbors=15) and sp.AuxiliaryLattice are far quicker.",
+        )
+        warmup = DEFAULT_WARMUP if warmup is None else warmup
+        return self._fit(
+            sample(self, {}, draws, warmup, chains, thin, seed, init, progress, threads)
+        )
+
+    @suggests_keywords
+    def ensemble(
+        self,
+        sets: int = 20,
+        size: int = 250,
+        *,
+        rate: float = 0.0,
+        draws: int = 200,
+        seed: Any = None,
+        progress: bool | Callable[[int, int], None] = True,
+    ) -> pd.DataFrame:
+        """Estimate the parameters from random sets of responses: Park's chapter IV.
+
+        Responses near the targets need not be typical of the data, and these are. The result has
+        the `mean` of the sets' posterior means, their `sd`, and the mean's standard error `se`.
+        That measures the luck of the sets, and not what is uncertain given all the data.
+
+        Parameters
+        ----------
+        sets : how many sets of responses to draw.
+        size : the observations in each.
+        rate : λ for these fits, in place of the model's. At zero no further site is selected.
+        draws : from the one chain of each fit.
+        """
+        size = min(whole_number(size, "size", least=len(self.terms) + 2), self.n_observed)
+        set_seed, fit_seed = seed_sequence(seed).spawn(2)
+        rng, trial = np.random.default_rng(set_seed), copy.copy(self)
+        trial.rate = number(rate, "rate", low=0)
+        chosen = [
+            np.sort(rng.choice(self.n_observed, size, replace=False))
+            for _ in range(whole_number(sets, "sets", least=2))
+        ]
+        batches = [Batch(self._points[:0], own, np.ones_like(own)) for own in chosen]
+        trial._set_problem(self._problem.parameters, batches)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            fit = trial.sample(draws, warmup=200, chains=1, seed=fit_seed, progress=progress)
+        if fit._run.draws.shape[1] < draws:  # sampling keeps its draws at Ctrl-C, but we must stop
+            raise KeyboardInterrupt
+        means = fit.batches().drop(columns=["targets", "responses"])
+        return pd.DataFrame({"mean": means.mean(), "sd": means.std(), "se": means.sem()})
+
+    def _make_batches(self) -> list[Batch]:
+        if self.targets is not None:
+            try:
+                self._check_targets(self.targets)
+            except ValueError as error:
+                raise ValueError(f"Cannot predict targets: {error}") from None
+            sites = self._system.points(self.targets)
+        elif self.n_observed <= self.batch_size * self.tiers:
+            sites = self._points
+        else:
+            return []
+        return make_batches(self._points, distinct_sites(sites)[0], self.tiers, self.batch_size)
+
+    def _set_problem(self, sampled: Sequence[Parameter], batches: list[Batch]) -> None:
+        self._problem = Problem(
+            self._design, self._y, self._points, self.cov, sampled, batches, self.rate
+        )
+        size = Parameter("n_selected", "effect", IMPLIED, 0.0, 0.0)
+        is_empty = bool(batches) and self._problem.most == 0
+        self._parameters = [*sampled, dataclasses.replace(size, prior=0.0) if is_empty else size]
+
+    def _default_parameters(self, cov: Ranged) -> list[Parameter]:
+        estimates, sd = self._least_squares()
+        sizes, widths = np.sqrt(np.mean(self._design**2, axis=0)), np.ptp(self._design, axis=0)
+        with serial_blas():
+            inverse = np.linalg.inv(np.linalg.qr(self._design / sizes, mode="r"))
+        errors = sd * np.linalg.norm(inverse, axis=1) / sizes
+
+        def coefficient(j: int) -> Parameter:
+            # A batch may lack a factor level, so slopes lean a little on the whole of the data.
+            prior: distributions.Prior = distributions.Flat()
+            if widths[j] > 0:
+                prior = distributions.Normal(estimates[j], max(2 * sd / widths[j], 10 * errors[j]))
+            spread, variance = 3 * sd / sizes[j], len(self.terms) + 1
+            return Parameter(
+                "coef", "coefficient", prior, estimates[j], spread, "term", self.terms[j], variance
+            )
+
+        half_t = distributions.HalfStudentT(scale=sd)
+        return [
+            *map(coefficient, range(len(self.terms))),
+            default_range(cov, self._points),
+            Parameter("variance", "variance", half_t, sd**2 / 2, 1),
+            Parameter("noise_variance", "variance", half_t, sd**2 / 4, 1),
+        ]
+
+    def _describe_data(self) -> str:
+        text, count = super()._describe_data(), len(self._problem.batches)
+        if count == 0:
+            return f"{text}; no targets"
+        batches = f"{count:,} batches of up to " if count > 1 else ""
+        return f"{text}; {batches}{self._problem.n_responses:,} responses"
+
+    def _settings(self) -> dict[str, Any]:
+        names = "lonlat", "targets", "tiers", "rate", "cov", "batch_size"
+        own = [p for p in self._problem.parameters if not (p.name == "range" and p.fixed)]
+        return {"priors": as_settings(own), **{name: getattr(self, name) for name in names}}
+
+    def _chains(self, generators: Sequence[np.random.Generator], **options: Any) -> list[Chain]:
+        return [SelectionChain(self._problem, rng) for rng in generators]
+
+    def _fit(self, run: Run) -> SelectionFit:
+        return SelectionFit(self, run)
+
+    def _remedy(self, **options: Any) -> str:
+        return "Or use a longer warmup, more tiers or a lower rate."
+
+    def _targets(self, table: pd.DataFrame) -> Targets:
+        targets = Targets(self._system.points(table), self._formula.design(table))
+        strangers = forecasting.nearest_batch(self._problem, targets.points)[0] > 0
+        if strangers.any() and self._problem.n_responses < self.n_observed:
+            warnings.warn(
+                f"The sites of {rows(table.index, strangers)} are not among the model's targets, "
+                "so the observations nearest to them may go unused. Add them to targets=.",
+                stacklevel=5,
+            )
+        return targets
+
+    # These take the whole draws that a `SelectionFit` keeps.
+
+    def _predictive(self, draws: Array, table: pd.DataFrame, kind: str) -> Iterator[Mixture]:
+        return forecasting.marginals(self._problem, draws, self._targets(table), kind == "response")
+
+    def _predictive_averages(
+        self, draws: Array, table: pd.DataFrame, kind: str, regions: Regions
+    ) -> Iterator[Mixture]:
+        targets = self._targets(table)
+        yield forecasting.averages(self._problem, draws, targets, kind == "response", regions)
+
+    def _simulate(
+        self, draws: Array, table: Any, kind: str, rng: np.random.Generator, regions: Regions
+    ) -> Array:
+        targets, noise = self._targets(table), kind == "response"
+        return forecasting.simulate(self._problem, draws, targets, noise, rng, regions)
+
+    def _deviance(self, draws: Array) -> Array:
+        return forecasting.deviance(self._problem, draws)
+
+    def _pointwise_log_likelihood(self, draws: Array) -> Array:
+        if draws.ndim < 3:
+            raise ValueError(
+                "log_likelihood=True needs the selected sites of every draw, and a SiteSelection "
+                "fit keeps them for only some. Use fit.waic() or fit.fitting_error()."
+            )
+        return forecasting.leave_one_out(self._problem, draws)

@@ -1,0 +1,45 @@
+"""Which sites a site-selection fit chose."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from spmcmc.inputs.sites import Places
+from spmcmc.plots.maps import draw_map
+from spmcmc.plots.style import BLUE, GREY, TICK_SIZE, literal, suggest_size
+
+GROUPS = 10
+
+
+def draw_selection(figure: Figure, table: pd.DataFrame, places: Places) -> None:
+    """`table` has each site's `frequency`, which is missing for a response, and `distance`."""
+    suggest_size(figure, 11, 4.6)
+    sites, bars = figure.subplots(1, 2)
+    table = table.reset_index(drop=True).dropna()
+    shown = table.sort_values("frequency")  # the often chosen go on top
+    frequency, own = shown["frequency"].to_numpy(), places.coordinates[shown.index]
+    if len(places.names) == 1:
+        sites.plot(own[:, 0], frequency, ".", color=BLUE)
+        sites.set_xlabel(literal(places.names[0]))
+    else:
+        top = np.quantile(frequency, 0.99) or frequency.max()
+        own_places = dataclasses.replace(places, coordinates=own)
+        drawn = draw_map(sites, own_places, frequency, cmap="viridis", vmin=0, vmax=top)
+        bar = figure.colorbar(drawn, cax=sites.inset_axes((1.03, 0, 0.045, 1)), extend="max")
+        bar.ax.tick_params(labelsize=TICK_SIZE)
+    sites.set_title("Share of draws that selected a site")
+
+    ordered = table.sort_values("distance", kind="stable")["frequency"].to_numpy()
+    groups = np.array_split(ordered, min(GROUPS, len(ordered)))
+    shares = np.array([group.mean() for group in groups])
+    bars.bar(np.arange(len(groups)) + 1, shares / shares.sum(), color=BLUE)
+    bars.axhline(1 / len(groups), color=GREY, linestyle="--", linewidth=1)
+    bars.set(
+        title="Share of all selections",
+        xlabel="Equal groups of sites, nearest to the responses first",
+        xticks=np.arange(len(groups)) + 1,
+    )
