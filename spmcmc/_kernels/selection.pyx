@@ -15,6 +15,7 @@ from .blas cimport blas_int, cholesky, dot, gemm, gemv, solve_lower
 from .coefficients cimport Coefficients
 from .correlation cimport Curve, fill_distances
 from .priors cimport FIXED, PriorTable, log_prior_of_log
+from .slicing cimport slice_step
 from .subset cimport Subset
 from .target cimport Target
 from .variates cimport Variates
@@ -23,7 +24,6 @@ from .walker cimport Walker
 cdef enum:
     RANGE, VARIANCE, NOISE, PARAMETERS
 
-cdef int PROPOSALS = 1
 cdef Py_ssize_t QUEUE = 32  # newcomers whitened at once, which is several times quicker
 
 
@@ -31,7 +31,7 @@ cdef class Factors:
     """All that depends on θ. A row of `crossed` is L⁻¹ times a selected site's correlations."""
 
     cdef double theta[PARAMETERS]
-    cdef double log_prior
+    cdef double ratio, log_jacobian
     cdef double[::1, :] root, whitened
     cdef double[:, ::1] crossed, own_gram, gram
     cdef Subset given, alone
@@ -47,8 +47,10 @@ cdef class Factors:
 cdef class Selection(Target):
     """`axes` and `data` (covariates, then the response) hold all the observations, by column.
 
-    `responses` and `candidates` index them. The walker has log range, log σ² and the cube root of
-    τ². `chosen` lists the selected candidates, up to `most`.
+    `responses` index them, in order. `chosen` lists the selected sites, up to `most`.
+    The walker has the log range and the cube root of range · τ²/σ², which stays put along the ridge
+    of σ² against range and has no long tail towards τ² = 0. If both variances are free, its moves
+    keep σ² in proportion to the residual sum of squares, and their common scale is updated apart.
     """
 
     cdef Curve curve
@@ -65,7 +67,8 @@ cdef class Selection(Target):
     cdef double[::1] distances
     cdef Py_ssize_t[::1] chosen, newcomers
     cdef Py_ssize_t n, columns, most, waiting, moves, candidates
-    cdef double log_rate, likelihood
+    cdef double log_rate, likelihood, variance_per_square
+    cdef bint free_range, free_ratio, free_scale
     cdef readonly Py_ssize_t size
     cdef readonly bint growing
 
@@ -85,8 +88,10 @@ cdef class Selection(Target):
         self.curve, self.axes, self.data, self.responses = curve, axes, data, responses
         self.coefficients, self.priors, self.variates = coefficients, priors, variates
         self.log_rate, self.most, self.moves = log(rate), most, moves if most else 0
-        for j in range(PARAMETERS):
-            self.dimension += priors.rows[j].kind != FIXED
+        self.free_range = priors.rows[RANGE].kind != FIXED
+        self.free_ratio = priors.rows[VARIANCE].kind != FIXED or priors.rows[NOISE].kind != FIXED
+        self.free_scale = priors.rows[VARIANCE].kind != FIXED and priors.rows[NOISE].kind != FIXED
+        self.dimension = self.free_range + self.free_ratio
         self.walker = Walker(self.dimension)
         self.width = self.columns + PARAMETERS + most + self.dimension
         self.first = Factors(self.n, most + 1, self.columns)
@@ -98,10 +103,12 @@ cdef class Selection(Target):
         self.trial_gram, self.likelihood = np.zeros((self.columns, self.columns)), -INFINITY
 
     def locate(self, const double[::1] theta):
-        point = np.log(theta[RANGE]), np.log(theta[VARIANCE]), cbrt(theta[NOISE])
-        return np.array([point[j] for j in range(PARAMETERS) if self.priors.rows[j].kind != FIXED])
+        if theta.shape[0] != PARAMETERS:
+            raise ValueError("theta has the wrong length")
+        point = log(theta[RANGE]), cbrt(theta[NOISE] / theta[VARIANCE] * theta[RANGE])
+        return np.array(point)[[self.free_range, self.free_ratio]]
 
-    def resume(self, const Py_ssize_t[::1] chosen, bint growing):
+    def resume(self, const Py_ssize_t[::1] chosen, bint growing, double variance):
         """Start from the walker's point and these observations. False if that is impossible."""
         rows = np.asarray(chosen)
         others = np.setdiff1d(rows[(0 <= rows) & (rows < self.axes.shape[1])], self.responses)
@@ -112,9 +119,9 @@ cdef class Selection(Target):
         with nogil:
             for j in range(self.size):
                 self.place(j, chosen[j])
-            self.likelihood = self.evaluate(&self.walker.point[0])
-            if isfinite(self.likelihood):
-                self.accept()
+            self.likelihood = -INFINITY
+            if self.factorise(<Factors>self.now, &self.walker.point[0]):
+                self.likelihood = self.rescale(<Factors>self.now, variance)
         return isfinite(self.likelihood)
 
     def advance(self, double[:, ::1] out, Py_ssize_t repeats):
@@ -136,16 +143,21 @@ cdef class Selection(Target):
 
     cdef void sweep(self) noexcept nogil:
         cdef Py_ssize_t left
-        self.likelihood = self.score(<Factors>self.now)
-        self.walker.update(
-            self, self.likelihood + (<Factors>self.now).log_prior, PROPOSALS, self.variates
-        )
+        cdef double log_variance, variance = (<Factors>self.now).theta[VARIANCE]
+        cdef double density = self.rescale(<Factors>self.now, variance)
+        self.variance_per_square = variance / self.squares(<Factors>self.now)
+        self.walker.update(self, density, 1, self.variates)
+        if self.free_scale:
+            log_variance = log((<Factors>self.now).theta[VARIANCE])
+            log_variance = slice_step(scale_density, <void*>self, log_variance, 3, self.variates)
+            self.rescale(<Factors>self.now, exp(log_variance))
         self.likelihood, self.waiting = self.score(<Factors>self.now), 0
         if self.moves:
             for left in range(self.moves, 0, -1):
                 self.move(<Factors>self.now, left)
             # Afresh, so that rounding neither builds up nor depends on the chain's past.
-            self.likelihood = self.factorise_selected(<Factors>self.now)
+            if not self.factorise_selected(<Factors>self.now):
+                self.likelihood = -INFINITY
 
     cdef void record(self, double* row, Variates variates) noexcept nogil:
         cdef Py_ssize_t j, p = self.columns - 1
@@ -165,36 +177,59 @@ cdef class Selection(Target):
     cdef double log_likelihood(self, Factors f, double log_det, const double* gram) noexcept nogil:
         """log p(y* | Z, θ) with the coefficients integrated out, up to a constant."""
         cdef double variance = f.theta[VARIANCE]
-        return self.coefficients.integrate(gram, variance) - 0.5 * (self.n * log(variance) + log_det)
+        log_det += self.n * log(variance)
+        return self.coefficients.integrate(gram, variance) - 0.5 * log_det
 
     # Moves of θ
 
     cdef double evaluate(self, const double* point) noexcept nogil:
-        return self.factorise(<Factors>self.trial, point)
+        if not self.factorise(<Factors>self.trial, point):
+            return -INFINITY
+        return self.rescale(
+            <Factors>self.trial, self.variance_per_square * self.squares(<Factors>self.trial)
+        )
 
     cdef void accept(self) noexcept nogil:
         self.now, self.trial = self.trial, self.now
 
-    cdef double factorise(self, Factors f, const double* point) noexcept nogil:
-        cdef Py_ssize_t i, j, n = self.n
-        f.log_prior = 0
+    cdef double squares(self, Factors f) noexcept nogil:
+        self.coefficients.integrate(&f.gram[0, 0], self.priors.rows[VARIANCE].typical)
+        return self.coefficients.squares
+
+    cdef double rescale(self, Factors f, double variance) noexcept nogil:
+        """Set σ², to this unless the ratio settles it, and τ². Return the log posterior density."""
+        cdef Py_ssize_t j
+        cdef double density = f.log_jacobian
+        f.theta[VARIANCE], f.theta[NOISE] = variance, f.ratio * variance
+        if not self.free_scale:
+            f.theta[VARIANCE] = self.priors.rows[VARIANCE].a
+            f.theta[NOISE] = self.priors.rows[NOISE].a
+            if self.priors.rows[NOISE].kind != FIXED:
+                f.theta[NOISE] = f.ratio * f.theta[VARIANCE]
+            elif self.free_ratio:
+                f.theta[VARIANCE] = f.theta[NOISE] / f.ratio
         for j in range(PARAMETERS):
-            f.theta[j] = self.priors.rows[j].a
             if self.priors.rows[j].kind != FIXED:
-                f.theta[j] = point[0] ** 3 if j == NOISE else exp(point[0])
-                f.log_prior += log_prior_of_log(&self.priors.rows[j], f.theta[j])
-                f.log_prior -= log(point[0]) if j == NOISE else 0
-                point += 1
-        if not isfinite(f.log_prior):
-            return -INFINITY
+                density += log_prior_of_log(&self.priors.rows[j], f.theta[j])
+        return density + self.score(f) if isfinite(density) else -INFINITY
+
+    cdef bint factorise(self, Factors f, const double* point) noexcept nogil:
+        cdef Py_ssize_t i, j, n = self.n
+        f.theta[RANGE] = exp(point[0]) if self.free_range else self.priors.rows[RANGE].a
+        f.ratio, f.log_jacobian = self.priors.rows[NOISE].a / self.priors.rows[VARIANCE].a, 0
+        if self.free_ratio:
+            point += self.free_range
+            f.ratio, f.log_jacobian = point[0] ** 3 / f.theta[RANGE], -log(point[0])
+        if not (0 < f.ratio < INFINITY and 0 < f.theta[RANGE] < INFINITY):
+            return False
         self.evaluations += 1
         for j in range(n):
             self.correlate(f, self.responses[j], &self.near[0, j], n, n - j, &f.root[j, j])
-            f.root[j, j] += f.theta[NOISE] / f.theta[VARIANCE]
+            f.root[j, j] += f.ratio
             for i in range(self.columns):
                 f.whitened[j, i] = self.data[i, self.responses[j]]
         if not cholesky(n, &f.root[0, 0]):
-            return -INFINITY
+            return False
         solve_lower(n, self.columns, &f.root[0, 0], &f.whitened[0, 0], n)
         gemm(
             True, self.columns, self.columns, n,
@@ -203,7 +238,7 @@ cdef class Selection(Target):
         f.own_log_det = 0
         for j in range(n):
             f.own_log_det += 2 * log(f.root[j, j])
-        return self.factorise_selected(f) + f.log_prior
+        return self.factorise_selected(f)
 
     cdef void correlate(
         self, Factors f, Py_ssize_t site, const double* others, Py_ssize_t stride,
@@ -230,12 +265,12 @@ cdef class Selection(Target):
         """Selected site j's covariances with itself and those before, and its data."""
         cdef Py_ssize_t i, site = self.chosen[j]
         self.correlate(f, site, &self.far[0, 0], self.most + 1, j + 1, &f.alone.factor[j, 0])
-        f.alone.factor[j, j] += f.theta[NOISE] / f.theta[VARIANCE]
+        f.alone.factor[j, j] += f.ratio
         memcpy(&f.given.factor[j, 0], &f.alone.factor[j, 0], (j + 1) * sizeof(double))
         for i in range(self.columns):
             f.alone.whitened[j, i] = f.given.whitened[j, i] = self.data[i, site]
 
-    cdef double factorise_selected(self, Factors f) noexcept nogil:
+    cdef bint factorise_selected(self, Factors f) noexcept nogil:
         cdef Py_ssize_t j
         cdef blas_int m = self.size, n = self.n, stride = self.most + 1
         cdef double less = -1, unit = 1
@@ -251,11 +286,11 @@ cdef class Selection(Target):
                 -1, &f.whitened[0, 0], &f.crossed[0, 0], 1, &f.given.whitened[0, 0],
             )
         if not (f.given.factorise(m) and f.alone.factorise(m)):
-            return -INFINITY
+            return False
         memcpy(&f.gram[0, 0], &f.own_gram[0, 0], self.columns * self.columns * sizeof(double))
         f.log_det = f.own_log_det + f.given.add_to(1, &f.gram[0, 0])
         f.log_det += f.alone.add_to(-1, &f.gram[0, 0])
-        return self.score(f)
+        return True
 
     # Moves of Z
 
@@ -336,3 +371,7 @@ cdef class Selection(Target):
         memmove(row, row + self.n, (self.size - leaver) * self.n * sizeof(double))
         for j in range(leaver, self.size):
             self.place(j, self.chosen[j + 1])
+
+
+cdef double scale_density(double x, void* context) noexcept nogil:
+    return (<Selection>context).rescale(<Factors>(<Selection>context).now, exp(x))

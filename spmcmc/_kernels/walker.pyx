@@ -14,7 +14,8 @@ from libc.string cimport memcpy
 from .target cimport Target
 from .variates cimport Variates
 
-cdef double DEGREES = 7
+cdef double DEGREES = 5
+cdef double SHORT_SHARE = 0.2  # of steps; they get out of places where the t is too thin
 
 
 cdef class Walker:
@@ -47,6 +48,9 @@ cdef class Walker:
     cdef void step(self, Target target, Variates v) noexcept nogil:
         cdef Py_ssize_t j, k, d = self.dimension
         cdef double before = 0, after = 0, value, rho = self.steps[d]
+        cdef bint is_short = v.uniform() < SHORT_SHARE
+        if is_short:
+            rho *= 0.15 + 0.45 * v.uniform()
         for j in range(d):
             value = self.point[j] - self.centre[j]
             for k in range(j):
@@ -62,7 +66,7 @@ cdef class Walker:
                 self.trial[j] += self.factor[j, k] * self.moved[k]
         value = 0.5 * (DEGREES + d) * (log1p(after / DEGREES) - log1p(before / DEGREES))
         cdef bint accepted = self.decide(target, value, v)
-        if self.adapting:  # towards an acceptance rate of a quarter
+        if self.adapting and not is_short:  # towards an acceptance rate of a quarter
             self.steps[d] = min(rho * (1.03 if accepted else 0.99), 1.0)
 
     cdef bint decide(self, Target target, double log_hastings, Variates v) noexcept nogil:

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spmcmc.inputs.checks import Array
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
 
 Indices = NDArray[np.intp]
 
@@ -41,8 +45,8 @@ def make_batches(points: Array, targets: Array, tiers: int, size: int) -> list[B
     return batches
 
 
-def _free(tree: object, target: Array, k: int, tier: Indices) -> Indices:
-    nearest = np.atleast_1d(tree.query(target, k)[1])  # type: ignore[attr-defined]
+def _free(tree: KDTree, target: Array, k: int, tier: Indices) -> Indices:
+    nearest = np.atleast_1d(tree.query(target, k)[1])
     return np.asarray(nearest[tier[nearest] == 0])
 
 

@@ -98,16 +98,15 @@ class SelectionChain:
         for batch, kernel, walk in zip(problem.batches, self._kernels, self._walks, strict=True):
             checkpoint()
             point = kernel.locate(values[-4:-1])
-            steps = np.full(len(point), 0.5)
-            if not problem.parameters[-1].fixed:
-                steps[-1] = point[-1] / 6
+            steps, logs = point / 6, int(not problem.parameters[-3].fixed)
+            steps[:logs] = 0.5
             walk.move_to(point)
             walk.begin(steps, warmup)
             others = np.delete(np.arange(len(problem.y)), batch.responses)
             size = min(round(problem.typical(batch)), len(others) // 2)
             # Not `choice`, which would leave half a word of the generator's state unused.
             chosen = others[np.argsort(self._rng.random(len(others)))[:size]]
-            if not kernel.resume(chosen, True):
+            if not kernel.resume(chosen, True, values[-3]):
                 raise np.linalg.LinAlgError(
                     "The covariance matrix of the responses cannot be factorised at the start. Try "
                     "a larger noise_variance, a shorter range, or a rougher family."
@@ -151,6 +150,7 @@ class SelectionChain:
         self._kept, (self._done, self._stride) = list(state["kept"]), state["sweeps"].tolist()
         for b, (kernel, walk) in enumerate(zip(self._kernels, self._walks, strict=True)):
             walk.set_state({name: state[name][b] for name in walk.get_state()})
-            chosen = self._latest[b, self._width :]
-            if not kernel.resume(chosen[chosen >= 0].astype(np.intp), bool(state["growing"][b])):
+            chosen, variance = self._latest[b, self._width :], self._latest[b, self._width - 3]
+            chosen = chosen[chosen >= 0].astype(np.intp)
+            if not kernel.resume(chosen, bool(state["growing"][b]), variance):
                 raise ValueError("The chain's state is not a possible one for this model.")

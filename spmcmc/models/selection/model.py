@@ -37,7 +37,7 @@ RESPONSES_PER_BATCH = 500
 
 
 class SiteSelection(Model):
-    """A Gaussian process fitted for given targets, from a part of the data: Park (2012, chapter III).
+    """A Gaussian process for given targets, from a part of the data: Park (2012, chapter III).
 
     The observations nearest to the targets are the responses y*. They are regressed on a subset Z
     of the rest, which is sampled with the parameters, and predictions are averaged over subsets:
@@ -195,12 +195,14 @@ class SiteSelection(Model):
         with serial_blas():
             inverse = np.linalg.inv(np.linalg.qr(self._design / sizes, mode="r"))
         errors = sd * np.linalg.norm(inverse, axis=1) / sizes
+        # Coefficients lean a little on the whole of the data. A batch may lack a factor level, and
+        # given selected sites at a long range the responses say next to nothing of the intercept.
+        is_constant = widths == 0
+        sds = np.maximum(2 * sd / np.where(is_constant, sizes, widths), 10 * errors)
+        sds[is_constant] = np.linalg.norm(sds * self._design.mean(axis=0)) / sizes[is_constant]
 
         def coefficient(j: int) -> Parameter:
-            # A batch may lack a factor level, so slopes lean a little on the whole of the data.
-            prior: distributions.Prior = distributions.Flat()
-            if widths[j] > 0:
-                prior = distributions.Normal(estimates[j], max(2 * sd / widths[j], 10 * errors[j]))
+            prior = distributions.Normal(estimates[j], sds[j])
             spread, variance = 3 * sd / sizes[j], len(self.terms) + 1
             return Parameter(
                 "coef", "coefficient", prior, estimates[j], spread, "term", self.terms[j], variance
