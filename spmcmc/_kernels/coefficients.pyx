@@ -21,7 +21,10 @@ cdef class Coefficients:
         self.values = np.append(np.zeros(self.size), -1.0)  # and −1 for the response's column
 
     cdef double integrate(self, const double* gram, double variance) noexcept nogil:
-        """log ∫ exp(−‖y − Xγ‖²/2σ²) p(γ) dγ, up to a constant. It reads `gram`'s lower triangle."""
+        """log ∫ exp(−‖y − Xγ‖²/2σ²) p(γ) dγ, up to a constant.
+
+        It reads the lower triangle of `gram`, and leaves the least weighted sum in `squares`.
+        """
         cdef Py_ssize_t i, j, k, p = self.size
         cdef double value, total = self.scaled_count * log(variance)
         for i in range(p + 1):
@@ -36,6 +39,7 @@ cdef class Coefficients:
                     total += log(value)
                 else:
                     total += value
+                    self.squares = value
         return -0.5 * total if isfinite(total) else -INFINITY
 
     cdef void draw(self, Variates variates) noexcept nogil:

@@ -3,13 +3,17 @@ from .variates cimport Variates
 cdef extern from "lattice_loops.h" nogil:
     enum:
         BLOCK
+        SUMS
+        SPREAD
     void correlate_row(Py_ssize_t, double, double, double, double*)
     void weigh_nine(Py_ssize_t, const double*, double, double, double, double, double*, double*)
     void gather_nine(Py_ssize_t, const double*, const int*, Py_ssize_t, const double*, double*)
+    void spread_nine(Py_ssize_t, const double*, double*)
     void scatter_nine(
         Py_ssize_t, const double*, const int*, Py_ssize_t, const double*, const double*,
-        Py_ssize_t, double*, double*,
+        double**, Py_ssize_t, double*,
     )
+    void store_row(Py_ssize_t, double*, const double*, Py_ssize_t, double*)
     void prepare_row(
         Py_ssize_t, const double*, Py_ssize_t, Py_ssize_t, const double*, double, const double*,
         double*, double*, double*,

@@ -120,5 +120,6 @@ cdef Py_ssize_t profile(
     cdef Py_ssize_t j, count = max(min(centre + radius, length) - first[0], 0)
     for j in range(count):
         out[j] = radius - fabs(first[0] + j - centre)
-    out[-2] = out[-1] = out[count] = out[count + 1] = 0
+    memset(out - 2, 0, 2 * sizeof(double))
+    memset(out + count, 0, 2 * sizeof(double))
     return count

@@ -10,6 +10,8 @@
 
 #define BLOCK 128 /* sites handled at once: their weights stay in the fastest cache */
 #define LANES 8
+#define SUMS 16
+#define SPREAD 24
 
 static inline double spherical(double x) {
     x = x < 1.0 ? x : 1.0;
@@ -65,26 +67,50 @@ WIDE static void gather_nine(
     }
 }
 
-/* Add each site to the normal equations. Band b holds the entries between a node and the one that
-   is (b + 2) / 5 rows and (b + 2) % 5 - 2 columns on. */
+/* The normal equations have 13 bands. Band b links a node with the one that is (b + 2) / 5 rows and
+   (b + 2) % 5 - 2 columns on. So if a site's weights are laid out five to a row, those from any one
+   onwards are in the order of the bands. */
+WIDE static void spread_nine(ptrdiff_t n, const double *restrict w, double *restrict spread) {
+    for (ptrdiff_t i = 0; i < n; i++)
+        for (int a = 0; a < 9; a++) spread[i * SPREAD + a / 3 * 5 + a % 3] = w[a * BLOCK + i];
+}
+
+static inline void add_lanes(double a, const double *restrict x, double *restrict y) {
+#pragma GCC unroll 1
+    for (int lane = 0; lane < LANES; lane++) y[lane] += a * x[lane];
+}
+
+/* Add sites whose nearest nodes share a row to the sums of three rows, SUMS for each node. The
+   row's first place is `origin`. */
 WIDE static void scatter_nine(
-    ptrdiff_t n, const double *restrict w, const int *restrict node, ptrdiff_t stride,
-    const double *restrict precision, const double *restrict y, ptrdiff_t size,
-    double *restrict bands, double *restrict pull
+    ptrdiff_t n, const double *restrict spread, const int *restrict node, ptrdiff_t origin,
+    const double *restrict precision, const double *restrict y, double *const *rows,
+    ptrdiff_t stride, double *restrict pull
 ) {
     for (ptrdiff_t i = 0; i < n; i++) {
-        double own[9];
-        for (int a = 0; a < 9; a++) own[a] = w[a * BLOCK + i];
 #pragma GCC unroll 9
         for (int a = 0; a < 9; a++) {
-            ptrdiff_t at = node[i] + (a / 3 - 1) * stride + a % 3 - 1;
-            double scaled = precision[i] * own[a];
-            pull[at] += scaled * y[i];
-#pragma GCC unroll 9
-            for (int b = a; b < 9; b++)
-                bands[(5 * (b / 3 - a / 3) + b % 3 - a % 3) * size + at] += scaled * own[b];
+            const double *onwards = spread + i * SPREAD + a / 3 * 5 + a % 3;
+            double *restrict sums = rows[a / 3] + (node[i] - origin + a % 3 - 1) * SUMS;
+            double scaled = precision[i] * onwards[0];
+            pull[node[i] + (a / 3 - 1) * stride + a % 3 - 1] += scaled * y[i];
+            add_lanes(scaled, onwards, sums);
+            if (a < 3) add_lanes(scaled, onwards + LANES, sums + LANES);
         }
     }
+}
+
+/* Move a finished row's sums to the bands, adding Q's own entry to each. */
+WIDE static void store_row(
+    ptrdiff_t n, double *restrict sums, const double *restrict own, ptrdiff_t size,
+    double *restrict bands
+) {
+#pragma GCC ivdep
+    for (ptrdiff_t l = 0; l < n; l++) {
+#pragma GCC unroll 13
+        for (int b = 0; b < 13; b++) bands[b * size + l] = own[b] + sums[l * SUMS + b];
+    }
+    memset(sums, 0, n * SUMS * sizeof(double));
 }
 
 /* A row's Gibbs updates are z[l] = out[l] - first[l] z[l - 1] - second[l] z[l - 2], from left to

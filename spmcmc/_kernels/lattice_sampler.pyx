@@ -11,7 +11,7 @@ Any frame leaves the posterior invariant, and a good one makes u nearly independ
 
 import numpy as np
 
-from libc.math cimport INFINITY, cbrt, exp, hypot, isfinite, log, sqrt
+from libc.math cimport INFINITY, cbrt, exp, fabs, hypot, isfinite, log, sqrt
 from libc.string cimport memcpy
 
 from .blas cimport dot
@@ -35,7 +35,7 @@ from .target cimport Target
 from .variates cimport Variates
 from .walker cimport Walker
 
-cdef int FIELD_SWEEPS = 1, PROPOSALS = 4
+cdef int PROPOSALS = 4  # of θ, for each update of the field
 cdef Py_ssize_t CHUNK = 1024  # nodes moved at once
 
 
@@ -62,7 +62,7 @@ cdef class Sampler(Target):
     cdef double[:, ::1] rows, weighted, gram
     cdef double trial[PARAMETERS]
     cdef double changes[5]
-    cdef double fine, total_share
+    cdef double fine, total_share, log_prior, trial_prior
     cdef Py_ssize_t interactions, summed
     cdef bint is_free[PARAMETERS]
 
@@ -114,13 +114,16 @@ cdef class Sampler(Target):
         point = np.array(theta)
         if self.summed >= 0:
             point[self.summed] = theta[0] + theta[1] + 2 * theta[2]
-        point[RANGE:] = theta[RANGE] / self.wall(&theta[0]), log(theta[VARIANCE]), cbrt(theta[NOISE])
+        point[RANGE] /= self.wall(&theta[0])
+        point[VARIANCE:] = log(theta[VARIANCE]), cbrt(theta[NOISE])
         return point[np.array(self.is_free, bool)]
 
     def resume(self):
         """Take θ from the walker's point, and say whether the posterior density is positive."""
-        if self.shifts is None or not isfinite(self.decode(&self.walker.point[0])):
+        self.log_prior = self.decode(&self.walker.point[0])
+        if self.shifts is None or not isfinite(self.log_prior):
             return False
+        self.subtract_trend()
         memcpy(&self.theta[0], self.trial, sizeof(self.trial))
         return isfinite(self.log_joint(self.trial, &self.field[0]))
 
@@ -143,16 +146,12 @@ cdef class Sampler(Target):
         return out.shape[0]
 
     cdef bint sweep(self) noexcept nogil:
-        cdef int _sweep
-        self.subtract_trend()
         self.sites.condition(&self.theta[0], &self.response[0])
-        for _sweep in range(FIELD_SWEEPS):
-            self.sites.sweep(&self.field[0], True, self.variates)
-        if self.coefficients.size and not self.update_coefficients():
-            return False
-        if self.dimension:
-            self.walker.update(self, self.enter_frame(), PROPOSALS, self.variates)
-        return True
+        self.sites.sweep(&self.field[0], True, self.variates)
+        cdef double density = self.update_coefficients()
+        if self.dimension and isfinite(density):
+            self.walker.update(self, density + self.enter_frame(), PROPOSALS, self.variates)
+        return isfinite(density)
 
     cdef void subtract_trend(self) noexcept nogil:
         cdef Py_ssize_t j, n = self.sites.count, p = self.coefficients.size
@@ -165,7 +164,8 @@ cdef class Sampler(Target):
         for j in range(self.coefficients.size):
             add_scaled(self.lattice.size, sign * self.coefficients.values[j], &self.shifts[j, 0], z)
 
-    cdef bint update_coefficients(self) noexcept nogil:
+    cdef double update_coefficients(self) noexcept nogil:
+        """Draw γ, and return what `log_joint` would then."""
         # With z = z₀ + Bγ, y − W z₀ is a regression on X + W B, and z₀ one on −B with precision Q.
         cdef Py_ssize_t i, j, k, block, count, p = self.coefficients.size
         cdef double* theta = &self.theta[0]
@@ -174,7 +174,7 @@ cdef class Sampler(Target):
         cdef double* row
         cdef double* weighted
         cdef const double* given
-        cdef double sign
+        cdef double sign, logs = 0, squares = 0
         self.shift(-1, z)
         for i in range(p + 1):
             for j in range(p + 1):
@@ -184,9 +184,11 @@ cdef class Sampler(Target):
         self.lattice.multiply(theta, z, &self.trial_field[0])
         for j in range(p):
             self.gram[p, j] = -dot(self.lattice.size, &self.shifts[j, 0], &self.trial_field[0])
+        self.gram[p, p] = dot(self.lattice.size, z, &self.trial_field[0])
         for block in range(self.sites.blocks):
             count = self.sites.weigh(theta, block)
             to_precisions(count, theta[NOISE] / theta[VARIANCE], precision)
+            logs += sum_logs(count, precision)
             for j in range(p + 1):
                 row, weighted = &self.rows[j, 0], &self.weighted[j, 0]
                 given, sign = &self.data[j, self.sites.first], 1 if j < p else -1
@@ -194,14 +196,18 @@ cdef class Sampler(Target):
                 for i in range(count):
                     row[i] = given[i] + sign * row[i]
                     weighted[i] = precision[i] * row[i]
-                for k in range(min(j + 1, p)):
+                for k in range(j + 1):
                     self.gram[j, k] += dot(count, weighted, &self.rows[k, 0])
         if not isfinite(self.coefficients.integrate(&self.gram[0, 0], theta[VARIANCE])):
-            return False
+            return -INFINITY
         self.coefficients.draw(self.variates)
         self.shift(1, z)
         self.subtract_trend()
-        return True
+        for j in range(p + 1):
+            for k in range(j + 1):
+                sign = self.coefficients.values[j] * self.coefficients.values[k]
+                squares += (1 + (k < j)) * sign * self.gram[j, k]
+        return self.combine(theta, logs, squares)
 
     cdef double find_changes(self, const double* theta) noexcept nogil:
         """Set f(θ) − f₀, and return the rate."""
@@ -222,7 +228,7 @@ cdef class Sampler(Target):
             add_scaled(n, sign * self.changes[j], &self.shifts[p + 1 + j, at], z + at)
 
     cdef double enter_frame(self) noexcept nogil:
-        """Find u, and return the log density of the current point."""
+        """Find u, and return what `evaluate` adds to `log_joint` at the current point."""
         cdef Py_ssize_t size = self.lattice.size
         cdef double rate = self.find_changes(&self.theta[0])
         memcpy(&self.base[0], &self.shifts[self.coefficients.size, 0], size * sizeof(double))
@@ -233,14 +239,11 @@ cdef class Sampler(Target):
             size, 1 / sqrt(self.theta[VARIANCE]), -rate, &self.shares[0], &self.trial_field[0],
             &self.innovations[0],
         )
-        return (
-            self.decode(&self.walker.point[0]) + rate * self.total_share
-            + self.log_joint(&self.theta[0], &self.field[0])
-        )
+        return self.log_prior + rate * self.total_share
 
     cdef double evaluate(self, const double* point) noexcept nogil:
-        cdef double density = self.decode(point)
-        if not isfinite(density):
+        self.trial_prior = self.decode(point)
+        if not isfinite(self.trial_prior):
             return -INFINITY
         cdef Py_ssize_t count, at = 0
         cdef double rate = self.find_changes(self.trial)
@@ -253,16 +256,18 @@ cdef class Sampler(Target):
             self.add_centre(1, at, count, &self.trial_field[0])
             at += count
         self.evaluations += 1
-        return density + rate * self.total_share + self.log_joint(self.trial, &self.trial_field[0])
+        cdef double density = self.log_joint(self.trial, &self.trial_field[0])
+        return density + self.trial_prior + rate * self.total_share
 
     cdef void accept(self) noexcept nogil:
+        self.log_prior = self.trial_prior
         memcpy(&self.theta[0], self.trial, sizeof(self.trial))
         memcpy(&self.field[0], &self.trial_field[0], self.lattice.size * sizeof(double))
 
     cdef double log_joint(self, const double* theta, const double* z) noexcept nogil:
         """log p(y, z, γ | θ), plus MN log σ from the frame's Jacobian, up to a constant."""
         cdef Py_ssize_t block, count
-        cdef double squares = 0, logs = -self.sites.count * log(theta[VARIANCE])
+        cdef double squares = 0, logs = 0
         cdef double* precision = &self.sites.explained[0]
         cdef double* errors = &self.rows[0, 0]
         for block in range(self.sites.blocks):
@@ -273,8 +278,10 @@ cdef class Sampler(Target):
             square_errors(count, &self.response[self.sites.first], errors)
             squares += dot(count, precision, errors)
             logs += sum_logs(count, precision)
-        logs += self.lattice.log_determinant(theta)
-        squares += self.lattice.energy(theta, z)
+        return self.combine(theta, logs, squares + self.lattice.energy(theta, z))
+
+    cdef double combine(self, const double* theta, double logs, double squares) noexcept nogil:
+        logs += self.lattice.log_determinant(theta) - self.sites.count * log(theta[VARIANCE])
         logs = 0.5 * (logs - squares / theta[VARIANCE])
         return logs + self.coefficients.log_prior(theta[VARIANCE]) if isfinite(logs) else -INFINITY
 
@@ -309,19 +316,26 @@ cdef class Sampler(Target):
         return density if self.probe.explained[0] <= 1 + 1e-12 else -INFINITY
 
     cdef double wall(self, const double* interactions) noexcept nogil:
-        """By bisection. Whatever it returns, the coordinates are valid ones."""
+        """By bisection, then secants. Whatever it returns, the coordinates are valid ones."""
         cdef double theta[PARAMETERS]
         cdef double low = min(self.lattice.height, self.lattice.width)
         cdef double high = hypot(
             self.lattice.rows * self.lattice.height, self.lattice.columns * self.lattice.width
         )
-        cdef int _step
+        cdef double excess, secant, last = 0, last_excess = 0
+        cdef int step
         memcpy(theta, interactions, RANGE * sizeof(double))
-        for _step in range(28):
-            theta[RANGE] = sqrt(low) * sqrt(high)
+        theta[RANGE] = sqrt(low) * sqrt(high)
+        for step in range(9):
             self.probe.weigh(theta, 0)
-            if self.probe.explained[0] <= 1:
+            excess = self.probe.explained[0] - 1
+            if excess <= 0:
                 low = theta[RANGE]
             else:
                 high = theta[RANGE]
-        return high
+            if step >= 5 and fabs(excess) < 1e-12:
+                break
+            secant = theta[RANGE] - excess * (theta[RANGE] - last) / (excess - last_excess)
+            last, last_excess = theta[RANGE], excess
+            theta[RANGE] = secant if step >= 5 and low < secant < high else sqrt(low) * sqrt(high)
+        return theta[RANGE]

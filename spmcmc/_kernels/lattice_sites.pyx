@@ -16,6 +16,8 @@ from .lattice cimport (
     NOISE,
     PARAMETERS,
     RANGE,
+    SPREAD,
+    SUMS,
     VARIANCE,
     Lattice,
     correlate_row,
@@ -24,14 +26,26 @@ from .lattice cimport (
     node_at,
     prepare_row,
     scatter_nine,
+    spread_nine,
+    store_row,
     to_precisions,
     weigh_nine,
 )
 from .variates cimport Variates
 
 
+def aligned_zeros(rows, columns):
+    """They start on a cache line, so that no wide load or store straddles two."""
+    spare = np.zeros(rows * columns + 8)
+    start = -spare.ctypes.data % 64 // 8
+    return spare[start : start + rows * columns].reshape(rows, columns)
+
+
 cdef class Sites:
-    """`nodes` are the places in a field of the sites' nearest nodes, which have 8 neighbours."""
+    """`nodes` are the places in a field of the sites' nearest nodes, which have 8 neighbours.
+
+    To sweep the field, they must be in increasing order.
+    """
 
     def __init__(self, Lattice lattice not None, nodes):
         row, column = np.divmod(nodes, lattice.stride)
@@ -42,6 +56,7 @@ cdef class Sites:
             raise ValueError("a site has no place on the lattice")
         self.lattice, self.nodes, self.count = lattice, nodes, len(nodes)
         self.blocks, self.explained = (self.count + BLOCK - 1) // BLOCK, np.zeros(BLOCK)
+        self.diagonal = None
 
     cdef Py_ssize_t weigh(self, const double* theta, Py_ssize_t block) noexcept nogil:
         """Find w for a block of sites, and put rᵀQ r in `explained`. Return how many they are."""
@@ -91,29 +106,32 @@ cdef class Sites:
 
     def make_room(self):
         """Allocate what `condition` needs, which mere targets can do without."""
-        raise NotImplementedError
+        if self.diagonal is None and (np.diff(self.nodes) < 0).any():
+            raise ValueError("the sites are in the wrong order")
+        return self.diagonal is None
 
 
 cdef class FixedSites(Sites):
     """Each depends on nine nodes. `distances` is by block, node and site within the block."""
 
     cdef const double[:, :, ::1] distances
-    cdef double[:, ::1] weights, bands, work
+    cdef double[:, ::1] weights, spread, sums, bands, work
     cdef double[::1] pull
 
     def __init__(self, Lattice lattice, nodes, distances):
         super().__init__(lattice, nodes)
         if distances.shape != (self.blocks, 9, BLOCK):
             raise ValueError("the arrays' shapes disagree")
-        self.distances, self.weights = distances, np.zeros((9, BLOCK))
-        self.diagonal = None
+        self.distances, self.weights = distances, aligned_zeros(9, BLOCK)
 
     def make_room(self):
-        if self.diagonal is None:
+        if Sites.make_room(self):
             # An odd number of cache lines keeps the bands from competing for one cache set.
             bands = np.zeros((14, self.lattice.size // 16 * 16 + 24))
             self.bands, self.pull, self.diagonal = bands, bands[13], bands[0, :self.lattice.size]
-            self.work = np.zeros((3, self.lattice.columns))
+            bands[0] = 1
+            self.work, self.spread = np.zeros((3, self.lattice.columns)), np.zeros((BLOCK, SPREAD))
+            self.sums = aligned_zeros(3, self.lattice.columns * SUMS)
 
     cdef Py_ssize_t weigh(self, const double* theta, Py_ssize_t block) noexcept nogil:
         weigh_nine(
@@ -128,22 +146,42 @@ cdef class FixedSites(Sites):
         )
 
     cdef void condition(self, const double* theta, const double* y) noexcept nogil:
-        cdef Py_ssize_t b, j, block, size = self.bands.shape[1]
-        cdef double value
-        cdef double* band
+        cdef Py_ssize_t block, start, stop, row = 1, stride = self.lattice.stride
+        cdef const int* nodes
+        cdef double* sums[3]
         memcpy(self.theta, theta, sizeof(self.theta))
-        for b in range(14):  # Q's links to the border do no harm, since z is zero there
-            value = 1 if b == 0 else -theta[0] if b == 1 else -theta[1] if b == 5 else 0
-            value, band = -theta[2] if b == 4 or b == 6 else value, &self.bands[b, 0]
-            for j in range(size):
-                band[j] = value
+        memset(&self.pull[0], 0, self.lattice.size * sizeof(double))
         for block in range(self.blocks):
             self.weigh(theta, block)
             to_precisions(self.filled, theta[NOISE] / theta[VARIANCE], &self.explained[0])
-            scatter_nine(
-                self.filled, &self.weights[0, 0], &self.nodes[self.first], self.lattice.stride,
-                &self.explained[0], y + self.first, size, &self.bands[0, 0], &self.pull[0],
-            )
+            spread_nine(self.filled, &self.weights[0, 0], &self.spread[0, 0])
+            nodes, stop = &self.nodes[self.first], 0
+            while stop < self.filled:
+                while nodes[stop] >= node_at(self.lattice, row + 1, 0):
+                    self.finish_row(row - 1)
+                    row += 1
+                for start in range(3):
+                    sums[start] = &self.sums[(row + start - 1) % 3, 0]
+                start = stop
+                while stop < self.filled and nodes[stop] < node_at(self.lattice, row + 1, 0):
+                    stop += 1
+                scatter_nine(
+                    stop - start, &self.spread[start, 0], nodes + start,
+                    node_at(self.lattice, row, 0), &self.explained[start], y + self.first + start,
+                    sums, stride, &self.pull[0],
+                )
+        for start in range(row - 1, self.lattice.rows):
+            self.finish_row(start)
+
+    cdef void finish_row(self, Py_ssize_t row) noexcept nogil:
+        cdef double own[13]  # Q's links to the border do no harm, since z is zero there
+        memset(own, 0, sizeof(own))
+        own[0], own[1], own[5] = 1, -self.theta[0], -self.theta[1]
+        own[4] = own[6] = -self.theta[2]
+        store_row(
+            self.lattice.columns, &self.sums[row % 3, 0], own, self.bands.shape[1],
+            &self.bands[0, node_at(self.lattice, row, 0)],
+        )
 
     cdef void sweep(self, double* z, bint heed, Variates variates) noexcept nogil:
         cdef Py_ssize_t k, l, at, n = self.lattice.columns
@@ -171,7 +209,7 @@ cdef class FixedSites(Sites):
 cdef class FullSites(Sites):
     """Each depends on all nodes. Its weights are zero outside a window that grows with the range.
 
-    `positions` are by site, in rows and columns. To be swept, sites must be in order of `nodes`.
+    `positions` are by site, in rows and columns.
     """
 
     cdef const double[:, ::1] positions
@@ -185,15 +223,13 @@ cdef class FullSites(Sites):
         super().__init__(lattice, nodes)
         if positions.shape != (self.count, 2):
             raise ValueError("the arrays' shapes disagree")
-        self.positions, self.diagonal = positions, None
+        self.positions = positions
         self.weights = np.empty(min(self.count, BLOCK) * lattice.rows * lattice.columns)
         self.correlations = np.empty(lattice.size)
         self.lows, self.lefts = np.zeros((2, self.count), np.intp)
 
     def make_room(self):
-        if self.diagonal is None:
-            if (np.diff(self.nodes) < 0).any():
-                raise ValueError("the sites are in the wrong order")
+        if Sites.make_room(self):
             self.starts = np.searchsorted(self.nodes, np.arange(self.lattice.size + 1))
             self.kept = np.empty(self.count * self.lattice.rows * self.lattice.columns)
             self.precisions, self.y, self.errors = np.zeros((3, self.count))

@@ -21,7 +21,7 @@ from spmcmc.models.lattice.problem import Problem
 from spmcmc.sampling import chain_generators
 
 RUNS = 4  # fixed, so that the result does not depend on the number of threads
-REMEMBERED = 0.01  # of a start's error
+REMEMBERED = 0.05  # of a start's error
 SWEEPS_PER_CHECK = 4
 MOST_SWEEPS = 400
 VALUES_PER_CHECK = 200_000  # a small lattice can afford to check at every draw

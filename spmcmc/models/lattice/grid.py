@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spmcmc._kernels.lattice import SITES_PER_BLOCK, Lattice
-from spmcmc._kernels.lattice_sites import FixedSites, FullSites, Sites
+from spmcmc._kernels.lattice_sites import FixedSites, FullSites, Sites, aligned_zeros
 from spmcmc.inputs.checks import Array, is_number, whole_number
 
 SMALLEST_TENT = 4
-MOST_NODES_PER_SITE = 3
+MOST_NODES_PER_SITE = 2
 _NUDGE = 1e-7  # of a spacing, so that rounding never decides a tie
 
 
@@ -84,7 +84,7 @@ class Layout:
         positions = self.grid.positions(self.plane)
         offsets = np.zeros((-(-len(positions) // SITES_PER_BLOCK), SITES_PER_BLOCK, 2))
         offsets.reshape(-1, 2)[: len(positions)] = positions - self.grid.nearest(positions)
-        distances = np.empty((len(offsets), 9, SITES_PER_BLOCK))
+        distances = aligned_zeros(len(offsets), 9 * SITES_PER_BLOCK).reshape(len(offsets), 9, -1)
         for j, node in enumerate(np.ndindex(3, 3)):
             apart = (offsets + 1 - node) * self.grid.spacing
             distances[:, j] = np.hypot(apart[..., 0], apart[..., 1])

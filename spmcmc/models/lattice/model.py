@@ -155,7 +155,8 @@ class AuxiliaryLattice(Model):
         if self.neighborhood == "full":
             each += nodes * (self.n_observed + 128)
             remedy = "Use neighborhood='fixed', or a smaller shape."
-        work = f"A {self.shape[0]:,} × {self.shape[1]:,} lattice, in {chains} chain{'s' * (chains > 1)},"
+        work = f"A {self.shape[0]:,} × {self.shape[1]:,} lattice"
+        work += f", in {chains} chains," if chains > 1 else ""
         require_memory(chains * each, work, remedy)
 
     def _default_parameters(self, grid: Grid, diameter: float) -> list[Parameter]:
