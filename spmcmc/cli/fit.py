@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 
 import spmcmc as sp
+from spmcmc.cli import irregular
 from spmcmc.correlation import FAMILIES, Correlation
 from spmcmc.models.base import Model
 from spmcmc.models.gp.model import SCHEMES
@@ -32,6 +33,8 @@ INVERSES = {"exp": np.exp, "expm1": np.expm1, "square": np.square}
 OWN_OPTIONS = {
     "gp": ("varying", "cov", "range", "nu", "power", "rho", "scheme"),
     "sre": ("resolutions", "weights", "noise_variance"),
+    "lattice": irregular.LATTICE,
+    "selection": (*irregular.SELECTION, "cov", "range", "nu", "power"),
 }
 READING = ("sheet", "encoding", "delimiter", "decimal", "header_line", "missing")
 
@@ -49,7 +52,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=str.lower,
         choices=OWN_OPTIONS,
         default="gp",
-        help="gp: a Gaussian process (default); sre: spatial random effects, for large data",
+        help="gp: a Gaussian process (default); sre: spatial random effects, for large data; "
+        "lattice: an auxiliary lattice; selection: site selection, for a few rows to predict",
     )
     add("--lonlat", action="store_true", help="the coordinates are longitude and latitude")
     add = parser.add_argument_group("--model sre").add_argument
@@ -70,6 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add("--scheme", choices=SCHEMES, help="all but the default, collapsed, need --range")
 
+    irregular.add_arguments(parser)
     add = parser.add_argument_group("sampling").add_argument
     add("--draws", type=int, default=1000, metavar="N", help="from each chain (default: 1000)")
     add("--chains", type=int, default=4, metavar="N", help="(default: 4)")
@@ -98,8 +103,9 @@ def with_flags(message: str) -> str:
     message = message.replace("lonlat=True", "--lonlat").replace(
         "use lonlat=False", "drop --lonlat"
     )
+    message = re.sub(r"needs targets=(.*) To estimate.*", r"needs --predict\1", message)
     return re.sub(
-        rf"\b({'|'.join(READING)}|scheme)=(')?",
+        rf"\b({'|'.join(READING)}|scheme|margin|neighborhood)=(')?",
         lambda match: f"--{match[1].replace('_', '-')}" + (" '" if match[2] else ""),
         message,
     )
@@ -108,10 +114,10 @@ def with_flags(message: str) -> str:
 def run(options: argparse.Namespace) -> None:
     reading = {name: getattr(options, name) for name in READING}
     data = new = sp.read_table(options.data, **reading)
-    model = _model(options, data)
     # Every mistake that can be found now is, and not after a long run.
     if options.predict:
         new = sp.read_table(options.predict, **{**reading, "sheet": None, "header_line": None})
+    model = _model(options, data, new)
     targets = _predictable(model, new, options.predict)
     reporting = {"level": options.level, "exceeds": options.exceeds}
     Report(inverse=None, **reporting)
@@ -133,12 +139,19 @@ def run(options: argparse.Namespace) -> None:
     print(f"{fit!r}\nWrote {', '.join(OUTPUTS)} in {options.out}")
 
 
-def _model(options: argparse.Namespace, data: pd.DataFrame) -> Any:
-    for model, names in OWN_OPTIONS.items():
-        for name in names:
-            if model != options.model and getattr(options, name) is not None:
-                raise ValueError(f"--{name.replace('_', '-')} applies only to --model {model}.")
+def _model(options: argparse.Namespace, data: pd.DataFrame, new: pd.DataFrame) -> Any:
+    for name in dict.fromkeys(sum(OWN_OPTIONS.values(), ())):
+        if name not in OWN_OPTIONS[options.model] and getattr(options, name) is not None:
+            models = " or ".join(model for model, own in OWN_OPTIONS.items() if name in own)
+            raise ValueError(f"--{name.replace('_', '-')} applies only to --model {models}.")
     common = options.formula, data, options.coords
+    if options.model == "lattice":
+        return sp.AuxiliaryLattice(*common, lonlat=options.lonlat, **irregular.keywords(options))
+    if options.model == "selection":
+        given = {"cov": _correlation(options), "targets": new if options.predict else None}
+        return sp.SiteSelection(
+            *common, lonlat=options.lonlat, **given, **irregular.keywords(options)
+        )
     if options.model == "gp":
         varying = ["Intercept"] if options.varying is None else options.varying
         return sp.GP(*common, lonlat=options.lonlat, cov=_correlation(options), varying=varying)

@@ -9,14 +9,13 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from spmcmc._kernels.lattice_sites import Sites
 from spmcmc._kernels.variates import Variates
 from spmcmc.inputs.checks import Array
-from spmcmc.inputs.resources import serial_blas, thread_count
+from spmcmc.models.gp.conditioning import in_threads
 from spmcmc.models.lattice.problem import Problem
 from spmcmc.sampling import chain_generators
 
@@ -34,10 +33,10 @@ def for_each_field(
 ) -> None:
     """Each thread makes a worker, and calls it with a draw's position, θ, and [mean, deviation]."""
     runs = [run for run in np.array_split(np.arange(len(draws)), RUNS) if len(run)]
-    stop = threading.Event()
+    generators, stop = chain_generators(seed, len(runs)), threading.Event()
 
-    @serial_blas()
-    def follow(run: Array, rng: np.random.Generator) -> None:
+    def follow(k: int) -> None:
+        run, rng = runs[k], generators[k]
         sites, work, variates = problem.layout.sites(with_tents=True), worker(), Variates(rng)
         fields, sweeps = np.zeros((2, problem.grid.size)), 0
         for i in map(int, run):
@@ -52,12 +51,10 @@ def for_each_field(
             sites.relax(fields[1], count, False, variates)
             work(i, theta, fields)
 
-    pool = ThreadPoolExecutor(thread_count(None, len(runs)))
     try:
-        list(pool.map(follow, runs, chain_generators(seed, len(runs))))
+        in_threads(follow, range(len(runs)))
     finally:
         stop.set()
-        pool.shutdown(wait=False)
 
 
 def _sweeps_to_forget(problem: Problem, sites: Sites) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -167,15 +168,15 @@ class AuxiliaryLattice(Model):
         flat, half_t = distributions.Flat(), distributions.HalfStudentT(scale=sd)
         stationary = distributions.Uniform(0, 0.5 if self.anisotropic else 0.125)
         longest = distributions.Uniform(0, 4 * diameter)
+        interaction = Parameter(
+            "interaction", "interaction", stationary, 0.11, 0.12, dim, may_be_zero=True
+        )
         return [
             *(
                 Parameter("coef", "coefficient", flat, estimate, spread, "term", term, variance)
                 for term, estimate, spread in zip(self.terms, estimates, reach, strict=True)
             ),
-            *(
-                Parameter("interaction", "interaction", stationary, 0.11, 0.12, dim, direction)
-                for direction in directions
-            ),
+            *(dataclasses.replace(interaction, term=direction) for direction in directions),
             Parameter("range", "range", longest, 2.3 * math.sqrt(grid.spacing.prod()), 0.2),
             Parameter("variance", "variance", half_t, sd**2 / 3, 1),
             Parameter("noise_variance", "variance", half_t, sd**2 / 4, 1),

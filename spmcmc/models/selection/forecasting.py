@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
-import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sized
 from typing import TypeVar
 
 import numpy as np
 
 from spmcmc.inputs.checks import Array
-from spmcmc.inputs.resources import require_memory, serial_blas, thread_count
+from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.tables import positions_by_code
 from spmcmc.models.base import Mixture, Regions
 from spmcmc.models.gp import kriging, likelihood
-from spmcmc.models.gp.conditioning import Conditioned, for_each_distinct
+from spmcmc.models.gp.conditioning import Conditioned, for_each_distinct, in_threads
 from spmcmc.models.gp.kriging import Targets
 from spmcmc.models.gp.problem import Problem as Exact
 from spmcmc.models.gp.problem import Process
@@ -43,21 +41,10 @@ def _with_ones(design: Array) -> Array:
     return np.column_stack([design, np.ones(len(design))])
 
 
-def _for_each_draw(draws: Array, work: Callable[[int], T]) -> list[T]:
-    stop = threading.Event()
-
-    @serial_blas()
-    def guarded(i: int) -> T:
-        if stop.is_set():
-            raise KeyboardInterrupt
-        return work(i)
-
-    pool = ThreadPoolExecutor(thread_count(None, len(draws)))
-    try:
-        return list(pool.map(guarded, range(len(draws))))
-    finally:
-        stop.set()
-        pool.shutdown(wait=False, cancel_futures=True)
+def _for_each_draw(draws: Sized, work: Callable[[int], T]) -> list[T]:
+    results: dict[int, T] = {}
+    in_threads(lambda i: results.update({i: work(i)}), range(len(draws)))
+    return [results[i] for i in range(len(draws))]
 
 
 def nearest_batch(problem: Problem, points: Array) -> tuple[Array, Indices]:
@@ -136,7 +123,8 @@ def simulate(
     work = f"{len(draws):,} joint draws at {len(targets.points):,} targets"
     require_memory(2 * len(draws) * len(targets.points), work, "Use fewer targets or draws.")
     region, result = _region_codes(regions), np.empty((len(draws), len(targets.points)))
-    _, first, copy_of = np.unique(draws[:, 0], axis=0, return_index=True, return_inverse=True)
+    flat = draws.reshape(len(draws), -1)
+    _, first, copy_of = np.unique(flat, axis=0, return_index=True, return_inverse=True)
     copies = positions_by_code(copy_of.ravel())
     for b, rows, own in _by_batch(problem, targets):
         parts = positions_by_code(np.unique(region[rows], return_inverse=True)[1])

@@ -51,7 +51,8 @@ class SiteSelection(Model):
     coords : the names of one or two coordinate columns.
     priors : a prior or fixed value for any of "coef", "range", "variance" and "noise_variance".
     lonlat : whether `coords` are longitude and latitude in degrees. Ranges are then kilometres.
-    targets : the table of rows to predict. Without it they are the data's, which must be few.
+    targets : the table of rows to predict. By default, the data's rows with no response; or all
+        of its rows, if they fit in one batch.
     tiers : how many observations each target adds to the responses.
     rate : λ. About √(λn) sites are selected.
     cov : the correlation of the process.
@@ -83,6 +84,9 @@ class SiteSelection(Model):
         known = sampled[-3].prior
         self.cov = given._with_range(known if isinstance(known, float) else None)
         self.targets = None if targets is None else as_table(targets, "targets").copy()
+        if targets is None and self.n_missing and not self._is_small():
+            unobserved = self.data[~self._observed].dropna(subset=self._needed_columns())
+            self.targets = unobserved if len(unobserved) else None
         self._set_problem(sampled, self._make_batches())
 
     @property
@@ -168,6 +172,12 @@ class SiteSelection(Model):
         means = fit.batches().drop(columns=["targets", "responses"])
         return pd.DataFrame({"mean": means.mean(), "sd": means.std(), "se": means.sem()})
 
+    def _is_small(self) -> bool:
+        return self.n_observed <= self.batch_size * self.tiers
+
+    def _predictable_rows(self) -> pd.DataFrame:
+        return super()._predictable_rows() if self.targets is None else self.targets
+
     def _make_batches(self) -> list[Batch]:
         if self.targets is not None:
             try:
@@ -175,7 +185,7 @@ class SiteSelection(Model):
             except ValueError as error:
                 raise ValueError(f"Cannot predict targets: {error}") from None
             sites = self._system.points(self.targets)
-        elif self.n_observed <= self.batch_size * self.tiers:
+        elif self._is_small():
             sites = self._points
         else:
             return []
