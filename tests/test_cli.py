@@ -47,6 +47,23 @@ def test_the_spatial_random_effects_model():
     assert pd.read_csv("out/predictions.csv")["mean"].count() == 30
 
 
+def test_the_auxiliary_lattice():
+    options = ["--model", "lattice", "--shape", "4", "5", "--margin", "0.1", "--anisotropic"]
+    assert main([*FIT, *options, "--draws", "20", "--warmup", "20"]) == 0
+    model = sp.load("out/fit.nc").model
+    assert (model.shape, model.margin, model.anisotropic) == ((4, 5), 0.1, True)
+    assert pd.read_csv("out/predictions.csv")["mean"].count() == 30
+
+
+def test_site_selection_takes_the_rows_to_predict_as_its_targets():
+    survey(3, seed=1).to_csv("new.csv")
+    options = ["--model", "selection", "--tiers", "4", "--cov", "spherical", "--predict", "new.csv"]
+    assert main([*FIT, *options, "--draws", "20", "--warmup", "20"]) == 0
+    fit = sp.load("out/fit.nc")
+    assert (fit.model.cov, *fit.batches()["responses"]) == (sp.Spherical(), 12)
+    assert_allclose(pd.read_csv("out/predictions.csv")["mean"], fit.predict().table["mean"])
+
+
 def test_rows_that_lack_a_response_are_predicted_where_they_can_be(capsys):
     TABLE.assign(z=TABLE["z"][2:], a=TABLE["a"][1:]).to_csv("data.csv", index=False)
     assert main([*FIT, "--draws", "20"]) == 0
@@ -64,6 +81,8 @@ def test_rows_that_lack_a_response_are_predicted_where_they_can_be(capsys):
         (["--predict", "unclear.csv"], "Give --decimal '.' or --decimal ','"),
         (["--cov", "matern"], "needs --nu"),
         (["--model", "sre", "--cov", "matern"], "--cov applies only to --model gp"),
+        (["--tiers", "2"], "--tiers applies only to --model selection"),
+        (["--model", "selection", "--batch-size", "2"], "needs --predict"),
         (["--nu", "2"], "--nu does not apply"),
         (["--scheme", "cp"], "Give one with --range"),
         (["--draws", "10000000000"], "the limit is"),

@@ -43,8 +43,9 @@ cdef class Sampler(Target):
     """`data` has a row for each covariate, then the response. `priors` are those of θ.
 
     The posterior lies against two walls, which the walker's coordinates follow. One interaction is
-    replaced by βh + βv + 2βd, which must be below 1/2, and the range by its share of the longest
-    at which the one site in `probe` has rᵀQ r ≤ 1. Then come log σ² and the cube root of τ².
+    replaced by the cube root of 1/2 − βh − βv − 2βd, and the range by its share of the longest at
+    which the one site in `probe` has rᵀQ r ≤ 1. Then come log σ², and τ² + bend · τ. That
+    keeps the ridge of τ² against the range straight, yet has no spike of density at zero.
     """
 
     cdef readonly Sites sites
@@ -62,7 +63,7 @@ cdef class Sampler(Target):
     cdef double[:, ::1] rows, weighted, gram
     cdef double trial[PARAMETERS]
     cdef double changes[5]
-    cdef double fine, total_share, log_prior, trial_prior
+    cdef double bend, fine, total_share, log_prior, trial_prior
     cdef Py_ssize_t interactions, summed
     cdef bint is_free[PARAMETERS]
 
@@ -77,6 +78,7 @@ cdef class Sampler(Target):
         self.sites, self.probe, self.lattice, self.data = sites, probe, sites.lattice, data
         self.coefficients, self.priors, self.variates = coefficients, priors, variates
         self.interactions, self.summed = 3 if anisotropic else 1, -1
+        self.bend = 0.3 * sqrt(priors.rows[NOISE].typical)
         for j in range(PARAMETERS):
             self.is_free[j] = priors.rows[j].kind != FIXED and not self.interactions <= j < RANGE
             self.dimension += self.is_free[j]
@@ -113,9 +115,9 @@ cdef class Sampler(Target):
             raise ValueError("theta has the wrong length")
         point = np.array(theta)
         if self.summed >= 0:
-            point[self.summed] = theta[0] + theta[1] + 2 * theta[2]
+            point[self.summed] = cbrt(0.5 - theta[0] - theta[1] - 2 * theta[2])
         point[RANGE] /= self.wall(&theta[0])
-        point[VARIANCE:] = log(theta[VARIANCE]), cbrt(theta[NOISE])
+        point[VARIANCE:] = log(theta[VARIANCE]), theta[NOISE] + self.bend * sqrt(theta[NOISE])
         return point[np.array(self.is_free, bool)]
 
     def resume(self):
@@ -288,11 +290,14 @@ cdef class Sampler(Target):
     cdef double decode(self, const double* point) noexcept nogil:
         """Put the point's θ in `trial`, and return the log prior density of the point."""
         cdef Py_ssize_t j, used = 0
-        cdef double density = 0
+        cdef double sd, slope, density = 0
         cdef double* theta = self.trial
         for j in range(PARAMETERS):
             theta[j] = point[used] if self.is_free[j] else self.priors.rows[j].a
             used += self.is_free[j]
+            if j == self.summed:
+                density += log(theta[j] * theta[j])
+                theta[j] = 0.5 - theta[j] ** 3
         if self.interactions == 1:
             theta[0] = theta[1] = theta[2] = theta[0] / 4 if self.is_free[0] else theta[0]
         elif self.summed >= 0:
@@ -306,9 +311,13 @@ cdef class Sampler(Target):
                 continue
             if j == VARIANCE:
                 theta[j] = exp(theta[j])
+            elif j == NOISE:
+                slope = sqrt(self.bend * self.bend + 4 * theta[j])
+                sd = 2 * theta[j] / (self.bend + slope)
+                theta[j], density = sd * sd if sd > 0 else 0, density - log(sd * slope)
             elif theta[j] > 0:
                 density -= log(theta[j])  # from the density of the logarithm
-                theta[j] *= self.wall(theta) if j == RANGE else theta[j] ** 2 if j == NOISE else 1
+                theta[j] *= self.wall(theta) if j == RANGE else 1
             if not 0 < theta[j] < INFINITY:
                 return -INFINITY
             density += log_prior_of_log(&self.priors.rows[j], theta[j])

@@ -5,6 +5,8 @@ import pytest
 
 import spmcmc as sp
 from spmcmc._kernels import correlation, gp_gibbs, gp_marginal, mixture, rates, triangular
+from spmcmc._kernels.coefficients import Coefficients
+from spmcmc._kernels.lattice_sites import FixedSites
 from spmcmc._kernels.metropolis import Metropolis
 from spmcmc._kernels.priors import Kind, PriorTable
 from spmcmc._kernels.variates import Variates
@@ -15,6 +17,9 @@ PROBLEM = sp.GP("z ~ 1", survey(6), XY)._problem
 PRIORS, DATA = prior_table(PROBLEM.parameters), PROBLEM.data
 CURVE, VARIATES = correlation.Curve("exponential"), Variates(np.random.default_rng(0))
 ROW, SQUARE = np.ones((1, 6)), np.asfortranarray(np.eye(3))
+LATTICE = sp.AuxiliaryLattice("z ~ 1", survey(6), XY)._problem
+SELECTION = sp.SiteSelection("z ~ 1", survey(6), XY)._problem
+RNG = np.random.default_rng(0)
 
 
 def indices(*values):
@@ -40,6 +45,12 @@ CALLS = {
     "kept": lambda: rates.sweep_rate(SQUARE, SQUARE, indices(1, 2), indices(3)),
     "sizes": lambda: rates.sweep_rate(SQUARE, SQUARE, indices(2, 2), indices(1)),
     "process": lambda: rates.OneProcess(np.ones(3)).independent_sites(np.ones(5)),
+    "coefficients": lambda: Coefficients(np.eye(2), np.eye(3), 0),
+    "nodes": lambda: FixedSites(LATTICE.layout.sites().lattice, np.zeros(1, np.intc), None),
+    "fields": lambda: LATTICE.layout.sites().project(np.ones(6), ROW),
+    "unconditioned": lambda: LATTICE.layout.sites().relax(np.zeros(LATTICE.grid.size), 1),
+    "unstarted": lambda: LATTICE.sampler(RNG).advance(ROW, 1),
+    "selection": lambda: SELECTION.kernel(SELECTION.batches[0], RNG).advance(ROW, 1),
     "root": lambda: triangular.correlation_root(np.ones(5), 3),
     "multiply": lambda: triangular.multiply_rows(SQUARE, np.ones((2, 4))),
 }

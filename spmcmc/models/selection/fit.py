@@ -46,16 +46,13 @@ class SelectionFit(Fit):
         from scipy.spatial import KDTree
 
         problem, states = self.model._problem, self._run.states
-        tier, chances = (
-            np.full(len(problem.y), np.inf),
-            np.full(len(problem.y), len(problem.batches)),
-        )
+        tier = np.full(len(problem.y), np.inf)
+        chances = np.full(len(problem.y), len(problem.batches))
         for batch in problem.batches:
             tier[batch.responses] = np.minimum(tier[batch.responses], batch.tiers)
             chances[batch.responses] -= 1
-        draws = sum(int(state["sweeps"][0]) for state in states) * np.where(
-            chances, chances, np.nan
-        )
+        sweeps = sum(int(state["sweeps"][0]) for state in states)
+        draws = sweeps * np.where(chances, chances, np.nan)
         columns = {
             "tier": np.where(np.isfinite(tier), tier, 0).astype(int),
             "frequency": sum(state["counts"] for state in states) / draws,
