@@ -109,4 +109,6 @@ class SelectionFit(Fit):
     def _description(self) -> list[str]:
         lines = super()._description()
         lines[2] += f", {describe_repeats(self._run.states)}"
+        if len(self.model._problem.batches) > 1:
+            lines.insert(3, "Each draw is an average over the batches: see fit.batches().")
         return lines
