@@ -19,6 +19,7 @@ def draw_selection(figure: Figure, table: pd.DataFrame, places: Places) -> None:
     """`table` has each site's `frequency`, which is missing for a response, and `distance`."""
     suggest_size(figure, 11, 4.6)
     sites, bars = figure.subplots(1, 2)
+    responses = places.coordinates[table["frequency"].isna().to_numpy()]
     table = table.reset_index(drop=True).dropna()
     shown = table.sort_values("frequency")  # the often chosen go on top
     frequency, own = shown["frequency"].to_numpy(), places.coordinates[shown.index]
@@ -31,6 +32,8 @@ def draw_selection(figure: Figure, table: pd.DataFrame, places: Places) -> None:
         drawn = draw_map(sites, own_places, frequency, cmap="viridis", vmin=0, vmax=top)
         bar = figure.colorbar(drawn, cax=sites.inset_axes((1.03, 0, 0.045, 1)), extend="max")
         bar.ax.tick_params(labelsize=TICK_SIZE)
+        sites.plot(*responses.T, "x", color=GREY, markersize=3, label="response")
+        sites.legend(loc="upper right", framealpha=0.8, frameon=True, fontsize=TICK_SIZE)
     sites.set_title("Share of draws that selected a site")
 
     ordered = table.sort_values("distance", kind="stable")["frequency"].to_numpy()
@@ -40,6 +43,6 @@ def draw_selection(figure: Figure, table: pd.DataFrame, places: Places) -> None:
     bars.axhline(1 / len(groups), color=GREY, linestyle="--", linewidth=1)
     bars.set(
         title="Share of all selections",
-        xlabel="Equal groups of sites, nearest to the responses first",
+        xlabel="Sites, from near the responses to far",
         xticks=np.arange(len(groups)) + 1,
     )

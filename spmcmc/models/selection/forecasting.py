@@ -158,12 +158,11 @@ def deviance(problem: Problem, draws: Array) -> Array:
 
 def leave_one_out(problem: Problem, draws: Array) -> Array:
     """The log density of each batch's each response, given its others and the selected sites."""
-    return np.hstack(
-        [
-            np.vstack(_in_batch(problem, draws, b, likelihood.leave_one_out))[:, : len(own.tiers)]
-            for b, own in enumerate(problem.batches)
-        ]
-    )
+    parts = []
+    for b, batch in enumerate(problem.batches):
+        by_draw = _in_batch(problem, draws, b, likelihood.leave_one_out)
+        parts.append([densities[0, : len(batch.responses)] for densities in by_draw])
+    return np.hstack(parts)
 
 
 def first_tier_errors(problem: Problem, draws: Array) -> Array:

@@ -8,6 +8,7 @@ from scipy.stats import multivariate_normal
 
 import spmcmc as sp
 from reference.correlation import exponential
+from spmcmc.scores import waic
 from support.data import XY, design_of, extended, short_fit, sites_of, survey
 
 WHOLE = survey(212)
@@ -58,6 +59,13 @@ def test_predictions_errors_and_deviance_average_over_the_subsets():
     assert fit.fitting_error() == pytest.approx(np.mean((ERRORS[first] - fitted) ** 2))
     logs = [multivariate_normal(*kriged(responses, z)).logpdf(ERRORS[responses]) for z in subsets]
     assert fit.dic() == pytest.approx(-2 * np.mean(logs))
+
+    def left_out(i, given):
+        mean, variance = kriged([i], given[given != i])
+        return -(np.log(2 * np.pi * variance) + (ERRORS[i] - mean) ** 2 / variance).item() / 2
+
+    pointwise = np.array([[left_out(i, u) for i in responses] for u in used])
+    assert fit.waic() == pytest.approx(waic(pointwise))
 
 
 def test_many_targets_are_fitted_in_compact_batches(tmp_path):
