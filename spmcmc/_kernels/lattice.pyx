@@ -30,7 +30,7 @@ cdef class Lattice:
         self.tents, self.work = tents, np.zeros((4, max(rows, columns) + 4))
 
     cdef double log_determinant(self, const double* theta) noexcept nogil:
-        cdef Py_ssize_t k, l, start, count
+        cdef Py_ssize_t k, col, start, count
         cdef double level, slope, total = 0
         cdef double eigenvalues[BLOCK]
         for k in range(self.rows):
@@ -39,8 +39,8 @@ cdef class Lattice:
             start = 0
             while start < self.columns:
                 count = min(<Py_ssize_t>BLOCK, self.columns - start)
-                for l in range(count):
-                    eigenvalues[l] = level - slope * self.column_cosines[start + l]
+                for col in range(count):
+                    eigenvalues[col] = level - slope * self.column_cosines[start + col]
                 total += sum_logs(count, eigenvalues)
                 start += count
         return total
@@ -67,7 +67,7 @@ cdef class Lattice:
 
         In a wide gap, updates of single nodes would take its area in sweeps to move it as a whole.
         """
-        cdef Py_ssize_t t, k, l, low, left, high, wide
+        cdef Py_ssize_t t, k, col, low, left, high, wide
         cdef double h = theta[HORIZONTAL], v = theta[VERTICAL], d = theta[DIAGONAL]
         cdef double pull, precision, step, beside, aa, asa
         cdef double* a = &self.work[0, 2]
@@ -87,10 +87,10 @@ cdef class Lattice:
                 axpy(wide + 2, a[k], corner + k * self.stride - 1, own - 1)
                 axpy(wide + 2, beside, corner + k * self.stride - 1, other - 1)
                 aa, asa = aa + a[k] * a[k], asa + a[k] * beside
-            for l in range(-1, wide + 1):
-                beside = b[l - 1] + b[l + 1]
-                pull += own[l] * (b[l] - h * beside) - other[l] * (v * b[l] + d * beside)
-                precision += b[l] * (aa * (b[l] - h * beside) - asa * (v * b[l] + d * beside))
+            for col in range(-1, wide + 1):
+                beside = b[col - 1] + b[col + 1]
+                pull += own[col] * (b[col] - h * beside) - other[col] * (v * b[col] + d * beside)
+                precision += b[col] * (aa * (b[col] - h * beside) - asa * (v * b[col] + d * beside))
             step = -pull / precision
             if variates is not None:
                 step += sqrt(theta[VARIANCE] / precision) * variates.normal()

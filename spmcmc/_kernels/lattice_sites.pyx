@@ -184,7 +184,7 @@ cdef class FixedSites(Sites):
         )
 
     cdef void sweep(self, double* z, bint heed, Variates variates) noexcept nogil:
-        cdef Py_ssize_t k, l, at, n = self.lattice.columns
+        cdef Py_ssize_t k, col, at, n = self.lattice.columns
         cdef double previous, before, sd = sqrt(self.theta[VARIANCE])
         cdef double* out = &self.work[0, 0]
         cdef double* first = &self.work[1, 0]
@@ -195,15 +195,15 @@ cdef class FixedSites(Sites):
             if variates is None:
                 memset(out, 0, n * sizeof(double))
             else:
-                for l in range(n):
-                    out[l] = sd * variates.normal()
+                for col in range(n):
+                    out[col] = sd * variates.normal()
             prepare_row(
                 n, &self.bands[0, at], self.bands.shape[1], self.lattice.stride, &self.pull[at],
                 heed, z + at, out, first, second,
             )
-            for l in range(n):
-                previous, before = out[l] - second[l] * before - first[l] * previous, previous
-                z[at + l] = previous
+            for col in range(n):
+                previous, before = out[col] - second[col] * before - first[col] * previous, previous
+                z[at + col] = previous
 
 
 cdef class FullSites(Sites):
@@ -236,7 +236,7 @@ cdef class FullSites(Sites):
             self.diagonal, self.product = np.ones(self.lattice.size), np.zeros(self.count)
 
     cdef Py_ssize_t weigh(self, const double* theta, Py_ssize_t block) noexcept nogil:
-        cdef Py_ssize_t i, k, l, site, rows = self.lattice.rows, columns = self.lattice.columns
+        cdef Py_ssize_t i, k, col, site, rows = self.lattice.rows, columns = self.lattice.columns
         cdef double dy, rate = 1 / theta[RANGE]
         cdef double* w
         cdef double* r
@@ -248,9 +248,9 @@ cdef class FullSites(Sites):
         memset(&self.correlations[0], 0, (self.high + 2) * (self.wide + 2) * sizeof(double))
         for i in range(Sites.weigh(self, theta, block)):
             site = self.first + i
-            k, l = self.nodes[site] // self.lattice.stride, self.nodes[site] % self.lattice.stride
+            k, col = self.nodes[site] // self.lattice.stride, self.nodes[site] % self.lattice.stride
             self.lows[site] = min(max(k - 2 - self.up, 0), rows - self.high)
-            self.lefts[site] = min(max(l - 2 - self.across, 0), columns - self.wide)
+            self.lefts[site] = min(max(col - 2 - self.across, 0), columns - self.wide)
             for k in range(self.high):
                 r = &self.correlations[(k + 1) * (self.wide + 2) + 1]
                 dy = (self.lows[site] + k - self.positions[site, 0]) * self.lattice.height * rate
@@ -280,7 +280,7 @@ cdef class FullSites(Sites):
             out[i] = self.weighted(&self.weights[i * self.high * self.wide], self.first + i, z)
 
     cdef void condition(self, const double* theta, const double* y) noexcept nogil:
-        cdef Py_ssize_t i, k, l, block, area
+        cdef Py_ssize_t i, k, col, block, area
         cdef double* diagonal
         cdef double* w = &self.kept[0]
         memmove(self.theta, theta, sizeof(self.theta))
@@ -296,12 +296,12 @@ cdef class FullSites(Sites):
         for i in range(self.count):
             diagonal = &self.diagonal[node_at(self.lattice, self.lows[i], self.lefts[i])]
             for k in range(self.high):
-                for l in range(self.wide):
-                    diagonal[k * self.lattice.stride + l] += self.precisions[i] * w[l] * w[l]
+                for col in range(self.wide):
+                    diagonal[k * self.lattice.stride + col] += self.precisions[i] * w[col] * w[col]
                 w += self.wide
 
     cdef void sweep(self, double* z, bint heed, Variates variates) noexcept nogil:
-        cdef Py_ssize_t i, k, l, row, at, left, right, rows = self.lattice.rows
+        cdef Py_ssize_t i, k, col, row, at, left, right, rows = self.lattice.rows
         cdef Py_ssize_t columns = self.lattice.columns
         cdef double pull, step
         cdef double* theta = self.theta
@@ -311,14 +311,15 @@ cdef class FullSites(Sites):
         for i in range(self.count):
             self.errors[i] = heed * self.y[i] - self.weighted(&self.kept[i * area], i, z)
         for k in range(rows):
-            for l in range(columns):
-                at, left, right = node_at(self.lattice, k, l), l - self.across, l + self.across + 1
+            for col in range(columns):
+                at = node_at(self.lattice, k, col)
+                left, right = col - self.across, col + self.across + 1
                 multiply_row(1, self.lattice.stride, theta[0], theta[1], theta[2], z + at, &pull)
                 pull = -pull
                 for row in range(max(k - self.up, 0), min(k + self.up + 1, rows)):
                     for i in range(self.begin(row, left), self.begin(row, right)):
                         self.product[i] = self.kept[
-                            i * area + (k - self.lows[i]) * self.wide + l - self.lefts[i]
+                            i * area + (k - self.lows[i]) * self.wide + col - self.lefts[i]
                         ]
                         pull += self.product[i] * self.precisions[i] * self.errors[i]
                 step = pull / self.diagonal[at]

@@ -29,13 +29,13 @@ cdef class Walker:
 
     cdef void update(self, Target target, double density, int count, Variates v) noexcept nogil:
         """`density` is the target's at `point`."""
-        cdef Py_ssize_t j
+        cdef Py_ssize_t j, _step
         self.density = density
         if self.searching:
             for j in range(self.dimension * ((count + 1) // 2)):
                 self.search(target, j % self.dimension, v)
         elif self.dimension:
-            for j in range(count):
+            for _step in range(count):
                 self.step(target, v)
 
     cdef void search(self, Target target, Py_ssize_t j, Variates v) noexcept nogil:

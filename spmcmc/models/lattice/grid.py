@@ -73,7 +73,8 @@ class Layout:
 
     def sites(self, with_tents: bool = False) -> Sites:
         tents = self._tents if with_tents and not self.is_full else np.empty((0, 3), np.intc)
-        lattice = Lattice(*self.grid.padded, *self.grid.spacing, tents)
+        height, width = self.grid.spacing
+        lattice = Lattice(*self.grid.padded, height, width, tents)
         if self.is_full:
             positions = np.ascontiguousarray(self.grid.positions(self.plane))
             return FullSites(lattice, self._nodes, positions)
@@ -99,11 +100,11 @@ class Layout:
         below = occupied.cumsum(axis=0, dtype=np.intc).cumsum(axis=1, dtype=np.intc)
         tents, radius = [np.empty((0, 3))], SMALLEST_TENT
         while radius < max(rows, columns):
-            k, l = np.mgrid[radius // 2 : rows : radius, radius // 2 : columns : radius]  # noqa: E741
+            k, j = np.mgrid[radius // 2 : rows : radius, radius // 2 : columns : radius]
             low, high = np.maximum(k - radius, 0), np.minimum(k + radius + 1, rows)
-            left, right = np.maximum(l - radius, 0), np.minimum(l + radius + 1, columns)
+            left, right = np.maximum(j - radius, 0), np.minimum(j + radius + 1, columns)
             empty = below[high, right] + below[low, left] == below[low, right] + below[high, left]
-            tents.insert(0, np.column_stack([k[empty], l[empty], np.full(empty.sum(), radius)]))
+            tents.insert(0, np.column_stack([k[empty], j[empty], np.full(empty.sum(), radius)]))
             radius *= 2
         return np.ascontiguousarray(np.vstack(tents), np.intc)
 

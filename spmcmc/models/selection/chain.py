@@ -123,7 +123,8 @@ class SelectionChain:
                 turn[:, b, : rows.shape[1]] = rows
         self._remember(whole[max(-self._done, 0) :])
         self._latest, self._done = whole[-1].copy(), self._done + sweeps
-        return sum(whole[:, b, :width] for b in range(len(self._walks))) / len(self._walks)
+        total = sum(whole[:, b, :width] for b in range(len(self._walks)))  # always in this order
+        return np.asarray(total / len(self._walks))
 
     def _remember(self, whole: Array) -> None:
         chosen = whole[:, :, self._width :]
