@@ -18,6 +18,8 @@ from spmcmc.inputs.fields import period_differences
 from spmcmc.inputs.files import read_table
 from spmcmc.models.anova.model import SpatialANOVA
 from spmcmc.models.gp.model import GP
+from spmcmc.models.lattice.model import AuxiliaryLattice
+from spmcmc.models.selection.model import SiteSelection
 from spmcmc.models.sre.estimate import Estimate, covariance_loss
 from spmcmc.models.sre.model import SRE
 from spmcmc.prediction import Prediction
@@ -31,6 +33,7 @@ __version__ = "0.1.0"
 __all__ = [
     "GP",
     "SRE",
+    "AuxiliaryLattice",
     "ConvergenceWarning",
     "Equicorrelated",
     "Estimate",
@@ -41,6 +44,7 @@ __all__ = [
     "Matern",
     "PoweredExponential",
     "Prediction",
+    "SiteSelection",
     "SpatialANOVA",
     "Spherical",
     "SquaredExponential",

@@ -4,7 +4,13 @@ import pytest
 
 import spmcmc as sp
 
-MODELS = {"GP": sp.GP, "SRE": sp.SRE, "SpatialANOVA": sp.SpatialANOVA}
+MODELS = {
+    "GP": sp.GP,
+    "SRE": sp.SRE,
+    "AuxiliaryLattice": sp.AuxiliaryLattice,
+    "SiteSelection": sp.SiteSelection,
+    "SpatialANOVA": sp.SpatialANOVA,
+}
 # These take a row for each site and cell, so test_factorial.py holds them to the same promises.
 FACTORIAL = {"SpatialANOVA"}
 

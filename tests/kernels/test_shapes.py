@@ -5,8 +5,10 @@ import pytest
 
 import spmcmc as sp
 from spmcmc._kernels import anova, correlation, gp_gibbs, gp_marginal, mixture, rates, triangular
+from spmcmc._kernels.coefficients import Coefficients
 from spmcmc._kernels.covariance import Covariance
 from spmcmc._kernels.hidden import Sweeper
+from spmcmc._kernels.lattice_sites import FixedSites
 from spmcmc._kernels.metropolis import Metropolis
 from spmcmc._kernels.priors import Kind, PriorTable
 from spmcmc._kernels.quadrature import Quadrature
@@ -21,6 +23,9 @@ CURVE, VARIATES = correlation.Curve("exponential"), Variates(np.random.default_r
 COUNTS = model_of("poisson", counts("poisson", 9))
 ROWS, (CHAIN,) = COUNTS._response.data, COUNTS._chains([np.random.default_rng(0)], scheme="asis")
 ROW, SQUARE = np.ones((1, 6)), np.asfortranarray(np.eye(3))
+LATTICE = sp.AuxiliaryLattice("z ~ 1", survey(6), XY)._problem
+SELECTION = sp.SiteSelection("z ~ 1", survey(6), XY)._problem
+RNG = np.random.default_rng(0)
 
 
 def indices(*values):
@@ -52,6 +57,12 @@ CALLS = {
     "stretches": lambda: anova.EffectsPrior(
         [Covariance(SQUARE)], ROW, indices(0, 6), indices(0, 1), indices(0, 1, 3)
     ),
+    "coefficients": lambda: Coefficients(np.eye(2), np.eye(3), 0),
+    "nodes": lambda: FixedSites(LATTICE.layout.sites().lattice, np.zeros(1, np.intc), None),
+    "fields": lambda: LATTICE.layout.sites().project(np.ones(6), ROW),
+    "unconditioned": lambda: LATTICE.layout.sites().relax(np.zeros(LATTICE.grid.size), 1),
+    "unstarted": lambda: LATTICE.sampler(RNG).advance(ROW, 1),
+    "selection": lambda: SELECTION.kernel(SELECTION.batches[0], RNG).advance(ROW, 1),
     "root": lambda: triangular.correlation_root(np.ones(5), 3),
     "starts": lambda: ROWS.part(indices(0, 1), indices(1, 2), indices(0, 1)),
     "hidden": lambda: ROWS.likelihood().at(np.ones(8), 1),
