@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,8 @@ from spmcmc.inputs.checks import Array
 from spmcmc.inputs.resources import memory_limit, serial_blas, thread_count
 from spmcmc.inputs.tables import positions_by_code
 from spmcmc.models.gp.problem import Problem
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -32,20 +35,16 @@ class Conditioned:
     coef_root: Array  # a factor of the coefficients' covariance, with zero rows for fixed ones
 
 
-def for_each_distinct(problem: Problem, draws: Array, work: Callable[[Conditioned], None]) -> None:
-    """Call `work` from several threads. It must not keep its argument, whose arrays are reused."""
-    q, n = problem.design.shape[1], len(problem.y)
-    _, group = np.unique(np.nan_to_num(draws[:, q:]), axis=0, return_inverse=True)
-    groups = positions_by_code(group.ravel())
-    threads = thread_count(None, min(len(groups), max(1, int(memory_limit() / (24 * n**2)))))
-    marginals = [problem.dense_marginal() for _ in range(threads)]
+def in_threads(work: Callable[[T], None], items: Sequence[T], threads: int | None = None) -> None:
+    """Call `work` on each item. After an error or an interrupt, no further item is begun."""
+    threads = thread_count(threads, len(items))
     stop = threading.Event()
 
     def share(thread: int) -> None:
         with serial_blas():
-            for rows in groups[thread::threads]:
+            for item in items[thread::threads]:
                 if not stop.is_set():
-                    work(_condition(problem, marginals[thread], draws[rows[0]], rows))
+                    work(item)
 
     pool = ThreadPoolExecutor(threads)
     try:
@@ -53,6 +52,24 @@ def for_each_distinct(problem: Problem, draws: Array, work: Callable[[Conditione
     finally:
         stop.set()
         pool.shutdown(wait=False)
+
+
+def for_each_distinct(problem: Problem, draws: Array, work: Callable[[Conditioned], None]) -> None:
+    """Call `work` from several threads. It must not keep its argument, whose arrays are reused."""
+    q, n = problem.design.shape[1], len(problem.y)
+    _, group = np.unique(np.nan_to_num(draws[:, q:]), axis=0, return_inverse=True)
+    groups = positions_by_code(group.ravel())
+    threads = thread_count(None, min(len(groups), max(1, int(memory_limit() / (24 * n**2)))))
+    marginals = [problem.dense_marginal() for _ in range(threads)]
+
+    def share(rows: NDArray[np.intp]) -> None:
+        marginal = marginals.pop()
+        try:
+            work(_condition(problem, marginal, draws[rows[0]], rows))
+        finally:
+            marginals.append(marginal)
+
+    in_threads(share, groups, threads)
 
 
 def _condition(

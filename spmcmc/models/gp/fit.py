@@ -43,5 +43,6 @@ class GPFit(Fit):
 
         Unknown variances and ranges are held at their posterior median.
         """
+        self.model._require_exact("convergence_rates")
         medians = np.median(self._run.draws, axis=(0, 1))
         return compare_schemes(self.model._problem, medians, "posterior median")

@@ -16,7 +16,7 @@ from spmcmc.inputs.formula import find_term
 from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.sites import spacing_and_diameter
 from spmcmc.models.base import Chain, Mixture, Model, Regions
-from spmcmc.models.gp import kriging, likelihood
+from spmcmc.models.gp import kriging, likelihood, vecchia, vecchia_kriging
 from spmcmc.models.gp.fit import GPFit
 from spmcmc.models.gp.gibbs import gibbs_chains
 from spmcmc.models.gp.problem import Problem, Process
@@ -32,7 +32,8 @@ if TYPE_CHECKING:
 
 SCHEMES = ("collapsed", *GIBBS_SCHEMES)
 GIBBS_WARMUP = 1000
-_SMALLER = "Use sp.SRE, which takes millions of rows, or fit a random subset."
+MOST_NEIGHBORS = 300
+_SMALLER = "Pass neighbors=15 for the nearest-neighbour likelihood, or use sp.SRE."
 
 
 class GP(Model):
@@ -52,7 +53,8 @@ class GP(Model):
     lonlat : whether `coords` are longitude and latitude in degrees. Ranges are then kilometres.
     cov : the correlation of every process, or a dict of them by term.
     varying : the terms whose coefficients vary.
-    neighbors : must be None, for the exact likelihood.
+    neighbors : None for the exact likelihood, whose time grows as n³. A number, such as 15, takes
+        each row given only that many near it (Vecchia 1988), in a time that grows as n.
     """
 
     _most_coords = 3
@@ -68,10 +70,9 @@ class GP(Model):
         lonlat: bool = False,
         cov: Correlation | Mapping[str, Correlation] = Exponential(),  # noqa: B008 (it is frozen)
         varying: str | Sequence[str] = ("Intercept",),
-        neighbors: None = None,
+        neighbors: int | None = None,
     ):
-        if neighbors is not None:
-            raise NotImplementedError("neighbors must be None: GP has only the exact likelihood.")
+        self.neighbors = None if neighbors is None else whole_number(neighbors, "neighbors")
         super().__init__(formula, data, coords, lonlat)
         self.varying = self._varying_terms(varying)
         given = self._correlations(cov)
@@ -84,6 +85,14 @@ class GP(Model):
         }
         processes = [Process(term, self.terms.index(term), self.cov[term]) for term in self.varying]
         self._problem = Problem(self._design, self._y, self._points, processes, self._parameters)
+        # Each pair of modules has the same functions, for its own kind of problem.
+        self._kriging: Any = kriging
+        self._likelihood: Any = likelihood
+        if self.neighbors is not None:
+            if not processes:
+                raise ValueError("neighbors needs a varying term. Name one, or leave neighbors out.")
+            self._problem = vecchia.NeighborProblem.of(self._problem, self.neighbors)
+            self._kriging, self._likelihood = vecchia_kriging, vecchia
 
     @suggests_keywords
     def sample(
@@ -153,6 +162,7 @@ class GP(Model):
 
         Unknown variances and ranges are held at their posterior mode.
         """
+        self._require_exact("convergence_rates")
         return compare_schemes(self._problem, typical_values(self._problem), "posterior mode")
 
     def _varying_terms(self, varying: Any) -> tuple[str, ...]:
@@ -215,7 +225,10 @@ class GP(Model):
         return Parameter("range", "range", prior, math.exp(prior.mu), prior.sigma, "varying", term)
 
     def _check_scheme(self, scheme: str, chains: int) -> None:
-        one_of(scheme, SCHEMES, "scheme")
+        if one_of(scheme, SCHEMES, "scheme") != "collapsed":
+            self._require_exact(f"scheme={scheme!r}")
+        if self.neighbors is not None:
+            return self._require_room_for_neighbors(self.neighbors, chains * (len(self.terms) + 1))
         unknown = [process.term for process in self._problem.processes if process.samples_range]
         if scheme != "collapsed" and unknown:
             raise ValueError(
@@ -232,14 +245,40 @@ class GP(Model):
             f"Use fewer chains. Otherwise: {_SMALLER}" if factors > 1 else _SMALLER,
         )
 
+    def _require_exact(self, what: str) -> None:
+        if self.neighbors is not None:
+            raise ValueError(
+                f"{what} needs the exact likelihood, since only the collapsed sampler takes "
+                "neighbors. Leave one or the other out."
+            )
+
+    def _require_room_for_neighbors(self, neighbors: int, columns: int) -> None:
+        if min(neighbors, self.n_observed - 1) > MOST_NEIGHBORS:
+            raise ValueError(
+                f"neighbors may be at most {MOST_NEIGHBORS}, not {neighbors:,}. Time grows as its "
+                "cube, and from 10 to 30 is usually enough."
+            )
+        require_memory(
+            self.n_observed * (2.0 * min(neighbors, self.n_observed) + 30 + columns),
+            f"A GP with {neighbors} neighbors on {self.n_observed:,} observations",
+            "Use fewer neighbors or chains, or sp.SRE.",
+        )
+
     def _refuse_oversized(self) -> None:
+        if self.neighbors is not None:
+            return self._require_room_for_neighbors(self.neighbors, 0)
         work = f"An exact GP on {self.n_observed:,} observations"
         require_memory(1.5 * self.n_observed**2, work, _SMALLER)
 
     def _settings(self) -> dict[str, Any]:
         known_elsewhere = [p for p in self._parameters if p.name == "range" and p.fixed]
         priors = as_settings(p for p in self._parameters if p not in known_elsewhere)
-        return {"priors": priors, "lonlat": self.lonlat, "cov": self.cov, "varying": self.varying}
+        own = {"priors": priors, "lonlat": self.lonlat, "cov": self.cov, "varying": self.varying}
+        return own if self.neighbors is None else {**own, "neighbors": self.neighbors}
+
+    def _describe_data(self) -> str:
+        given = "" if self.neighbors is None else f"; {self.neighbors} neighbors"
+        return super()._describe_data() + given
 
     def _chains(self, generators: Sequence[np.random.Generator], **options: Any) -> list[Chain]:
         problem = self._problem
@@ -268,25 +307,27 @@ class GP(Model):
         return kriging.Targets(self._system.points(table), design)
 
     def _predictive(self, draws: Array, table: pd.DataFrame, kind: str) -> Iterator[Mixture]:
-        return kriging.marginals(self._problem, draws, self._targets(table), kind == "response")
+        targets = self._targets(table)
+        return self._kriging.marginals(self._problem, draws, targets, kind == "response")
 
     def _surface(self, draws: Array, table: pd.DataFrame, term: str) -> Iterator[Mixture]:
-        return kriging.marginals(self._problem, draws, self._surface_targets(table, term), False)
+        targets = self._surface_targets(table, term)
+        return self._kriging.marginals(self._problem, draws, targets, False)
 
     def _predictive_averages(
         self, draws: Array, table: pd.DataFrame, kind: str, regions: Regions
     ) -> Iterator[Mixture]:
         targets = self._targets(table)
-        yield kriging.averages(self._problem, draws, targets, kind == "response", regions)
+        yield self._kriging.averages(self._problem, draws, targets, kind == "response", regions)
 
     def _simulate(
         self, draws: Array, table: Any, kind: str, rng: np.random.Generator, regions: Regions
     ) -> Array:
-        targets = self._targets(table)
-        return kriging.simulate(self._problem, draws, targets, kind == "response", rng, regions)
+        targets, noise = self._targets(table), kind == "response"
+        return self._kriging.simulate(self._problem, draws, targets, noise, rng, regions)
 
     def _deviance(self, draws: Array) -> Array:
-        return likelihood.deviance(self._problem, draws)
+        return self._likelihood.deviance(self._problem, draws)
 
     def _pointwise_log_likelihood(self, draws: Array) -> Array:
-        return likelihood.leave_one_out(self._problem, draws)
+        return self._likelihood.leave_one_out(self._problem, draws)

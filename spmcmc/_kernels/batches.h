@@ -1,0 +1,138 @@
+/* Many small regressions at once. One is too small to fill a vector register, so each number here
+   is a run of BATCH, one for each regression, and every loop over a run is a few vector operations.
+   Symmetric matrices keep their lower triangle, row after row. */
+#ifndef SPMCMC_BATCHES_H
+#define SPMCMC_BATCHES_H
+
+#include "vector_loops.h"
+
+#define BATCH 16
+/* A loop that has been unrolled is no longer recognised as a vector operation. */
+#if defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 8
+#define EACH _Pragma("GCC ivdep") _Pragma("GCC unroll 2") for (int l = 0; l < BATCH; l++)
+#else
+#define EACH for (int l = 0; l < BATCH; l++)
+#endif
+/* A variable with less than this share of its variance left adds only rounding error. */
+#define NEGLIGIBLE 1e-13
+
+typedef double run[BATCH];
+
+static inline ptrdiff_t row_start(ptrdiff_t i) { return (i * (i + 1)) >> 1; }
+
+/* Write each lane's record as `stride` runs. Below, a variable's runs are `stride` from the next's. */
+static inline void batch_transpose(ptrdiff_t stride, const double *const *records, double *out) {
+    for (int l = 0; l < BATCH; l += 4) {
+        const double *a = records[l], *b = records[l + 1], *c = records[l + 2], *d = records[l + 3];
+        for (ptrdiff_t k = 0; k < stride; k++) {
+            double first = a[k], second = b[k], third = c[k], fourth = d[k];
+            double *to = out + k * BATCH + l;
+            to[0] = first, to[1] = second, to[2] = third, to[3] = fourth;
+        }
+    }
+}
+
+/* From three coordinates each. The triangle that is written has no diagonal. */
+WIDE static void batch_distances(
+    ptrdiff_t size, ptrdiff_t stride, const double *points, double *distances
+) {
+    run *out = (run *)distances;
+    for (ptrdiff_t i = 1; i < size; i++) {
+        const run *a = (const run *)points + i * stride;
+        for (const run *b = (const run *)points; b < a; b += stride, out++) {
+            EACH {
+                double dx = a[0][l] - b[0][l], dy = a[1][l] - b[1][l], dz = a[2][l] - b[2][l];
+                (*out)[l] = sqrt(dx * dx + dy * dy + dz * dz);
+            }
+        }
+    }
+}
+
+/* A = variance D R D, plus what A held if `adding`. R is laid out as the distances are. */
+WIDE static void batch_covariance(
+    ptrdiff_t size, ptrdiff_t stride, double variance, const double *loadings,
+    const double *correlations, int adding, double *matrix
+) {
+    const run *d = (const run *)loadings, *r = (const run *)correlations;
+    run *a = (run *)matrix, scale;
+    for (ptrdiff_t i = 0; i < size; i++, a++) {
+        EACH scale[l] = variance * d[i * stride][l];
+        for (ptrdiff_t j = 0; j < i; j++, a++, r++) {
+            /* As in add_weighted, products of tiny correlations would be slow subnormals. */
+            if (adding) {
+                EACH (*a)[l] += scale[l] * d[j * stride][l] * ((*r)[l] < 1e-30 ? 0.0 : (*r)[l]);
+            } else {
+                EACH (*a)[l] = scale[l] * d[j * stride][l] * ((*r)[l] < 1e-30 ? 0.0 : (*r)[l]);
+            }
+        }
+        EACH (*a)[l] = (adding ? (*a)[l] : 0.0) + scale[l] * d[i * stride][l];
+    }
+}
+
+/* Regress the last variable on the others, for the covariance A + noise diag(noisy).
+
+   A becomes U = L D, where L D L' is that covariance. `weights` gets the coefficients and then the
+   residual variance, which is zero if it is negligible. `work` holds 2 size runs. */
+WIDE static void batch_regress(
+    ptrdiff_t size, ptrdiff_t stride, double noise, const double *noisy, double *matrix,
+    double *work, double *weights
+) {
+    const run *has_noise = (const run *)noisy;
+    run *a = (run *)matrix, *inverse = (run *)work, *scaled = inverse + size, *b = (run *)weights;
+    run s0, s1, s2, s3;
+    const ptrdiff_t last = size - 1;
+    for (ptrdiff_t j = 0; j < size; j++) {
+        run *own = a + row_start(j);
+        EACH s0[l] = s1[l] = own[j][l] + noise * has_noise[j * stride][l];
+        for (ptrdiff_t k = 0; k < j; k++) {
+            EACH {
+                scaled[k][l] = own[k][l] * inverse[k][l];
+                s0[l] -= own[k][l] * scaled[k][l];
+            }
+        }
+        EACH {
+            b[last][l] = s0[l] > NEGLIGIBLE * s1[l] ? s0[l] : 0.0;
+            inverse[j][l] = s0[l] > NEGLIGIBLE * s1[l] ? 1.0 / s0[l] : 0.0;
+        }
+        ptrdiff_t i = j + 1;
+        for (; i + 4 <= size; i += 4) { /* four sums at once hide the latency of each */
+            run *r0 = a + row_start(i), *r1 = r0 + i + 1, *r2 = r1 + i + 2, *r3 = r2 + i + 3;
+            EACH s0[l] = r0[j][l], s1[l] = r1[j][l], s2[l] = r2[j][l], s3[l] = r3[j][l];
+            for (ptrdiff_t k = 0; k < j; k++) {
+                EACH {
+                    s0[l] -= r0[k][l] * scaled[k][l], s1[l] -= r1[k][l] * scaled[k][l];
+                    s2[l] -= r2[k][l] * scaled[k][l], s3[l] -= r3[k][l] * scaled[k][l];
+                }
+            }
+            EACH r0[j][l] = s0[l], r1[j][l] = s1[l], r2[j][l] = s2[l], r3[j][l] = s3[l];
+        }
+        for (; i < size; i++) {
+            run *r0 = a + row_start(i);
+            EACH s0[l] = r0[j][l];
+            for (ptrdiff_t k = 0; k < j; k++) EACH s0[l] -= r0[k][l] * scaled[k][l];
+            EACH r0[j][l] = s0[l];
+        }
+    }
+    memcpy(b, a + row_start(last), last * sizeof(run));
+    for (ptrdiff_t i = last - 1; i >= 0; i--) {
+        const run *row = a + row_start(i);
+        EACH s0[l] = b[i][l] *= inverse[i][l];
+        for (ptrdiff_t k = i - 1; k >= 0; k--) EACH b[k][l] -= row[k][l] * s0[l];
+    }
+}
+
+/* For each column of values, the last variable less the weighted sum of the others. */
+WIDE static void batch_residuals(
+    ptrdiff_t size, ptrdiff_t stride, ptrdiff_t columns, const double *weights,
+    const double *values, double *residuals
+) {
+    const run *b = (const run *)weights, *v = (const run *)values;
+    run *out = (run *)residuals, sum;
+    for (ptrdiff_t c = 0; c < columns; c++) {
+        EACH sum[l] = v[(size - 1) * stride + c][l];
+        for (ptrdiff_t k = 0; k < size - 1; k++) EACH sum[l] -= b[k][l] * v[k * stride + c][l];
+        EACH out[c][l] = sum[l];
+    }
+}
+
+#endif
