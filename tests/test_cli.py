@@ -40,6 +40,15 @@ def test_fit_writes_what_python_would_give(folder, capsys):
     assert "coef[a]" in capsys.readouterr().out
 
 
+def test_too_many_rows_for_an_exact_gp_are_fitted_with_neighbors(capsys, monkeypatch):
+    survey(900).to_csv("data.csv", index=False)
+    monkeypatch.setenv("SPMCMC_MEMORY_GB", "0.005")
+    assert main(FIT) == 1
+    assert "Pass --neighbors 15" in capsys.readouterr().err
+    assert main([*FIT, "--neighbors", "4", "--draws", "10", "--warmup", "0", "--chains", "1"]) == 0
+    assert sp.load("out/fit.nc").model.neighbors == 4
+
+
 def test_the_spatial_random_effects_model():
     assert main([*FIT, "--model", "sre", "--resolutions", "1", "--noise-variance", "0.2"]) == 0
     model = sp.load("out/fit.nc").model

@@ -30,7 +30,7 @@ from spmcmc.storage.writing import as_csv, atomically, beside
 OUTPUTS = ("fit.nc", "summary.csv", "predictions.csv", "map.png", "trace.png", "density.png")
 INVERSES = {"exp": np.exp, "expm1": np.expm1, "square": np.square}
 OWN_OPTIONS = {
-    "gp": ("varying", "cov", "range", "nu", "power", "rho", "scheme"),
+    "gp": ("varying", "cov", "range", "nu", "power", "rho", "scheme", "neighbors"),
     "sre": ("resolutions", "weights", "noise_variance"),
 }
 READING = ("sheet", "encoding", "delimiter", "decimal", "header_line", "missing")
@@ -69,6 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rho", type=float, help="the correlation of the equicorrelated family")
 
     add("--scheme", choices=SCHEMES, help="all but the default, collapsed, need --range")
+    add("--neighbors", type=int, metavar="M", help="for large data, such as 15 (default: exact)")
 
     add = parser.add_argument_group("sampling").add_argument
     add("--draws", type=int, default=1000, metavar="N", help="from each chain (default: 1000)")
@@ -98,6 +99,7 @@ def with_flags(message: str) -> str:
     message = message.replace("lonlat=True", "--lonlat").replace(
         "use lonlat=False", "drop --lonlat"
     )
+    message = message.replace("neighbors=", "--neighbors ").replace("use sp.SRE", "use --model sre")
     return re.sub(
         rf"\b({'|'.join(READING)}|scheme)=(')?",
         lambda match: f"--{match[1].replace('_', '-')}" + (" '" if match[2] else ""),
@@ -141,7 +143,8 @@ def _model(options: argparse.Namespace, data: pd.DataFrame) -> Any:
     common = options.formula, data, options.coords
     if options.model == "gp":
         varying = ["Intercept"] if options.varying is None else options.varying
-        return sp.GP(*common, lonlat=options.lonlat, cov=_correlation(options), varying=varying)
+        cov, neighbors = _correlation(options), options.neighbors
+        return sp.GP(*common, lonlat=options.lonlat, cov=cov, varying=varying, neighbors=neighbors)
     priors = {} if options.noise_variance is None else {"noise_variance": options.noise_variance}
     basis = sp.basis.Bisquare(options.resolutions)
     return sp.SRE(

@@ -1,10 +1,13 @@
 """The contract that every model keeps. A new model joins by adding itself to MODELS."""
 
+import functools
+
 import pytest
 
 import spmcmc as sp
 
 MODELS = {"GP": sp.GP, "SRE": sp.SRE}
+MODELS["GPNeighbors"] = functools.partial(sp.GP, neighbors=6)
 
 
 @pytest.fixture(params=MODELS)

@@ -147,7 +147,7 @@ def test_three_rows_are_predicted_as_in_the_whole(build, terms):
 
 
 def test_joint_draws_at_targets_that_coincide(build, model_name):
-    smooth = {"cov": sp.SquaredExponential(2.0)} if model_name == "GP" else {}
+    smooth = {"cov": sp.SquaredExponential(2.0)} if model_name.startswith("GP") else {}
     fit = short_fit(build("z ~ a", TABLE, XY, **smooth), 100)
     targets = pd.concat([TABLE, TABLE[:5]])
     draws = fit.simulate(targets, 2000, kind="mean", seed=1)

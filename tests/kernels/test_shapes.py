@@ -5,6 +5,7 @@ import pytest
 
 import spmcmc as sp
 from spmcmc._kernels import correlation, gp_gibbs, gp_marginal, mixture, rates, triangular
+from spmcmc._kernels.gp_neighbors import NeighborMarginal, Regressions
 from spmcmc._kernels.metropolis import Metropolis
 from spmcmc._kernels.priors import Kind, PriorTable
 from spmcmc._kernels.variates import Variates
@@ -15,6 +16,8 @@ PROBLEM = sp.GP("z ~ 1", survey(6), XY)._problem
 PRIORS, DATA = prior_table(PROBLEM.parameters), PROBLEM.data
 CURVE, VARIATES = correlation.Curve("exponential"), Variates(np.random.default_rng(0))
 ROW, SQUARE = np.ones((1, 6)), np.asfortranarray(np.eye(3))
+POINTS, MEMBERS = np.ones((9, 7)), np.zeros((9, 2), np.intc)
+REGRESSIONS = Regressions([CURVE], POINTS, MEMBERS)
 
 
 def indices(*values):
@@ -29,6 +32,10 @@ CALLS = {
     "prior": lambda: PriorTable([(Kind.FLAT, 0, 0, 1, 1)]),
     "diagonal": lambda: gp_marginal.DiagonalMarginal(DATA, PRIORS, 1, np.ones(5)),
     "dense": lambda: gp_marginal.DenseMarginal(DATA, PRIORS, [CURVE], [np.ones(20)], ROW),
+    "members": lambda: Regressions([CURVE], POINTS, MEMBERS + 9),
+    "neighbors": lambda: NeighborMarginal(DATA, PRIORS, REGRESSIONS),
+    "errors": lambda: REGRESSIONS.errors(np.ones((2, 4)), np.ones((2, 9)), np.ones((2, 8))),
+    "correlate": lambda: REGRESSIONS.correlate(np.ones((2, 3)), np.ones((2, 9))),
     "likelihood": lambda: PROBLEM.marginal().log_likelihood(np.ones(3)),
     "density": lambda: PROBLEM.marginal().log_density(np.ones(9)),
     "column": lambda: gp_gibbs.Gibbs("cp", DATA, PRIORS, [1], ROW, ROW, None, None, VARIATES),

@@ -37,6 +37,17 @@ def universal_kriging(sigma, x, y, cross, new_x, new_covariance):
     return mean, new_covariance - weights @ cross.T + left @ spread @ left.T
 
 
+def vecchia_covariance(sigma, pooling, neighbours, noise):
+    """The covariance implied by taking each pooled row given only its `neighbours`."""
+    pooled = pooling @ sigma @ pooling.T
+    root = np.eye(len(pooled))
+    for i, given in enumerate(neighbours):
+        root[i, given] = -solve(pooled[np.ix_(given, given)], pooled[given, i])
+        root[i] /= np.sqrt(root[i] @ pooled[i])
+    rest = np.eye(len(sigma)) - pooling.T @ pooling
+    return inv(pooling.T @ root.T @ root @ pooling + rest / noise)
+
+
 def sweep(scheme, x, y, correlations, theta, beta, variances, noise, m, v, normals):
     """θ and the non-centred β after appendix 2's normal steps. `normals` is an iterator."""
     (n, p), theta, beta = x.shape, theta.copy(), beta.copy()

@@ -90,7 +90,9 @@ class GP(Model):
         self._likelihood: Any = likelihood
         if self.neighbors is not None:
             if not processes:
-                raise ValueError("neighbors needs a varying term. Name one, or leave neighbors out.")
+                raise ValueError(
+                    "neighbors needs a varying term. Name one, or leave neighbors out."
+                )
             self._problem = vecchia.NeighborProblem.of(self._problem, self.neighbors)
             self._kriging, self._likelihood = vecchia_kriging, vecchia
 

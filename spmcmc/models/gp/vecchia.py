@@ -120,7 +120,7 @@ class NeighborProblem(Problem):
 
     @cached_property
     def rotated(self) -> Array:
-        """[X y] after a rotation: the pooled rows, then the rest squeezed into a few, then zeros."""
+        """[X y] after a rotation: the pooled rows, the rest squeezed into a few, then zeros."""
         pooled_rows = self.graph.pooling @ self.data
         rotated, count = np.zeros_like(self.data), len(pooled_rows)
         rotated[:count] = pooled_rows

@@ -83,7 +83,9 @@ class _Sequence:
         return list(slices(len(draws), min(VALUES_PER_CALL // len(self.rows), len(draws) // 8)))
 
 
-def _means(problem: NeighborProblem, draws: Array, targets: Targets) -> Iterator[tuple[slice, Array]]:
+def _means(
+    problem: NeighborProblem, draws: Array, targets: Targets
+) -> Iterator[tuple[slice, Array]]:
     start = 0
     for chunk in marginals(problem, draws, targets, False):
         yield slice(start, start := start + chunk.mean.shape[1]), chunk.mean

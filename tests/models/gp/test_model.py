@@ -77,7 +77,7 @@ def test_a_matrix_that_cannot_be_factorised_is_named():
 
 def test_an_exact_gp_too_big_for_memory_is_refused():
     big = pd.DataFrame(np.random.default_rng(0).normal(size=(100_000, 3)), columns=[*XY, "z"])
-    with pytest.raises(ValueError, match=r"100,000 observations.*the limit is.*subset"):
+    with pytest.raises(ValueError, match=r"100,000 observations.*the limit is.*neighbors=15"):
         sp.GP("z ~ 1", big, XY)
 
 
