@@ -10,7 +10,9 @@
 /* A loop that has been unrolled is no longer recognised as a vector operation. */
 #if defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 8
 #define EACH _Pragma("GCC ivdep") _Pragma("GCC unroll 2") for (int l = 0; l < BATCH; l++)
+#define ALWAYS_INLINE static inline __attribute__((always_inline))
 #else
+#define ALWAYS_INLINE static inline
 #define EACH for (int l = 0; l < BATCH; l++)
 #endif
 /* A variable with less than this share of its variance left adds only rounding error. */
@@ -69,48 +71,57 @@ WIDE static void batch_covariance(
     }
 }
 
+/* From row j of U, that of L in `scaled`, and the pivot and its inverse. */
+ALWAYS_INLINE void pivot(
+    ptrdiff_t j, double noise, const double *noisy, run *row, run *inverse, run *scaled, double *out
+) {
+    run whole, left;
+    EACH whole[l] = left[l] = row[j][l] + noise * noisy[l];
+    for (ptrdiff_t k = 0; k < j; k++) {
+        EACH {
+            scaled[k][l] = row[k][l] * inverse[k][l];
+            left[l] -= row[k][l] * scaled[k][l];
+        }
+    }
+    EACH {
+        out[l] = left[l] > NEGLIGIBLE * whole[l] ? left[l] : 0.0;
+        inverse[j][l] = left[l] > NEGLIGIBLE * whole[l] ? 1.0 / left[l] : 0.0;
+    }
+}
+
 /* Regress the last variable on the others, for the covariance A + noise diag(noisy).
 
    A becomes U = L D, where L D L' is that covariance. `weights` gets the coefficients and then the
-   residual variance, which is zero if it is negligible. `work` holds 2 size runs. */
+   residual variance, which is zero if it is negligible. `work` holds 3 size runs. */
 WIDE static void batch_regress(
     ptrdiff_t size, ptrdiff_t stride, double noise, const double *noisy, double *matrix,
     double *work, double *weights
 ) {
     const run *has_noise = (const run *)noisy;
-    run *a = (run *)matrix, *inverse = (run *)work, *scaled = inverse + size, *b = (run *)weights;
+    run *a = (run *)matrix, *inverse = (run *)work, *b = (run *)weights;
+    run *first = inverse + size, *second = first + size;
     run s0, s1, s2, s3;
     const ptrdiff_t last = size - 1;
-    for (ptrdiff_t j = 0; j < size; j++) {
-        run *own = a + row_start(j);
-        EACH s0[l] = s1[l] = own[j][l] + noise * has_noise[j * stride][l];
-        for (ptrdiff_t k = 0; k < j; k++) {
-            EACH {
-                scaled[k][l] = own[k][l] * inverse[k][l];
-                s0[l] -= own[k][l] * scaled[k][l];
-            }
-        }
-        EACH {
-            b[last][l] = s0[l] > NEGLIGIBLE * s1[l] ? s0[l] : 0.0;
-            inverse[j][l] = s0[l] > NEGLIGIBLE * s1[l] ? 1.0 / s0[l] : 0.0;
-        }
-        ptrdiff_t i = j + 1;
-        for (; i + 4 <= size; i += 4) { /* four sums at once hide the latency of each */
-            run *r0 = a + row_start(i), *r1 = r0 + i + 1, *r2 = r1 + i + 2, *r3 = r2 + i + 3;
-            EACH s0[l] = r0[j][l], s1[l] = r1[j][l], s2[l] = r2[j][l], s3[l] = r3[j][l];
+    /* Two columns and two rows at a time: four sums hide one another's latency, and share loads. */
+    for (ptrdiff_t j = 0; j < size; j += 2) {
+        run *upper = a + row_start(j), *lower = upper + j + 1;
+        pivot(j, noise, has_noise[j * stride], upper, inverse, first, b[last]);
+        if (j == last) break;
+        EACH s0[l] = lower[j][l];
+        for (ptrdiff_t k = 0; k < j; k++) EACH s0[l] -= lower[k][l] * first[k][l];
+        EACH lower[j][l] = s0[l];
+        pivot(j + 1, noise, has_noise[(j + 1) * stride], lower, inverse, second, b[last]);
+        for (ptrdiff_t i = j + 2; i < size; i += 2) {
+            run *r0 = a + row_start(i), *r1 = i < last ? r0 + i + 1 : r0;
+            EACH s0[l] = r0[j][l], s1[l] = r0[j + 1][l], s2[l] = r1[j][l], s3[l] = r1[j + 1][l];
             for (ptrdiff_t k = 0; k < j; k++) {
                 EACH {
-                    s0[l] -= r0[k][l] * scaled[k][l], s1[l] -= r1[k][l] * scaled[k][l];
-                    s2[l] -= r2[k][l] * scaled[k][l], s3[l] -= r3[k][l] * scaled[k][l];
+                    s0[l] -= r0[k][l] * first[k][l], s1[l] -= r0[k][l] * second[k][l];
+                    s2[l] -= r1[k][l] * first[k][l], s3[l] -= r1[k][l] * second[k][l];
                 }
             }
-            EACH r0[j][l] = s0[l], r1[j][l] = s1[l], r2[j][l] = s2[l], r3[j][l] = s3[l];
-        }
-        for (; i < size; i++) {
-            run *r0 = a + row_start(i);
-            EACH s0[l] = r0[j][l];
-            for (ptrdiff_t k = 0; k < j; k++) EACH s0[l] -= r0[k][l] * scaled[k][l];
-            EACH r0[j][l] = s0[l];
+            EACH r0[j][l] = s0[l], r0[j + 1][l] = s1[l] - s0[l] * second[j][l];
+            EACH r1[j][l] = s2[l], r1[j + 1][l] = s3[l] - s2[l] * second[j][l];
         }
     }
     memcpy(b, a + row_start(last), last * sizeof(run));

@@ -73,7 +73,7 @@ cdef class Regressions:
         self.no_one = np.zeros(points.shape[1])
         self.batch, self.distances = runs(size * points.shape[1], 1), runs(p, pairs)
         self.correlations, self.matrix = runs(1, pairs), runs(1, pairs + size)
-        self.work, self.weights, self.residuals = runs(2, size), runs(size, 1), runs(self.q + 1, 1)
+        self.work, self.weights, self.residuals = runs(3, size), runs(size, 1), runs(self.q + 1, 1)
 
     def __dealloc__(self):
         PyMem_Free(self.curves)

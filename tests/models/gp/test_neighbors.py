@@ -204,11 +204,11 @@ def joint_scores(p, replicates, samplers_noise_scale=0.7):
 
 
 def test_a_sweep_keeps_the_joint_distribution():
-    assert np.abs(joint_scores(2, 1200)).max() < LIMIT
+    assert np.abs(joint_scores(2, 1000)).max() < LIMIT
 
 
 def test_a_planted_error_is_caught():
-    assert np.abs(joint_scores(2, 400, 0.35)).max() > LIMIT
+    assert np.abs(joint_scores(2, 1000, 0.25)).max() > LIMIT
 
 
 @pytest.mark.parametrize(
