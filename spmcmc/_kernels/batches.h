@@ -22,14 +22,15 @@ typedef double run[BATCH];
 
 static inline ptrdiff_t row_start(ptrdiff_t i) { return (i * (i + 1)) >> 1; }
 
-/* Write each lane's record as `stride` runs. Below, a variable's runs are `stride` from the next's. */
-static inline void batch_transpose(ptrdiff_t stride, const double *const *records, double *out) {
-    for (int l = 0; l < BATCH; l += 4) {
+/* Write each lane's record as `stride` runs. Below, that is the step from variable to variable. */
+WIDE static void batch_transpose(ptrdiff_t stride, const double *const *records, double *out) {
+    for (int l = 0; l < BATCH; l += 8) {
         const double *a = records[l], *b = records[l + 1], *c = records[l + 2], *d = records[l + 3];
+        const double *e = records[l + 4], *f = records[l + 5], *g = records[l + 6];
+        const double *h = records[l + 7];
         for (ptrdiff_t k = 0; k < stride; k++) {
-            double first = a[k], second = b[k], third = c[k], fourth = d[k];
-            double *to = out + k * BATCH + l;
-            to[0] = first, to[1] = second, to[2] = third, to[3] = fourth;
+            double whole[8] = {a[k], b[k], c[k], d[k], e[k], f[k], g[k], h[k]}; /* for one store */
+            memcpy(out + k * BATCH + l, whole, sizeof whole);
         }
     }
 }
