@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 SCHEMES = ("collapsed", *GIBBS_SCHEMES)
 GIBBS_WARMUP = 1000
 MOST_NEIGHBORS = 300
+SLOW_ABOVE = 5000  # rows, at which one factorisation takes about a second
 _SMALLER = "Pass neighbors=15 for the nearest-neighbour likelihood, or use sp.SRE."
 
 
@@ -127,8 +129,14 @@ class GP(Model):
         threads : how many chains run at once; by default, one for each processor.
         """
         self._check_scheme(scheme, whole_number(chains, "chains"))
+        unknown = sum(not p.fixed and p.role != "coefficient" for p in self._parameters)
+        if unknown and self._factorises(scheme) and self.n_observed > SLOW_ABOVE:
+            warnings.warn(
+                f"Every sweep of this exact GP factorises a matrix of {self.n_observed:,} rows, so "
+                f"sampling may take hours. {_SMALLER}",
+                stacklevel=3,
+            )
         if warmup is None:
-            unknown = sum(not p.fixed and p.role != "coefficient" for p in self._parameters)
             is_cheap = self._problem.is_diagonal or self.n_observed <= 60
             warmup = default_warmup(unknown, is_cheap) if scheme == "collapsed" else GIBBS_WARMUP
         options = {"scheme": scheme}
@@ -239,13 +247,18 @@ class GP(Model):
                 "model.choose_ranges(...), or use scheme='collapsed'."
             )
         p = len(self.varying)
-        factors = chains if scheme in ("collapsed", "pcp") and not self._problem.is_diagonal else 0
+        factors = chains * self._factorises(scheme)
         shared = p / 2 if scheme == "collapsed" and factors else (p + 4 if p else 0)
         require_memory(
             (factors + shared) * self.n_observed**2,
             f"Sampling {chains} chains of an exact GP on {self.n_observed:,} observations",
             f"Use fewer chains. Otherwise: {_SMALLER}" if factors > 1 else _SMALLER,
         )
+
+    def _factorises(self, scheme: str) -> bool:
+        """Whether each chain factorises an n × n matrix as it goes."""
+        is_dense = self.neighbors is None and not self._problem.is_diagonal
+        return is_dense and scheme in ("collapsed", "pcp")
 
     def _require_exact(self, what: str) -> None:
         if self.neighbors is not None:

@@ -81,6 +81,12 @@ def test_an_exact_gp_too_big_for_memory_is_refused():
         sp.GP("z ~ 1", big, XY)
 
 
+def test_an_exact_gp_that_would_take_hours_warns_before_it_starts():
+    big = pd.DataFrame(np.random.default_rng(0).normal(size=(5001, 3)), columns=[*XY, "z"])
+    with pytest.raises(UserWarning, match=r"5,001 rows.*hours.*neighbors=15"):  # as an error
+        sp.GP("z ~ 1", big, XY).sample(chains=1)
+
+
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
