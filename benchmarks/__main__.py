@@ -17,6 +17,9 @@ NAMES = (
     "sre_scaling",
     "sre_priors",
     "sre_heaton",
+    "neighbors_error",
+    "neighbors_scaling",
+    "against_gpboost",
 )
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
