@@ -6,8 +6,13 @@ import pytest
 
 import spmcmc as sp
 
-MODELS = {"GP": sp.GP, "SRE": sp.SRE}
-MODELS["GPNeighbors"] = functools.partial(sp.GP, neighbors=6)
+MODELS = {
+    "GP": sp.GP,
+    "GPNeighbors": functools.partial(sp.GP, neighbors=6),
+    "SRE": sp.SRE,
+    "AuxiliaryLattice": sp.AuxiliaryLattice,
+    "SiteSelection": sp.SiteSelection,
+}
 
 
 @pytest.fixture(params=MODELS)
