@@ -18,8 +18,10 @@ NAMES = (
     "sre_priors",
     "sre_heaton",
     "neighbors_error",
+    "neighbors_coverage",
     "neighbors_scaling",
     "against_gpboost",
+    "held_out",
 )
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
