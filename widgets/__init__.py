@@ -7,7 +7,15 @@ current picture as a matplotlib Figure, and `code` is Python that gives the curr
 from spmcmc.widgets.chain_panel import ChainPanel
 from spmcmc.widgets.correlation_panel import CorrelationPanel
 from spmcmc.widgets.data_panel import DataPanel
+from spmcmc.widgets.large_data_panel import LargeDataPanel
 from spmcmc.widgets.prior_panel import PriorPanel
 from spmcmc.widgets.rate_panel import RatePanel
 
-__all__ = ["ChainPanel", "CorrelationPanel", "DataPanel", "PriorPanel", "RatePanel"]
+__all__ = [
+    "ChainPanel",
+    "CorrelationPanel",
+    "DataPanel",
+    "LargeDataPanel",
+    "PriorPanel",
+    "RatePanel",
+]

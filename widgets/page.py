@@ -4,13 +4,21 @@ from __future__ import annotations
 
 import ipywidgets as ui
 
-from spmcmc.widgets import ChainPanel, CorrelationPanel, DataPanel, PriorPanel, RatePanel
+from spmcmc.widgets import (
+    ChainPanel,
+    CorrelationPanel,
+    DataPanel,
+    LargeDataPanel,
+    PriorPanel,
+    RatePanel,
+)
 
 TABS = {
     "Convergence rates": RatePanel,
     "Chains racing": ChainPanel,
     "Correlation": CorrelationPanel,
     "Priors for K": PriorPanel,
+    "Large data": LargeDataPanel,
     "Your own data": DataPanel,
 }
 _STYLE_SHEET = """<style>

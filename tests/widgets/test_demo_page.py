@@ -71,7 +71,13 @@ def test_a_lecturer_uses_every_panel(tmp_path):
         )
         page.goto(address)
 
-        for tab in ("Convergence rates", "Correlation", "Priors for K", "Chains racing"):
+        for tab in (
+            "Convergence rates",
+            "Correlation",
+            "Priors for K",
+            "Large data",
+            "Chains racing",
+        ):
             page.get_by_role("tab", name=tab).click()
             with changing_picture(page):
                 page.locator(".noUi-handle:visible").first.press("ArrowRight")

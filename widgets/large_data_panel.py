@@ -1,0 +1,96 @@
+"""The panel that compares the models for large data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import ipywidgets as ui
+import pandas as pd
+
+from spmcmc.lessons.large_data import LargeDataLesson, large_data_code
+from spmcmc.plots.large_data import draw_comparison
+from spmcmc.widgets import controls
+from spmcmc.widgets.canvas import Canvas
+from spmcmc.widgets.panel import LessonPanel, Preset
+
+SPLIT = ("data", "rows", "held_out", "seed")
+
+
+class LargeDataPanel(LessonPanel):
+    """The exact GP, nearest neighbours, SRE, the auxiliary lattice and site selection compete.
+
+    Keywords: `preset`, or any of `data` ("terrain" or "houses"), `rows` (400, 1000, 3000, 10000 or
+    20000), `held_out` ("scattered" or "gap"), `neighbors`, `resolutions` (1 to 3), `lattice` (10,
+    20, 40, 80 or 160 nodes a side), `tiers`, `seed` and `view` ("mean", "sd" or "error"). Zero
+    leaves `resolutions` or `lattice` to the model.
+    """
+
+    presets: ClassVar[Mapping[str, Preset]] = {
+        "The cost of being exact": Preset(
+            "At 1,000 rows the exact GP is already the slowest, and 15 neighbours draw the same "
+            "map.",
+            {"rows": 1000},
+        ),
+        "Too coarse": Preset(
+            "Every dial at its lowest. The basis and the lattice blur the map. One neighbour "
+            "changes only the parameters, since prediction takes 30 more.",
+            {"neighbors": 1, "resolutions": 1, "lattice": 10, "tiers": 1},
+        ),
+        "Ten thousand rows": Preset(
+            "More data reveal finer detail. A few hundred basis functions cannot follow it.",
+            {"rows": 10_000},
+        ),
+        "Into a gap": Preset(
+            "Far from the data, a method should admit that it knows less. Which ones do?",
+            {"rows": 3000, "held_out": "gap", "view": "sd"},
+        ),
+        "Clustered and noisy": Preset(
+            "House sales crowd into the city, and the south-east has none. Compare what the "
+            "methods make of that empty corner.",
+            {"data": "houses", "rows": 3000},
+        ),
+    }
+
+    def __init__(self, **settings: Any):
+        sizes = {f"{rows:,}": rows for rows in (400, 1000, 3000, 10_000, 20_000)}
+        sides = {f"{side} × {side}": side for side in (10, 20, 40, 80, 160)}
+        views = {"Mean": "mean", "Standard deviation": "sd", "Held-out errors": "error"}
+        own = {
+            "data": controls.menu("Data", {"Terrain": "terrain", "House sales": "houses"}),
+            "rows": controls.menu("Rows to fit", sizes),
+            "held_out": controls.menu("Held out", {"Scattered": "scattered", "A gap": "gap"}),
+            "neighbors": controls.slider("Neighbours", 15, 1, 30, 1),
+            "resolutions": controls.menu(
+                "SRE resolutions", {"Automatic": 0, "1": 1, "2": 2, "3": 3}
+            ),
+            "lattice": controls.menu("Lattice", {"Automatic": 0, **sides}),
+            "tiers": controls.slider("Site selection's tiers", 3, 1, 5, 1),
+            "seed": controls.seed(),
+            "view": controls.menu("Show", views),
+        }
+        own["neighbors"].continuous_update = own["tiers"].continuous_update = False  # they refit
+        self._progress = ui.FloatProgress(max=1, layout=ui.Layout(margin="2px 24px"))
+        self._split: list[Any] = []
+        super().__init__(Canvas(440), own, settings, [self._progress])
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """Each method's held-out scores, and the seconds it took to fit and predict."""
+        return self._lesson.scores
+
+    @property
+    def code(self) -> str:
+        return large_data_code(self.settings) + self._figure_code()
+
+    def _update(self, settings: Mapping[str, Any]) -> None:
+        if (split := [settings[name] for name in SPLIT]) != self._split:
+            self._lesson, self._split = LargeDataLesson(settings), split
+        self._progress.value, self._progress.layout.visibility = 0, None
+        try:
+            self._lesson.fit(settings, lambda done: setattr(self._progress, "value", done))
+        finally:
+            self._progress.layout.visibility = "hidden"
+        with self._canvas.fresh() as figure:
+            draw_comparison(figure, self._lesson, settings["view"])
+        self._say(self._lesson.sentence)
