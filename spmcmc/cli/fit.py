@@ -12,7 +12,6 @@ import argparse
 import dataclasses
 import re
 import sys
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -23,16 +22,18 @@ import pandas as pd
 import spmcmc as sp
 from spmcmc.cli import irregular
 from spmcmc.correlation import FAMILIES, Correlation
+from spmcmc.fit import KINDS
 from spmcmc.models.base import Model
 from spmcmc.models.gp.model import SCHEMES
 from spmcmc.prediction import Report
-from spmcmc.storage.writing import as_csv, atomically, beside
+from spmcmc.storage.writing import beside, prepare_folder, write_csv, write_figure
 
 OUTPUTS = ("fit.nc", "summary.csv", "predictions.csv", "map.png", "trace.png", "density.png")
 INVERSES = {"exp": np.exp, "expm1": np.expm1, "square": np.square}
+SRE_KEYWORDS = ("family", "link", "exposure", "trials", "weights", "fine_weights")
 OWN_OPTIONS = {
     "gp": ("varying", "cov", "range", "nu", "power", "rho", "scheme", "neighbors"),
-    "sre": ("resolutions", "weights", "noise_variance"),
+    "sre": ("resolutions", "noise_variance", *SRE_KEYWORDS),
     "lattice": irregular.LATTICE,
     "selection": (*irregular.SELECTION, "cov", "range", "nu", "power"),
 }
@@ -58,7 +59,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--lonlat", action="store_true", help="the coordinates are longitude and latitude")
     add = parser.add_argument_group("--model sre").add_argument
     add("--resolutions", type=int, metavar="N", help="of the bisquare basis (default: automatic)")
-    add("--weights", metavar="COLUMN", help="known multiples of the noise variance")
+    add("--family", help="gaussian (default), poisson, negative_binomial, binomial or gamma")
+    add("--link", help="logit (default) or probit, for binomial data")
+    add("--exposure", metavar="COLUMN", help="what multiplies the mean of a count")
+    add("--trials", metavar="COLUMN", help="of binomial data (default: one in each row)")
+    add("--weights", metavar="COLUMN", help="multiples of the noise variance, or Gamma data's m")
+    add("--fine-weights", metavar="COLUMN", help="multiples of the fine-scale variance")
     add("--noise-variance", type=float, metavar="VALUE", help="(default: from the variogram)")
 
     add = parser.add_argument_group("--model gp").add_argument
@@ -84,6 +90,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("prediction").add_argument
     add("--predict", type=Path, metavar="FILE", help="rows to predict (default: those of data)")
+    add("--kind", choices=KINDS, default=KINDS[0], help="a new value (default), its mean or link")
     add("--inverse", choices=INVERSES, help="undo the response's log, log1p or sqrt")
     add("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
     add("--exceeds", type=float, metavar="VALUE", help="add the probability of a higher value")
@@ -107,7 +114,7 @@ def with_flags(message: str) -> str:
     message = message.replace("neighbors=", "--neighbors ").replace("use sp.SRE", "use --model sre")
     message = re.sub(r"needs targets=(.*) To estimate.*", r"needs --predict\1", message)
     return re.sub(
-        rf"\b({'|'.join(READING)}|scheme|margin|neighborhood)=(')?",
+        rf"\b({'|'.join(READING + SRE_KEYWORDS + irregular.LATTICE)}|scheme)=(')?",
         lambda match: f"--{match[1].replace('_', '-')}" + (" '" if match[2] else ""),
         message,
     )
@@ -132,11 +139,12 @@ def run(options: argparse.Namespace) -> None:
     for name in OUTPUTS[1:]:  # an earlier run's results must never pass for this one's
         (options.out / name).unlink(missing_ok=True)
     summary = fit.summary(level=options.level).reset_index(names="parameter")
-    _write_csv(summary, options.out / "summary.csv")
+    write_csv(summary, options.out / "summary.csv")
     _write_plot(fit.plot_trace, options.out / "trace.png")
     _write_plot(fit.plot_density, options.out / "density.png")
-    prediction = fit.predict(targets, inverse=INVERSES.get(options.inverse), **reporting)
-    _write_csv(beside(new, prediction.table.reindex(new.index)), options.out / "predictions.csv")
+    scale = {"kind": options.kind, "inverse": INVERSES.get(options.inverse)}
+    prediction = fit.predict(targets, **scale, **reporting)
+    write_csv(beside(new, prediction.table.reindex(new.index)), options.out / "predictions.csv")
     _write_plot(prediction.plot, options.out / "map.png")
     print(f"{fit!r}\nWrote {', '.join(OUTPUTS)} in {options.out}")
 
@@ -160,9 +168,9 @@ def _model(options: argparse.Namespace, data: pd.DataFrame, new: pd.DataFrame) -
         return sp.GP(*common, lonlat=options.lonlat, cov=cov, varying=varying, neighbors=neighbors)
     priors = {} if options.noise_variance is None else {"noise_variance": options.noise_variance}
     basis = sp.basis.Bisquare(options.resolutions)
-    return sp.SRE(
-        *common, lonlat=options.lonlat, priors=priors, basis=basis, weights=options.weights
-    )
+    given = {name: getattr(options, name) for name in SRE_KEYWORDS}
+    given = {name: value for name, value in given.items() if value is not None}
+    return sp.SRE(*common, lonlat=options.lonlat, priors=priors, basis=basis, **given)
 
 
 def _correlation(options: argparse.Namespace) -> Correlation:
@@ -188,29 +196,15 @@ def _predictable(model: Model, table: pd.DataFrame, path: Path | None) -> pd.Dat
 
 
 def _prepare_folder(folder: Path, inputs: list[Path]) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"--out must be a folder, but {str(folder)!r} is a file.")
     for output in (folder / name for name in OUTPUTS):
         if output.is_dir():
             raise ValueError(f"{str(output)!r} is a folder, where a result must go. Change --out.")
         if output.exists() and any(output.samefile(path.expanduser()) for path in inputs):
             raise ValueError(f"The results would replace the input {str(output)!r}. Change --out.")
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise ValueError(
-            f"Cannot write in {str(folder)!r}: {error.strerror}. Change --out."
-        ) from None
-
-
-def _write_csv(table: pd.DataFrame, path: Path) -> None:
-    with atomically(path) as scratch:
-        scratch.write_bytes(as_csv(table))
+    prepare_folder(folder)
 
 
 def _write_plot(draw: Callable[..., Any], path: Path) -> None:
     from spmcmc.plots.style import AutoSizedFigure
 
-    with atomically(path) as scratch:
-        draw(figure=AutoSizedFigure(layout="constrained")).savefig(scratch, format="png", dpi=150)
+    write_figure(draw(figure=AutoSizedFigure(layout="constrained")), path)
