@@ -6,6 +6,7 @@ current picture as a matplotlib Figure, and `code` is Python that gives the curr
 
 from spmcmc.widgets.chain_panel import ChainPanel
 from spmcmc.widgets.correlation_panel import CorrelationPanel
+from spmcmc.widgets.counts_panel import CountsPanel
 from spmcmc.widgets.data_panel import DataPanel
 from spmcmc.widgets.large_data_panel import LargeDataPanel
 from spmcmc.widgets.prior_panel import PriorPanel
@@ -14,6 +15,7 @@ from spmcmc.widgets.rate_panel import RatePanel
 __all__ = [
     "ChainPanel",
     "CorrelationPanel",
+    "CountsPanel",
     "DataPanel",
     "LargeDataPanel",
     "PriorPanel",
