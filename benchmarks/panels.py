@@ -7,7 +7,7 @@ import ipywidgets as ui
 import numpy as np
 
 from benchmarks.common import timed
-from spmcmc.widgets import ChainPanel, CorrelationPanel, PriorPanel, RatePanel
+from spmcmc.widgets import ChainPanel, CorrelationPanel, LargeDataPanel, PriorPanel, RatePanel
 
 # What must be chosen before a control has any effect.
 NEEDS = {
@@ -40,6 +40,15 @@ def report(title: str, seconds: dict[str, list[float]]) -> None:
     )
 
 
+def large_data() -> None:
+    panel = LargeDataPanel()
+    choices = {"seed": [2, 3, 4], "neighbors": [5, 10, 20], "resolutions": [1, 2, 3]}
+    choices |= {"lattice": [10, 20, 40], "tiers": [1, 2, 4]}
+    times = {k: [timed(panel.set, **{k: one})[1] for one in v] for k, v in choices.items()}
+    times["view"] = [timed(panel.set, view=one)[1] for one in ("sd", "error", "mean")]
+    report("LargeDataPanel", times)
+
+
 if __name__ == "__main__":
     for kind in (RatePanel, ChainPanel, CorrelationPanel):
         seconds = {}
@@ -58,3 +67,4 @@ if __name__ == "__main__":
         "ChainPanel playing",
         {f"{n} sweeps": [timed(panel.step, n)[1] for _ in range(90)] for n in (1, 100)},
     )
+    large_data()

@@ -86,6 +86,7 @@ class LargeDataPanel(LessonPanel):
     def _update(self, settings: Mapping[str, Any]) -> None:
         if (split := [settings[name] for name in SPLIT]) != self._split:
             self._lesson, self._split = LargeDataLesson(settings), split
+        self._say("Fitting…")
         self._progress.value, self._progress.layout.visibility = 0, None
         try:
             self._lesson.fit(settings, lambda done: setattr(self._progress, "value", done))

@@ -63,8 +63,8 @@ def _scale(lesson: LargeDataLesson, view: str) -> tuple[ScalarMappable, str]:
     attempts = lesson.attempts.values()
     if view == "error":
         errors = np.abs([attempt.held_out["mean"] - lesson.test["z"] for attempt in attempts])
-        norm = CenteredNorm(halfrange=np.quantile(errors, 0.98))
-        return ScalarMappable(norm, "PuOr"), "Predicted less observed"
+        centred = CenteredNorm(halfrange=np.quantile(errors, 0.98))
+        return ScalarMappable(centred, "PuOr"), "Predicted less observed"
     if view == "sd":
         sds = np.concatenate([(a.held_out if a.map is None else a.map)["sd"] for a in attempts])
         return ScalarMappable(Normalize(*np.quantile(sds, [0, 0.99])), "magma"), "Predictive sd"
