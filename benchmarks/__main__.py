@@ -25,6 +25,11 @@ NAMES = (
     "anova_speed",
     "anova_coverage",
     "anova_climate",
+    "neighbors_error",
+    "neighbors_coverage",
+    "neighbors_scaling",
+    "against_gpboost",
+    "held_out",
 )
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

@@ -9,6 +9,7 @@ from spmcmc.widgets.chain_panel import ChainPanel
 from spmcmc.widgets.correlation_panel import CorrelationPanel
 from spmcmc.widgets.counts_panel import CountsPanel
 from spmcmc.widgets.data_panel import DataPanel
+from spmcmc.widgets.large_data_panel import LargeDataPanel
 from spmcmc.widgets.prior_panel import PriorPanel
 from spmcmc.widgets.rate_panel import RatePanel
 
@@ -18,6 +19,7 @@ __all__ = [
     "CorrelationPanel",
     "CountsPanel",
     "DataPanel",
+    "LargeDataPanel",
     "PriorPanel",
     "RatePanel",
 ]

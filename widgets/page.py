@@ -4,31 +4,34 @@ from __future__ import annotations
 
 import ipywidgets as ui
 
-from spmcmc.widgets import (
-    AnovaPanel,
-    ChainPanel,
-    CorrelationPanel,
-    DataPanel,
-    PriorPanel,
-    RatePanel,
-)
+from spmcmc import widgets
 
 TABS = {
-    "Convergence rates": RatePanel,
-    "Chains racing": ChainPanel,
-    "Correlation": CorrelationPanel,
-    "Priors for K": PriorPanel,
-    "Climate ANOVA": AnovaPanel,
-    "Your own data": DataPanel,
+    "Rates": widgets.RatePanel,
+    "Chains racing": widgets.ChainPanel,
+    "Correlation": widgets.CorrelationPanel,
+    "Priors for K": widgets.PriorPanel,
+    "Counts": widgets.CountsPanel,
+    "Climate ANOVA": widgets.AnovaPanel,
+    "Large data": widgets.LargeDataPanel,
+    "Your own data": widgets.DataPanel,
 }
 _STYLE_SHEET = """<style>
-.spmcmc-page { --jp-widgets-horizontal-tab-width: 190px; --jp-widgets-font-size: 15px; }
+.spmcmc-page { --jp-widgets-horizontal-tab-width: 148px; --jp-widgets-font-size: 15px; }
 .spmcmc-page > .widget-tab-contents { padding: 6px !important; }
 </style>"""
 
 
 def demo_page() -> ui.VBox:
-    tabs = ui.Tab([panel() for panel in TABS.values()], titles=list(TABS))
+    holders = [ui.Box([ui.Label("Loading…")]) for _ in TABS]
+    tabs, unmade = ui.Tab(holders, titles=list(TABS)), dict(enumerate(TABS.values()))
+
+    def fill(index: int) -> None:  # on first sight, since several panels begin by fitting models
+        if index in unmade:
+            holders[index].children = [unmade.pop(index)()]
+
+    fill(0)
+    tabs.observe(lambda change: fill(change.new), "selected_index")
     tabs.add_class("spmcmc-page")
     sheet = ui.HTML(_STYLE_SHEET, layout=ui.Layout(display="none"))
     return ui.VBox([tabs, sheet], layout=ui.Layout(max_width="1196px", margin="0 auto"))

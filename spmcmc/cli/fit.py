@@ -32,7 +32,7 @@ OUTPUTS = ("fit.nc", "summary.csv", "predictions.csv", "map.png", "trace.png", "
 INVERSES = {"exp": np.exp, "expm1": np.expm1, "square": np.square}
 SRE_KEYWORDS = ("family", "link", "exposure", "trials", "weights", "fine_weights")
 OWN_OPTIONS = {
-    "gp": ("varying", "cov", "range", "nu", "power", "rho", "scheme"),
+    "gp": ("varying", "cov", "range", "nu", "power", "rho", "scheme", "neighbors"),
     "sre": ("resolutions", "noise_variance", *SRE_KEYWORDS),
     "anova": ("resolutions", "weights", "noise_variance", "group"),
     "lattice": irregular.LATTICE,
@@ -83,6 +83,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rho", type=float, help="the correlation of the equicorrelated family")
 
     add("--scheme", choices=SCHEMES, help="all but the default, collapsed, need --range")
+    add("--neighbors", type=int, metavar="M", help="for large data, such as 15 (default: exact)")
 
     irregular.add_arguments(parser)
     add = parser.add_argument_group("sampling").add_argument
@@ -114,6 +115,7 @@ def with_flags(message: str) -> str:
     message = message.replace("lonlat=True", "--lonlat").replace(
         "use lonlat=False", "drop --lonlat"
     )
+    message = message.replace("neighbors=", "--neighbors ").replace("use sp.SRE", "use --model sre")
     message = re.sub(r"needs targets=(.*) To estimate.*", r"needs --predict\1", message)
     return re.sub(
         rf"\b({'|'.join(READING + SRE_KEYWORDS + irregular.LATTICE)}|scheme)=(')?",
@@ -172,7 +174,8 @@ def _model(options: argparse.Namespace, data: pd.DataFrame, new: pd.DataFrame) -
         return sp.SiteSelection(*common, lonlat=options.lonlat, cov=_correlation(options), **chosen)
     if options.model == "gp":
         varying = ["Intercept"] if options.varying is None else options.varying
-        return sp.GP(*common, lonlat=options.lonlat, cov=_correlation(options), varying=varying)
+        cov, neighbors = _correlation(options), options.neighbors
+        return sp.GP(*common, lonlat=options.lonlat, cov=cov, varying=varying, neighbors=neighbors)
     priors = {} if options.noise_variance is None else {"noise_variance": options.noise_variance}
     basis = sp.basis.Bisquare(options.resolutions)
     if options.model == "anova":

@@ -1,11 +1,14 @@
 """The contract that every model keeps. A new model joins by adding itself to MODELS."""
 
+import functools
+
 import pytest
 
 import spmcmc as sp
 
 MODELS = {
     "GP": sp.GP,
+    "GPNeighbors": functools.partial(sp.GP, neighbors=6),
     "SRE": sp.SRE,
     "AuxiliaryLattice": sp.AuxiliaryLattice,
     "SiteSelection": sp.SiteSelection,

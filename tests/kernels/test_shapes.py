@@ -7,6 +7,7 @@ import spmcmc as sp
 from spmcmc._kernels import anova, correlation, gp_gibbs, gp_marginal, mixture, rates, triangular
 from spmcmc._kernels.coefficients import Coefficients
 from spmcmc._kernels.covariance import Covariance
+from spmcmc._kernels.gp_neighbors import NeighborMarginal, Regressions
 from spmcmc._kernels.hidden import Sweeper
 from spmcmc._kernels.lattice_sites import FixedSites
 from spmcmc._kernels.metropolis import Metropolis
@@ -23,6 +24,8 @@ CURVE, VARIATES = correlation.Curve("exponential"), Variates(np.random.default_r
 COUNTS = model_of("poisson", counts("poisson", 9))
 ROWS, (CHAIN,) = COUNTS._response.data, COUNTS._chains([np.random.default_rng(0)], scheme="asis")
 ROW, SQUARE = np.ones((1, 6)), np.asfortranarray(np.eye(3))
+POINTS, MEMBERS = np.ones((9, 7)), np.zeros((9, 2), np.intc)
+REGRESSIONS = Regressions([CURVE], POINTS, MEMBERS)
 LATTICE = sp.AuxiliaryLattice("z ~ 1", survey(6), XY)._problem
 SELECTION = sp.SiteSelection("z ~ 1", survey(6), XY)._problem
 RNG = np.random.default_rng(0)
@@ -40,6 +43,10 @@ CALLS = {
     "prior": lambda: PriorTable([(Kind.FLAT, 0, 0, 1, 1)]),
     "diagonal": lambda: gp_marginal.DiagonalMarginal(DATA, PRIORS, 1, np.ones(5)),
     "dense": lambda: gp_marginal.DenseMarginal(DATA, PRIORS, [CURVE], [np.ones(20)], ROW),
+    "members": lambda: Regressions([CURVE], POINTS, MEMBERS + 9),
+    "neighbors": lambda: NeighborMarginal(DATA, PRIORS, REGRESSIONS),
+    "errors": lambda: REGRESSIONS.errors(np.ones((2, 4)), np.ones((2, 9)), np.ones((2, 8))),
+    "correlate": lambda: REGRESSIONS.correlate(np.ones((2, 3)), np.ones((2, 9))),
     "likelihood": lambda: PROBLEM.marginal().log_likelihood(np.ones(3)),
     "density": lambda: PROBLEM.marginal().log_density(np.ones(9)),
     "column": lambda: gp_gibbs.Gibbs("cp", DATA, PRIORS, [1], ROW, ROW, None, None, VARIATES),
