@@ -11,6 +11,8 @@ from setuptools import Extension, setup
 KERNELS = Path("spmcmc/_kernels")
 NUMPY = Path(np.get_include()).parent
 CHECKED = os.environ.get("SPMCMC_BOUNDSCHECK") == "1"
+# Cython misses the headers that a header includes.
+INCLUDED = [(KERNELS / name).as_posix() for name in ("vector_loops.h", "tiles.h")]
 
 # These let loops with sqrt and comparisons vectorise; unlike -ffast-math they change no result.
 FLAGS = ["-O0" if CHECKED else "-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
@@ -22,7 +24,7 @@ extensions = [
         include_dirs=[np.get_include(), KERNELS.as_posix()],
         library_dirs=[str(NUMPY.parent / "random" / "lib"), str(NUMPY / "lib")],
         libraries=["npyrandom", "npymath"] if source.stem == "variates" else [],
-        depends=[(KERNELS / "vector_loops.h").as_posix()],  # Cython misses a header's includes
+        depends=INCLUDED,
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
         extra_compile_args=[] if sys.platform == "win32" else FLAGS,
     )

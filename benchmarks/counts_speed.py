@@ -20,11 +20,10 @@ from spmcmc.diagnostics import r_hat
 from spmcmc.studies import sengupta_cressie as paper
 
 NAMES, RANGE = ["coef", "eta", "fine_variance"], 250.0
-TUNE, DRAWS = 300, 300
 
 
-def peer(table: pd.DataFrame, priors: dict[str, Any], whitened: bool) -> Any:
-    """ξ is non-centred, which suits these counts. `whitened` also rotates (η, β) by the root of
+def peer(table: pd.DataFrame, priors: dict[str, Any]) -> Any:
+    """ξ is non-centred, which suits these counts. (η, β) are rotated by the root of
     their approximate precision, as an expert would, since nutpie learns only their scales."""
     blocks = np.split(np.array(paper.BASIS.centres), [4])
     inverses = [np.linalg.inv(sp.Exponential(RANGE).matrix(centres)) for centres in blocks]
@@ -35,7 +34,6 @@ def peer(table: pd.DataFrame, priors: dict[str, Any], whitened: bool) -> Any:
     precision = design.T * weights @ design + block_diag(*inverses, np.diag(sds**-2))
     centre = np.linalg.solve(precision, design.T @ (weights * np.log(z + 0.5)))
     root = np.linalg.cholesky(np.linalg.inv(precision))
-    root = root if whitened else np.diag(precision.diagonal() ** -0.5)
     with pm.Model() as model:
         gamma = centre + root @ pm.Flat("free", shape=31)
         eta, coef = pm.Deterministic("eta", gamma[:29]), pm.Deterministic("coef", gamma[29:])
@@ -67,7 +65,7 @@ def small() -> None:
     table = paper.simulate(np.random.default_rng(1), 150)
     model = paper.model(table, K_range=RANGE)
     ours = flat(model.sample(5000, chains=2, seed=1, progress=False).posterior)
-    theirs = flat(run_peer(peer(table, model.priors, True), draws=5000, chains=2)[0])
+    theirs = flat(run_peer(peer(table, model.priors), draws=5000, chains=2)[0])
     for title, statistic in (
         ("means", lambda x: x),
         ("variances", lambda x: (x - x.mean((0, 1))) ** 2),
@@ -84,19 +82,14 @@ def large() -> None:
     table = paper.simulate(np.random.default_rng(1), 20_000)
     model = paper.model(table, K_range=RANGE)
     model.sample(10, warmup=10, chains=1, progress=False)
-    fit, seconds = timed(model.sample, DRAWS, chains=1, threads=1, seed=1, progress=False)
-    size = smallest_ess(fit.posterior[NAMES])
-    print(f"n = 20,000: our ESS {size:.0f} in {seconds:.2f} s", flush=True)
-    for whitened in (True, False):
-        compiled = peer(table, model.priors, whitened)
-        posterior, peer_seconds, steps = run_peer(compiled, tune=TUNE, draws=DRAWS)
-        peer_size = smallest_ess(posterior)
-        print(
-            f"  nutpie, {'whitened' if whitened else 'plain'}: ESS {peer_size:.0f} in "
-            f"{peer_seconds:.1f} s; R-hat {r_hat(flat(posterior)).max():.3f}; {steps}; "
-            f"{size / seconds / (peer_size / peer_seconds):.0f}x",
-            flush=True,
-        )
+    fit, seconds = timed(model.sample, chains=1, threads=1, seed=1, progress=False)
+    posterior, peer_seconds, steps = run_peer(peer(table, model.priors), draws=1000)
+    size, peer_size = smallest_ess(fit.posterior[NAMES]), smallest_ess(posterior)
+    print(
+        f"n = 20,000: our ESS {size:.0f} in {seconds:.2f} s; nutpie's {peer_size:.0f} in "
+        f"{peer_seconds:.1f} s, with R-hat {r_hat(flat(posterior)).max():.3f} and {steps}; "
+        f"{size / seconds / (peer_size / peer_seconds):.0f}x"
+    )
 
 
 if __name__ == "__main__":

@@ -83,4 +83,5 @@ if __name__ == "__main__":
         "ChainPanel playing",
         {f"{n} sweeps": [timed(panel.step, n)[1] for _ in range(90)] for n in (1, 100)},
     )
+    counts()
     large_data()

@@ -1,4 +1,4 @@
-/* Log likelihoods a u - b curve(u), at u = sign * y + c + shift, with their slope and their
+/* Log likelihoods a u - b curve(u), at u = sign * (y + fine) + c + shift, with their slope and
    downward curvature in y. The first two are written so that compilers vectorise them. */
 #ifndef SPMCMC_CURVES_H
 #define SPMCMC_CURVES_H
@@ -6,7 +6,8 @@
 #include "vector_loops.h"
 
 #define CURVE_ARGUMENTS \
-    ptrdiff_t n, const double *__restrict y, double sign, double shift, \
+    ptrdiff_t n, const double *__restrict y, const double *__restrict fine, \
+    double sign, double shift, \
     const double *__restrict a, const double *__restrict b, const double *__restrict c, \
     double *__restrict value, double *__restrict slope, double *__restrict curvature
 
@@ -17,7 +18,7 @@ typedef void CurveLoop(CURVE_ARGUMENTS);
 
 WIDE static void exponential_curve(CURVE_ARGUMENTS) {
     for (ptrdiff_t i = 0; i < n; i++) {
-        double u = sign * y[i] + c[i] + shift;
+        double u = sign * (y[i] + fine[i]) + c[i] + shift;
         double mean = b[i] * exp_minus(u < LARGEST_EXPONENT ? -u : -LARGEST_EXPONENT);
         value[i] = a[i] * u - mean;
         slope[i] = sign * (a[i] - mean);
@@ -38,7 +39,7 @@ static inline double log_one_plus(double t) {
 /* curve(u) = log(1 + exp(u)) */
 WIDE static void softplus_curve(CURVE_ARGUMENTS) {
     for (ptrdiff_t i = 0; i < n; i++) {
-        double u = sign * y[i] + c[i] + shift;
+        double u = sign * (y[i] + fine[i]) + c[i] + shift;
         double t = exp_minus(fabs(u)), larger = 1.0 / (1.0 + t), smaller = t * larger;
         double linear = u > 0.0 ? a[i] - b[i] : a[i];
         value[i] = linear * u - b[i] * log_one_plus(t);
@@ -72,7 +73,7 @@ static inline void add_log_phi(
 /* a log Phi(u) + (b - a) log Phi(-u), which is not of the form above */
 static inline void probit_curve(CURVE_ARGUMENTS) {
     for (ptrdiff_t i = 0; i < n; i++) {
-        double u = sign * y[i] + c[i] + shift;
+        double u = sign * (y[i] + fine[i]) + c[i] + shift;
         value[i] = slope[i] = curvature[i] = 0.0;
         add_log_phi(a[i], u, sign, value + i, slope + i, curvature + i);
         add_log_phi(b[i] - a[i], -u, -sign, value + i, slope + i, curvature + i);

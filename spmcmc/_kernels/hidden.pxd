@@ -26,7 +26,7 @@ cdef class HiddenProcess:
     cdef void evaluate(self, bint trial) noexcept nogil
     cdef void remember(self) noexcept nogil
     cdef double gain(self) noexcept nogil
-    cdef double fine_gain(self) noexcept nogil
+    cdef double fine_gain(self, double before) noexcept nogil
     cdef double log_prior(self, const double* gamma, double* slope) noexcept nogil
     cdef void expand(self) noexcept nogil
     cdef double stride(self, double size) noexcept nogil

@@ -13,6 +13,7 @@ from .blas cimport axpy, dot, symv
 from .covariance cimport Covariance
 from .likelihood cimport CURVATURE, SLOPE, VALUE, Likelihood
 from .priors cimport PriorTable
+from .site_loops cimport fall_in_squares, sum_of_differences
 from .sparse cimport TiledRows
 from .variates cimport Variates
 
@@ -65,22 +66,16 @@ cdef class HiddenProcess:
 
     cdef double gain(self) noexcept nogil:
         # Site by site: with counts in the millions, a difference of totals would be all rounding.
-        cdef Py_ssize_t s
-        cdef double total = 0
-        for s in range(self.sites):
-            total += self.likelihood.by_site[VALUE, s] - self.values[s]
-        return total
+        return sum_of_differences(self.sites, &self.likelihood.by_site[VALUE, 0], &self.values[0])
 
-    cdef double fine_gain(self) noexcept nogil:
-        """In the log prior of ξ, from `fine` to `trial_fine`."""
-        cdef Py_ssize_t s
-        cdef double total = 0
-        for s in range(self.sites):
-            total += (
-                (self.fine[s] - self.trial_fine[s]) * (self.fine[s] + self.trial_fine[s])
-                / self.likelihood.spreads[s]
-            )
-        return 0.5 * total / self.variances[0] if total != 0 else 0
+    cdef double fine_gain(self, double before) noexcept nogil:
+        """In the exponent of ξ's prior, from `fine` with σξ² as it was `before` to `trial_fine`."""
+        if before == 0:
+            return 0
+        return fall_in_squares(
+            self.sites, &self.fine[0], &self.trial_fine[0], &self.likelihood.spreads[0],
+            0.5 / before, 0.5 / self.variances[0],
+        )
 
     cdef double log_prior(self, const double* gamma, double* slope) noexcept nogil:
         """Of γ, leaving minus its gradient in `slope`. Both have the spare entry."""
@@ -197,8 +192,11 @@ cdef class Sweeper:
         return True
 
     cdef void gather(self) noexcept nogil:
-        cdef Py_ssize_t n = self.process.rows
+        cdef Py_ssize_t i, n = self.process.rows
         self.process.expand()
         self.process.evaluate(False)
-        axpy(n, 1, &self.process.likelihood.predictor[0], &self.totals[0, 0])
+        for i in range(n):
+            self.totals[0, i] += (
+                self.process.y[i] + self.process.fine[self.process.likelihood.site_of_row[i]]
+            )
         axpy(n, 1, &self.process.likelihood.by_row[CURVATURE, 0], &self.totals[1, 0])

@@ -8,16 +8,27 @@ curvature W: the shrinkage that would make γ independent of the rest if the dat
 import numpy as np
 
 from libc.math cimport M_PI_2, NAN, ceil, isfinite, log, sin, sqrt, tan
+from libc.stddef cimport ptrdiff_t
 from libc.string cimport memcpy, memset
 
 from .blas cimport axpy, cholesky, dot, quadratic_form, solve_lower, solve_lower_transposed
-from .hidden cimport CENTRED, NON_CENTRED, Centring, HiddenProcess, Move
+from .hidden cimport CENTRED, PARTIAL, Centring, HiddenProcess, Move
 from .likelihood cimport SLOPE
+from .site_loops cimport (
+    add_differences,
+    add_products,
+    partial_pulls,
+    row_forces,
+    sum_of,
+    total_shrinkage,
+    yielding_forces,
+)
 from .sparse cimport LANES
 
 cdef double ACCEPTANCE = 0.8
 cdef double CARRIED_ACCEPTANCE = 0.35
 cdef double MOST_LEAPS = 40
+cdef double ROWS_PER_EFFECT = 100  # with more, the data fix η, and K seldom needs to carry it
 cdef int RESCALINGS = 2
 cdef double PINNED = 30  # a scale with this many times the information that η gives it stays put
 
@@ -68,38 +79,31 @@ cdef class Effects(Move):
         self.within_total, self.weighed_at[0] = self.total_weight(), NAN
 
     cdef double total_weight(self) noexcept nogil:
-        cdef Py_ssize_t s
-        cdef double total = 0
-        for s in range(self.process.sites):
-            total += self.process.site_weights[s]
-        return total
+        return sum_of(self.process.sites, &self.process.site_weights[0])
 
     cdef double set_pulls(self, HiddenProcess p) noexcept nogil:
         """Set h and the rows' shares in their sites. Return the total of the sites' precisions."""
         cdef Py_ssize_t i, s
-        cdef double variance, weight, total = 0
-        for s in range(p.sites):
-            variance, weight = p.variances[0] * p.likelihood.spreads[s], p.site_weights[s]
-            if self.centring == CENTRED:
-                self.pulls[s], weight = 1, 1 / variance
-            elif self.centring != NON_CENTRED:
-                weight /= 1 + variance * weight
-                self.pulls[s] = variance * weight
-            self.site_forces[s] = weight
-            total += weight
+        if self.centring == CENTRED:
+            for s in range(p.sites):
+                self.pulls[s] = 1
+                self.site_forces[s] = 1 / (p.variances[0] * p.likelihood.spreads[s])
+        else:
+            partial_pulls(
+                p.sites, p.variances[0] * (self.centring == PARTIAL), &p.likelihood.spreads[0],
+                &p.site_weights[0], &self.site_forces[0], &self.pulls[0],
+            )
         for i in range(p.rows if p.rows > p.sites else 0):
             self.shares[i] = p.weights[i] / p.site_weights[p.likelihood.site_of_row[i]]
-        return total
+        return sum_of(p.sites, &self.site_forces[0])
 
     cdef bint is_too_stiff(self, HiddenProcess p) noexcept nogil:
-        cdef Py_ssize_t s
-        cdef double information, total = 0
-        if not isfinite(self.stiffest):
-            return False
-        for s in range(p.sites):
-            information = p.variances[0] * p.likelihood.spreads[s] * p.site_weights[s]
-            total += information / (1 + information)
-        return total * self.stiffest < p.sites
+        return isfinite(self.stiffest) and p.sites > self.stiffest * total_shrinkage(
+            p.sites, p.variances[0], &p.likelihood.spreads[0], &p.site_weights[0]
+        )
+
+    cdef double gain(self, HiddenProcess p) noexcept nogil:
+        return p.gain() + p.fine_gain(p.variances[0])
 
     cdef bint weigh(self, HiddenProcess p) noexcept nogil:
         """Bring the data's precision for γ up to date with σξ² and ν. False if it was already."""
@@ -130,30 +134,25 @@ cdef class Effects(Move):
 
     cdef void follow(self, HiddenProcess p) noexcept nogil:
         """Set the trial ξ that goes with the trial y."""
-        cdef Py_ssize_t i, s
-        for i in range(p.rows):
-            self.forces[i] = self.shares[i] * (p.trial_y[i] - p.y[i])
+        add_differences(p.rows, NULL, &self.shares[0], &p.trial_y[0], &p.y[0], &self.forces[0])
         cdef const double* moved = p.likelihood.site_sums(&self.forces[0], &p.site_work[0])
-        for s in range(p.sites):
-            p.trial_fine[s] = p.fine[s] - self.pulls[s] * moved[s]
+        add_products(p.sites, &p.fine[0], -1, &self.pulls[0], moved, &p.trial_fine[0])
 
     cdef double find_gradient(
         self, HiddenProcess p, const double* gamma, const double* fine
     ) noexcept nogil:
         """L⁻¹ times the gradient, from the last evaluation. Returns γ's log prior."""
-        cdef Py_ssize_t i, s
         cdef double seen = not self.blind
         cdef double precision = 1 / p.variances[0] if p.variances[0] > 0 else 0
-        for s in range(p.sites):
-            self.site_forces[s] = self.pulls[s] * (
-                precision * fine[s] / p.likelihood.spreads[s]
-                - seen * p.likelihood.by_site[SLOPE, s]
-            )
-        for i in range(p.rows):
-            self.forces[i] = (
-                seen * p.likelihood.by_row[SLOPE, i]
-                + self.shares[i] * self.site_forces[p.likelihood.site_of_row[i]]
-            )
+        cdef const ptrdiff_t* site = <const ptrdiff_t*>&p.likelihood.site_of_row[0]
+        yielding_forces(
+            p.sites, &self.pulls[0], precision, fine, &p.likelihood.spreads[0], seen,
+            &p.likelihood.by_site[SLOPE, 0], &self.site_forces[0],
+        )
+        row_forces(
+            p.rows, seen, &p.likelihood.by_row[SLOPE, 0], &self.shares[0], &self.site_forces[0],
+            site if p.rows > p.sites else NULL, &self.forces[0],
+        )
         p.design.multiply_transposed(&self.forces[0], &self.gradient[0], &self.lanes[0])
         cdef double log_prior = p.log_prior(gamma, &self.work[0])
         axpy(p.size, -1, &self.work[0], &self.gradient[0])
@@ -192,7 +191,7 @@ cdef class Effects(Move):
                 p.evaluate(True)
             log_prior = self.find_gradient(p, &p.trial_gamma[0], &p.trial_fine[0])
             axpy(k, tan(0.5 * step), &self.gradient[0], momentum)
-        change += log_prior - 0.5 * dot(k, momentum, momentum) + p.gain() + p.fine_gain()
+        change += log_prior - 0.5 * dot(k, momentum, momentum) + self.gain(p)
         p.adapt(&self.tuning[0], change, ACCEPTANCE, 1.5 * M_PI_2)
         if p.accepts(change):
             p.take_trial()
@@ -225,7 +224,7 @@ cdef class CovarianceMove(Move):
 
     cdef bint run(self, HiddenProcess p) noexcept nogil:
         cdef Py_ssize_t b
-        if self.blocks:
+        if self.blocks and p.variates.uniform() * p.rows < ROWS_PER_EFFECT * p.size:
             self.carry(p)
         p.covariance.update(&p.gamma[0], p.variates)
         for b in range(self.blocks):
@@ -275,7 +274,7 @@ cdef class CovarianceMove(Move):
             change = p.covariance.propose(block, of_range, p.stride(step[0]))
             if isfinite(change) and p.covariance.refresh() and self.effects.factorise(p):
                 trial = self.place(p)
-                change += trial - height + p.gain() + p.fine_gain()
+                change += trial - height + self.effects.gain(p)
             else:
                 change = NAN
             p.adapt(step, change, CARRIED_ACCEPTANCE, 8)
@@ -330,7 +329,7 @@ cdef class CovarianceMove(Move):
                 p.trial_y[i] = p.y[i] + reached * (scale - 1) * self.direction[i]
             self.effects.follow(p)
             p.evaluate(True)
-            if curvature * scale * scale < limit and p.accepts(p.gain() + p.fine_gain()):
+            if curvature * scale * scale < limit and p.accepts(self.effects.gain(p)):
                 p.take_trial()
                 p.remember()
                 curvature, reached = curvature * scale * scale, reached * scale

@@ -9,6 +9,16 @@ from .blas cimport axpy
 from .hidden cimport CENTRED, PARTIAL, Centring, HiddenProcess, Move
 from .likelihood cimport CURVATURE, SLOPE, VALUE
 from .priors cimport FIXED, draw_variance, log_prior_of_log
+from .site_loops cimport (
+    accept_terms,
+    add_differences,
+    add_products,
+    fall_in_squares,
+    gaussian_modes,
+    newton_steps,
+    standardise,
+    sum_of_log_ratios,
+)
 
 cdef double WALK_SHARE = 0.1
 cdef double ACCEPTANCE = 0.3
@@ -20,24 +30,16 @@ cdef void approximate(HiddenProcess p, const double* y, double* mean, double* sd
 
     The expansion about the anchor gives a first guess, and a step of Newton's method mends it.
     """
-    cdef Py_ssize_t i, s
-    cdef double precision, step, fine = p.variances[0]
+    cdef double fine = p.variances[0]
     p.expand()
-    cdef double* pulls = &p.likelihood.predictor[0]
-    for i in range(p.rows):
-        pulls[i] = p.anchor_slope[i] + p.anchor_curvature[i] * (p.anchor[i] - y[i])
+    cdef double* pulls = &p.likelihood.by_row[SLOPE, 0]
+    add_differences(p.rows, &p.anchor_slope[0], &p.anchor_curvature[0], &p.anchor[0], y, pulls)
     cdef const double* pull = p.likelihood.site_sums(pulls, &p.site_work[0])
     cdef const double* curvature = p.likelihood.site_sums(&p.anchor_curvature[0], sd)
-    cdef const double* spreads = &p.likelihood.spreads[0]
-    for s in range(p.sites):
-        mean[s] = pull[s] * fine * spreads[s] / (1 + curvature[s] * fine * spreads[s])
+    gaussian_modes(p.sites, fine, &p.likelihood.spreads[0], pull, curvature, mean)
     p.likelihood.evaluate(0, p.sites, y, mean)
     pull, curvature = &p.likelihood.by_site[SLOPE, 0], &p.likelihood.by_site[CURVATURE, 0]
-    for s in range(p.sites):
-        precision = 1 / (1 + curvature[s] * fine * spreads[s])
-        step = (pull[s] * fine * spreads[s] - mean[s]) * precision
-        mean[s] += min(max(step, -1.0), 1.0)
-        sd[s] = sqrt(fine * spreads[s] * precision)
+    newton_steps(p.sites, fine, &p.likelihood.spreads[0], pull, curvature, mean, sd)
 
 
 cdef class Sites(Move):
@@ -47,38 +49,41 @@ cdef class Sites(Move):
     there. So some proposals are steps of a random walk instead.
     """
 
-    cdef double[::1] mean, sd, correction
+    cdef double[::1] mean, sd, places, slack
 
     def __init__(self, HiddenProcess process not None):
         self.process, self.tuning = process, np.empty(0)
-        self.mean, self.sd, self.correction = np.zeros((3, process.sites))
+        self.mean, self.sd, self.places, self.slack = np.zeros((4, process.sites))
 
     cdef bint run(self, HiddenProcess p) noexcept nogil:
         cdef Py_ssize_t s
-        cdef double old, new, change, precision = 0.5 / p.variances[0]
         cdef bint walk = p.variates.uniform() < WALK_SHARE
+        cdef double new, weight = 0 if walk else 0.5
+        cdef double* places = &self.places[0]
+        cdef double* slack = &self.slack[0]
         approximate(p, &p.y[0], &self.mean[0], &self.sd[0])
+        standardise(p.sites, &p.fine[0], &self.mean[0], &self.sd[0], places)
         for s in range(p.sites):
             new = p.variates.normal()
-            if walk:
-                p.trial_fine[s], self.correction[s] = p.fine[s] + 2.4 * self.sd[s] * new, 0
-            else:
-                old = (p.fine[s] - self.mean[s]) / self.sd[s]
-                p.trial_fine[s] = self.mean[s] + self.sd[s] * new
-                self.correction[s] = 0.5 * (new * new - old * old)
+            slack[s] = p.variates.exponential() + weight * (new * new - places[s] * places[s])
+            places[s] = places[s] + 2.4 * new if walk else new
+        add_products(p.sites, &self.mean[0], 1, &self.sd[0], places, &p.trial_fine[0])
         p.evaluate(False)
         p.remember()
         p.likelihood.evaluate(0, p.sites, &p.y[0], &p.trial_fine[0])
-        for s in range(p.sites):
-            old, new = p.fine[s], p.trial_fine[s]
-            change = p.likelihood.by_site[VALUE, s] - p.values[s] + self.correction[s]
-            if p.accepts(change + precision * (old * old - new * new) / p.likelihood.spreads[s]):
-                p.fine[s] = new
+        accept_terms(
+            p.sites, 1 / p.variances[0], &p.likelihood.spreads[0], &p.values[0],
+            &p.likelihood.by_site[VALUE, 0], slack, &p.trial_fine[0], &p.fine[0],
+        )
         return True
 
 
 cdef enum Direction:
-    FINE, SHAPE, TRADE
+    FINE, SHAPE, TRADE, AFRESH
+
+cdef enum:
+    MEAN = 3  # of log σξ², in `tuning` after the three step sizes
+    VARIANCE = 4
 
 
 cdef class Variances(Move):
@@ -102,16 +107,18 @@ cdef class Variances(Move):
         self.level, self.has_level = np.append(level, 0.0), level.any()
         self.spread = np.mean(process.likelihood.spreads)
         self.places, self.mean, self.sd, self.trial_sd = np.zeros((4, process.sites))
-        self.tuning, self.work = np.full(3, min(10 / sqrt(process.sites), 1)), np.array(self.level)
+        step = min(10 / sqrt(process.sites), 1)
+        self.tuning, self.work = np.array([step, step, step, 0, 0]), np.array(self.level)
 
     cdef bint run(self, HiddenProcess p) noexcept nogil:
         cdef bint fine = p.priors.rows[0].kind != FIXED, shape = p.priors.rows[1].kind != FIXED
-        cdef Py_ssize_t s
-        cdef double squares = 0
-        cdef int _attempt
+        cdef double squares
+        cdef int attempt
+        cdef bint afresh
         if fine and self.centring == CENTRED:
-            for s in range(p.sites):
-                squares += p.fine[s] * p.fine[s] / p.likelihood.spreads[s]
+            squares = fall_in_squares(
+                p.sites, &p.fine[0], &p.fine[0], &p.likelihood.spreads[0], 1, 0
+            )
             p.variances[0] = draw_variance(
                 &p.priors.rows[0], p.variances[0], p.sites, squares, p.variates
             )
@@ -119,18 +126,36 @@ cdef class Variances(Move):
         if not (fine or shape):
             return True
         self.frame(p, &p.y[0], &self.sd[0])
-        for s in range(p.sites if p.variances[0] > 0 else 0):
-            self.places[s] = (p.fine[s] - self.mean[s]) / self.sd[s]
+        if p.variances[0] > 0:
+            standardise(p.sites, &p.fine[0], &self.mean[0], &self.sd[0], &self.places[0])
         p.evaluate(False)
         p.remember()
-        for _attempt in range(ATTEMPTS):
+        if fine and p.adaptation:
+            self.learn_fine(p)
+        for attempt in range(ATTEMPTS):
             if fine:
-                self.attempt(p, FINE)
+                afresh = attempt == 0 and not shape and self.tuning[VARIANCE] > 0
+                self.attempt(p, AFRESH if afresh else FINE)
             if shape:
                 self.attempt(p, SHAPE)
             if fine and shape:
                 self.attempt(p, TRADE)
         return True
+
+    cdef void learn_fine(self, HiddenProcess p) noexcept nogil:
+        if self.tuning[VARIANCE] == 0:
+            self.tuning[MEAN], self.tuning[VARIANCE] = log(p.variances[0]), 1
+        cdef double gap = log(p.variances[0]) - self.tuning[MEAN], weight = 2 / (4 + p.adaptation)
+        self.tuning[MEAN] += weight * gap
+        self.tuning[VARIANCE] += weight * (gap * gap - self.tuning[VARIANCE])
+
+    cdef double draw_afresh(self, HiddenProcess p) noexcept nogil:
+        """Set log σξ² from a t on 6 degrees of freedom. Return the Hastings correction."""
+        cdef double scale = sqrt(self.tuning[VARIANCE])
+        cdef double old = (log(p.variances[0]) - self.tuning[MEAN]) / scale
+        cdef double new = p.variates.normal() / sqrt(p.variates.gamma(3) / 3)
+        p.variances[0] = exp(self.tuning[MEAN] + scale * new)
+        return 3.5 * log((6 + new * new) / (6 + old * old))
 
     cdef void frame(self, HiddenProcess p, const double* y, double* sd) noexcept nogil:
         cdef Py_ssize_t s
@@ -155,7 +180,11 @@ cdef class Variances(Move):
         cdef Py_ssize_t i
         cdef double fine = p.variances[0], shape = p.variances[1], shift = 0, total
         cdef double change = -self.log_prior(p)
-        p.variances[1 if direction == SHAPE else 0] *= exp(p.stride(self.tuning[<int>direction]))
+        cdef double* step = &self.tuning[<int>direction]
+        if direction == AFRESH:
+            change += self.draw_afresh(p)
+        else:
+            p.variances[1 if direction == SHAPE else 0] *= exp(p.stride(step[0]))
         if direction == TRADE:
             total = (fine + self.weight / shape) / (p.variances[0] + self.weight / shape)
             p.variances[0], p.variances[1] = p.variances[0] * total, shape / total
@@ -172,9 +201,9 @@ cdef class Variances(Move):
             change += self.carry_fine(p, fine)
             p.evaluate(True)
             change += p.gain()
-        else:
-            change = -INFINITY
-        p.adapt(&self.tuning[<int>direction], change, ACCEPTANCE, 5)
+        change = change if isfinite(change) else -INFINITY
+        if direction != AFRESH:
+            p.adapt(step, change, ACCEPTANCE, 5)
         if p.accepts(change):
             p.take_trial()
             p.remember()
@@ -184,18 +213,10 @@ cdef class Variances(Move):
 
     cdef double carry_fine(self, HiddenProcess p, double before) noexcept nogil:
         """Set the trial ξ. Return the gain in its log prior, with the Jacobian."""
-        cdef Py_ssize_t s
-        cdef double after = p.variances[0], total = 0, product = 1
         self.frame(p, &p.trial_y[0], &self.trial_sd[0])
-        if after == 0:
+        if before == 0:
             return 0
-        cdef double shrink = sqrt(before / after), old = 0.5 / before, new = 0.5 / after
-        for s in range(p.sites):
-            p.trial_fine[s] = self.mean[s] + self.trial_sd[s] * self.places[s]
-            total += (
-                old * p.fine[s] * p.fine[s] - new * p.trial_fine[s] * p.trial_fine[s]
-            ) / p.likelihood.spreads[s]
-            product *= shrink * self.trial_sd[s] / self.sd[s]
-            if not 1e-100 < product < 1e100:  # one logarithm serves many sites
-                total, product = total + log(product), 1
-        return total + log(product)
+        cdef double* sd = &self.trial_sd[0]
+        cdef double shrink = sqrt(before / p.variances[0])
+        add_products(p.sites, &self.mean[0], 1, sd, &self.places[0], &p.trial_fine[0])
+        return p.fine_gain(before) + sum_of_log_ratios(p.sites, shrink, sd, &self.sd[0])

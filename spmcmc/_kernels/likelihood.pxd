@@ -9,7 +9,7 @@ cdef class Likelihood:
     cdef Curve curve
     cdef double sign, shape_power, shape
     cdef const double[:, ::1] terms, groups
-    cdef double[::1] a, b, predictor
+    cdef double[::1] a, b, row_fine
     cdef readonly double[:, ::1] by_row, by_site
 
     cdef void set_shape(self, double shape) noexcept nogil

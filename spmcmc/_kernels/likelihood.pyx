@@ -8,7 +8,7 @@ from libc.stddef cimport ptrdiff_t
 
 cdef extern from "curves.h" nogil:
     ctypedef void CurveLoop(
-        ptrdiff_t n, const double* y, double sign, double shift,
+        ptrdiff_t n, const double* y, const double* fine, double sign, double shift,
         const double* a, const double* b, const double* c,
         double* value, double* slope, double* curvature,
     )
@@ -40,7 +40,7 @@ cdef class Likelihood:
         self.curve, self.sign, self.shape_power = curve, sign, shape_power
         self.terms, self.groups, self.starts, self.spreads = terms, groups, starts, spreads
         self.site_of_row = np.repeat(np.arange(self.sites, dtype=np.intp), sizes)
-        self.a, self.b, self.predictor = np.empty((3, self.rows))
+        self.a, self.b, self.row_fine = np.empty((3, self.rows))
         self.by_row = np.zeros((3, self.rows))
         self.by_site = self.by_row if (sizes == 1).all() else np.zeros((3, self.sites))
         self.shape = NAN
@@ -86,24 +86,20 @@ cdef class Likelihood:
         """At Y = y + the site's `fine`, for these sites. Both arrays start at their 0."""
         cdef Py_ssize_t i, k, s, start = self.starts[first], stop = self.starts[last]
         cdef bint one_each = &self.by_site[0, 0] == &self.by_row[0, 0]
-        cdef double* hidden = &self.predictor[0]
         cdef double total
         cdef CurveLoop* loop = exponential_curve
         if self.curve != EXPONENTIAL:
             loop = softplus_curve if self.curve == SOFTPLUS else probit_curve
-        if fine == NULL:
-            hidden = <double*>y
-        elif one_each:
+        if fine == NULL or not one_each:
             for i in range(start, stop):
-                hidden[i] = y[i] + fine[i]
-        else:
-            for i in range(start, stop):
-                hidden[i] = y[i] + fine[self.site_of_row[i]]
+                self.row_fine[i] = 0 if fine == NULL else fine[self.site_of_row[i]]
+            fine = &self.row_fine[0]
         if start < stop:
             loop(
-                stop - start, hidden + start, self.sign, self.shape_power * log(self.shape),
-                &self.a[start], &self.b[start], &self.terms[4, start], &self.by_row[VALUE, start],
-                &self.by_row[SLOPE, start], &self.by_row[CURVATURE, start],
+                stop - start, y + start, fine + start, self.sign,
+                self.shape_power * log(self.shape), &self.a[start], &self.b[start],
+                &self.terms[4, start], &self.by_row[VALUE, start], &self.by_row[SLOPE, start],
+                &self.by_row[CURVATURE, start],
             )
         for k in range(0 if one_each else 3):
             for s in range(first, last):

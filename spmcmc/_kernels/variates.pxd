@@ -6,4 +6,5 @@ cdef class Variates:
     cdef bitgen_t* bits
     cdef double normal(self) noexcept nogil
     cdef double uniform(self) noexcept nogil
+    cdef double exponential(self) noexcept nogil
     cdef double gamma(self, double shape) noexcept nogil

@@ -4,6 +4,7 @@ from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport NAN
 from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport (
+    random_standard_exponential,
     random_standard_gamma,
     random_standard_normal,
     random_standard_uniform,
@@ -22,6 +23,9 @@ cdef class Variates:
 
     cdef double uniform(self) noexcept nogil:
         return random_standard_uniform(self.bits)
+
+    cdef double exponential(self) noexcept nogil:
+        return random_standard_exponential(self.bits)
 
     cdef double gamma(self, double shape) noexcept nogil:
         return random_standard_gamma(self.bits, shape)
@@ -42,6 +46,9 @@ cdef class SuppliedVariates(Variates):
 
     cdef double uniform(self) noexcept nogil:
         return 0.5
+
+    cdef double exponential(self) noexcept nogil:
+        return 1
 
     cdef double gamma(self, double shape) noexcept nogil:
         return shape

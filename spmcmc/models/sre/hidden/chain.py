@@ -27,7 +27,7 @@ SCHEMES = {
 }
 WINDOW_ENDS = (0.04, 0.12, 0.3, 0.65)  # shares of warm-up, after each of which the anchor moves
 SHORTEST_WINDOW = 5
-STIFFEST = 20  # an interwoven centred step that would hardly move γ is not worth a factorisation
+STIFFEST = 2  # beyond this, the centred step for γ is the worse of the two, and not worth its cost
 ROWS_PER_SWEEP = 8000
 MOST_REPEATS = 4
 
