@@ -7,7 +7,15 @@ import ipywidgets as ui
 import numpy as np
 
 from benchmarks.common import timed
-from spmcmc.widgets import ChainPanel, CorrelationPanel, LargeDataPanel, PriorPanel, RatePanel
+from spmcmc.widgets import (
+    AnovaPanel,
+    ChainPanel,
+    CorrelationPanel,
+    CountsPanel,
+    LargeDataPanel,
+    PriorPanel,
+    RatePanel,
+)
 
 # What must be chosen before a control has any effect.
 NEEDS = {
@@ -40,6 +48,14 @@ def report(title: str, seconds: dict[str, list[float]]) -> None:
     )
 
 
+def counts() -> None:
+    panel = CountsPanel()
+    choices = {"mean_count": [0.5, 20, 5], "sites": [100, 1000, 400], "seed": [2, 3, 4]}
+    choices["family"] = ["negative_binomial", "binomial", "gamma"]
+    times = {k: [timed(panel.set, **{k: one})[1] for one in v] for k, v in choices.items()}
+    report("CountsPanel", times)
+
+
 def large_data() -> None:
     panel = LargeDataPanel()
     choices = {"seed": [2, 3, 4], "neighbors": [5, 10, 20], "resolutions": [1, 2, 3]}
@@ -50,7 +66,7 @@ def large_data() -> None:
 
 
 if __name__ == "__main__":
-    for kind in (RatePanel, ChainPanel, CorrelationPanel):
+    for kind in (RatePanel, ChainPanel, CorrelationPanel, AnovaPanel):
         seconds = {}
         for name in kind().controls:
             control = kind(**NEEDS.get(name, {})).controls[name]

@@ -14,7 +14,9 @@ from spmcmc.correlation import (
 )
 from spmcmc.diagnostics import ConvergenceWarning
 from spmcmc.fit import Fit
+from spmcmc.inputs.fields import period_differences
 from spmcmc.inputs.files import read_table
+from spmcmc.models.anova.model import SpatialANOVA
 from spmcmc.models.gp.model import GP
 from spmcmc.models.lattice.model import AuxiliaryLattice
 from spmcmc.models.selection.model import SiteSelection
@@ -43,6 +45,7 @@ __all__ = [
     "PoweredExponential",
     "Prediction",
     "SiteSelection",
+    "SpatialANOVA",
     "Spherical",
     "SquaredExponential",
     "basis",
@@ -51,6 +54,7 @@ __all__ = [
     "datasets",
     "gibbs_rate",
     "load",
+    "period_differences",
     "priors",
     "rate_grid",
     "read_table",

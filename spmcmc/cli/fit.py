@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 import spmcmc as sp
-from spmcmc.cli import irregular
+from spmcmc.cli import anova, irregular
 from spmcmc.correlation import FAMILIES, Correlation
 from spmcmc.fit import KINDS
 from spmcmc.models.base import Model
@@ -34,6 +34,7 @@ SRE_KEYWORDS = ("family", "link", "exposure", "trials", "weights", "fine_weights
 OWN_OPTIONS = {
     "gp": ("varying", "cov", "range", "nu", "power", "rho", "scheme", "neighbors"),
     "sre": ("resolutions", "noise_variance", *SRE_KEYWORDS),
+    "anova": ("resolutions", "weights", "noise_variance", "group"),
     "lattice": irregular.LATTICE,
     "selection": (*irregular.SELECTION, "cov", "range", "nu", "power"),
 }
@@ -54,18 +55,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=OWN_OPTIONS,
         default="gp",
         help="gp: a Gaussian process (default); sre: spatial random effects, for large data; "
+        "anova: fields compared over factors; "
         "lattice: an auxiliary lattice; selection: site selection, for a few rows to predict",
     )
     add("--lonlat", action="store_true", help="the coordinates are longitude and latitude")
-    add = parser.add_argument_group("--model sre").add_argument
+    add = parser.add_argument_group("--model sre or anova").add_argument
     add("--resolutions", type=int, metavar="N", help="of the bisquare basis (default: automatic)")
+    add("--weights", metavar="COLUMN", help="multiples of the noise variance, or Gamma data's m")
+    add("--noise-variance", type=float, metavar="VALUE", help="fix it (sre estimates it first)")
+    anova.add_arguments(parser)
+    add = parser.add_argument_group("--model sre").add_argument
     add("--family", help="gaussian (default), poisson, negative_binomial, binomial or gamma")
     add("--link", help="logit (default) or probit, for binomial data")
     add("--exposure", metavar="COLUMN", help="what multiplies the mean of a count")
     add("--trials", metavar="COLUMN", help="of binomial data (default: one in each row)")
-    add("--weights", metavar="COLUMN", help="multiples of the noise variance, or Gamma data's m")
     add("--fine-weights", metavar="COLUMN", help="multiples of the fine-scale variance")
-    add("--noise-variance", type=float, metavar="VALUE", help="(default: from the variogram)")
 
     add = parser.add_argument_group("--model gp").add_argument
     add(
@@ -136,7 +140,8 @@ def run(options: argparse.Namespace) -> None:
     sampling |= {"scheme": options.scheme} if options.scheme else {}
     fit = model.sample(options.draws, progress=sys.stderr.isatty(), **sampling)
     fit.save(options.out / "fit.nc")
-    for name in OUTPUTS[1:]:  # an earlier run's results must never pass for this one's
+    # An earlier run's results must never pass for this one's.
+    for name in (*OUTPUTS[1:], anova.OUTPUT):
         (options.out / name).unlink(missing_ok=True)
     summary = fit.summary(level=options.level).reset_index(names="parameter")
     write_csv(summary, options.out / "summary.csv")
@@ -145,8 +150,15 @@ def run(options: argparse.Namespace) -> None:
     scale = {"kind": options.kind, "inverse": INVERSES.get(options.inverse)}
     prediction = fit.predict(targets, **scale, **reporting)
     write_csv(beside(new, prediction.table.reindex(new.index)), options.out / "predictions.csv")
+    written = list(OUTPUTS)
+    if options.model == "anova":  # its rows overlap on a map, so that shows the grand mean
+        if options.inverse:  # effects are on the formula's scale, and the threshold is not
+            reporting["exceeds"] = None
+        prediction = fit.mean(**reporting)
+        write_csv(anova.effects(fit, reporting), options.out / anova.OUTPUT)
+        written.append(anova.OUTPUT)
     _write_plot(prediction.plot, options.out / "map.png")
-    print(f"{fit!r}\nWrote {', '.join(OUTPUTS)} in {options.out}")
+    print(f"{fit!r}\nWrote {', '.join(written)} in {options.out}")
 
 
 def _model(options: argparse.Namespace, data: pd.DataFrame, new: pd.DataFrame) -> Any:
@@ -158,16 +170,21 @@ def _model(options: argparse.Namespace, data: pd.DataFrame, new: pd.DataFrame) -
     if options.model == "lattice":
         return sp.AuxiliaryLattice(*common, lonlat=options.lonlat, **irregular.keywords(options))
     if options.model == "selection":
-        given = {"cov": _correlation(options), "targets": new if options.predict else None}
-        return sp.SiteSelection(
-            *common, lonlat=options.lonlat, **given, **irregular.keywords(options)
-        )
+        chosen = irregular.keywords(options) | {"targets": new if options.predict else None}
+        return sp.SiteSelection(*common, lonlat=options.lonlat, cov=_correlation(options), **chosen)
     if options.model == "gp":
         varying = ["Intercept"] if options.varying is None else options.varying
         cov, neighbors = _correlation(options), options.neighbors
         return sp.GP(*common, lonlat=options.lonlat, cov=cov, varying=varying, neighbors=neighbors)
     priors = {} if options.noise_variance is None else {"noise_variance": options.noise_variance}
     basis = sp.basis.Bisquare(options.resolutions)
+    if options.model == "anova":
+        own = {
+            "basis": sp.basis.Constant() + basis,
+            "weights": options.weights,
+            "groups": anova.groups(options.group),
+        }
+        return sp.SpatialANOVA(*common, lonlat=options.lonlat, priors=priors, **own)
     given = {name: getattr(options, name) for name in SRE_KEYWORDS}
     given = {name: value for name, value in given.items() if value is not None}
     return sp.SRE(*common, lonlat=options.lonlat, priors=priors, basis=basis, **given)
@@ -196,7 +213,7 @@ def _predictable(model: Model, table: pd.DataFrame, path: Path | None) -> pd.Dat
 
 
 def _prepare_folder(folder: Path, inputs: list[Path]) -> None:
-    for output in (folder / name for name in OUTPUTS):
+    for output in (folder / name for name in (*OUTPUTS, anova.OUTPUT)):
         if output.is_dir():
             raise ValueError(f"{str(output)!r} is a folder, where a result must go. Change --out.")
         if output.exists() and any(output.samefile(path.expanduser()) for path in inputs):

@@ -72,9 +72,11 @@ def test_a_lecturer_uses_every_panel(tmp_path):
         page.goto(address)
 
         for tab in (
-            "Convergence rates",
+            "Rates",
             "Correlation",
             "Priors for K",
+            "Counts",
+            "Climate ANOVA",
             "Large data",
             "Chains racing",
         ):
