@@ -1,17 +1,20 @@
 """Coverage and error of nearest neighbours where they do worst: on dense and noisy data."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 from scipy.linalg import cho_factor, cho_solve
 
 import spmcmc as sp
 from benchmarks.common import RANGE, XY
+from spmcmc.models.gp.vecchia import deviance
 
 ROWS, TARGETS, REPLICATES = 4000, 200, 100
 TRUTH = pd.Series([0, 1, RANGE, 1], ["coef", "variance", "range", "noise_variance"])
 
 
-def measure(neighbors: int) -> pd.Series:
+def coverage(neighbors: int) -> pd.Series:
     rng = np.random.default_rng(1)
     table = pd.DataFrame(rng.uniform(size=(ROWS + TARGETS, 2)), columns=XY)
     correlation = sp.Exponential(RANGE).matrix(table.to_numpy())
@@ -33,6 +36,29 @@ def measure(neighbors: int) -> pd.Series:
     return pd.DataFrame(rows).mean()
 
 
+def overconfidence(neighbors: int, replicates: int = 300, step: float = 0.02) -> pd.Series:
+    """The estimates' sd by the sandwich formula, over what the likelihood's curvature claims."""
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame(rng.uniform(size=(ROWS, 3)), columns=[*XY, "z"])
+    covariance = sp.Exponential(RANGE).matrix(table[list(XY)].to_numpy()) + np.eye(ROWS)
+    data = (np.linalg.cholesky(covariance) @ rng.normal(size=(ROWS, replicates))).T
+    problem = sp.GP("z ~ 1", table, XY, neighbors=neighbors)._problem
+    steps = step * np.vstack([np.eye(4), -np.eye(4)])
+
+    def score(y: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        moves = offset + steps  # of the intercept, and of the others' logarithms
+        rows = np.column_stack([moves[:, 0], TRUTH.to_numpy()[1:] * np.exp(moves[:, 1:])])
+        ahead, behind = deviance(dataclasses.replace(problem, y=y), rows).reshape(2, 4)
+        return (behind - ahead) / (4 * step)
+
+    scores = np.array([score(y, np.zeros(4)) for y in data])
+    slopes = np.mean([[score(y, offset) for offset in steps] for y in data[:20]], axis=0)
+    claimed = np.linalg.inv((slopes[4:] - slopes[:4]) / (2 * step))
+    actual = claimed @ np.cov(scores.T) @ claimed
+    return pd.Series(np.sqrt(np.diag(actual) / np.diag(claimed)), TRUTH.index)
+
+
 if __name__ == "__main__":
-    print("Coverage of 95% intervals, and the field's error beside exact kriging at the truth")
-    print(pd.DataFrame({neighbors: measure(neighbors) for neighbors in (15, 30)}).round(3))
+    print("With 15, coverage of 95% intervals, and the field's error beside exact kriging")
+    print(coverage(15).round(3).to_string(), "Actual over claimed sd", sep="\n")
+    print(pd.DataFrame({neighbors: overconfidence(neighbors) for neighbors in (15, 30)}).round(2))
