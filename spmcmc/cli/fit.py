@@ -170,7 +170,8 @@ def _model(options: argparse.Namespace, data: pd.DataFrame, new: pd.DataFrame) -
     if options.model == "lattice":
         return sp.AuxiliaryLattice(*common, lonlat=options.lonlat, **irregular.keywords(options))
     if options.model == "selection":
-        chosen = irregular.keywords(options) | {"targets": new if options.predict else None}
+        chosen = irregular.keywords(options)
+        chosen["targets"] = new if options.predict else None
         return sp.SiteSelection(*common, lonlat=options.lonlat, cov=_correlation(options), **chosen)
     if options.model == "gp":
         varying = ["Intercept"] if options.varying is None else options.varying

@@ -38,8 +38,8 @@ def results(
         method, _, source = name.partition("/")
         if source and source not in estimates:
             estimates[source] = model(**truth if source == "truth" else {}).estimate(
-                **SOURCES[source]
-            )  # type: ignore[arg-type]
+                **SOURCES[source]  # type: ignore[arg-type]
+            )
         estimate = estimates[source or "moments"]
         if method == "FRK":
             yield name, estimate
