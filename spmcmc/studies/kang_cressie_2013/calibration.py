@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,8 +19,8 @@ MODELS, SEASONS = {"model": {"A": 1, "B": -1}}, {"season": {"summer": 1, "winter
 def trial(
     rng: np.random.Generator, grid: tuple[int, int], resolutions: int, draws: int
 ) -> dict[str, float]:
-    """The contrasts of Figures 4 and 5, pooled, under the paper's priors and the defaults."""
-    table = simulated.simulate(rng, *grid)[0]
+    """The contrasts of Figures 4 and 5, pooled, under each choice of priors."""
+    table, K = simulated.simulate(rng, *grid)
     fields = simulated.true_fields(table)
     models, seasons = fields[0] - fields[1], fields[:, 1] - fields[:, 3]
     contrasts = [
@@ -29,7 +30,10 @@ def trial(
         ({**MODELS, "season": "winter"}, models[3]),
     ]
     results: dict[str, float] = {}
-    for name, priors in {"Givens": simulated.PRIORS, "default": {}}.items():
+    methods: dict[str, dict[str, Any]] = {"Givens": simulated.PRIORS, "default": {}}
+    if resolutions == 2:  # the basis that the truth has
+        methods["true K"] = {"K": K, "noise_variance": 1}
+    for name, priors in methods.items():
         # The maps need far fewer draws than the parameters of K do.
         with warnings.catch_warnings(action="ignore", category=sp.ConvergenceWarning):
             fit = simulated.build(table, priors, resolutions).sample(
