@@ -1,8 +1,12 @@
-"""How often 95% intervals for contrasts hold the truth, on simulated designs, by default."""
+"""How often 95% intervals for contrasts hold the truth, on simulated designs.
+
+The true coefficients are independent, which the default prior on K does not expect.
+"""
 
 import itertools
 import math
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +14,11 @@ import pandas as pd
 import spmcmc as sp
 
 DESIGNS = {"2 × 4": {"a": 2, "b": 4}, "2 × 2 × 3": {"a": 2, "c": 2, "b": 3}}
+RUNS = [
+    ("2 × 4", sp.priors.BlockExponential(), 1000),
+    ("2 × 2 × 3", sp.priors.BlockExponential(), 1000),
+    ("2 × 2 × 3", sp.priors.ScaledIdentity(), 500),
+]
 DIFFERENCE = {0: 1, 1: -1}
 CONTRASTS = {
     "main effect": {"a": DIFFERENCE},
@@ -18,10 +27,11 @@ CONTRASTS = {
 }
 
 
-def trial(levels: dict[str, int], basis: sp.basis.Bisquare, draws: int, seed: int) -> list[float]:
+def trial(levels: dict[str, int], prior: Any, draws: int, seed: int) -> list[float]:
     """The share of sites covered, for each contrast. A tenth of the pixels are missing."""
     rng, shape = np.random.default_rng(seed), tuple(levels.values())
     sites = pd.DataFrame(rng.uniform(size=(60, 2)), columns=["x", "y"])
+    basis = sp.basis.Bisquare(2, coarsest=2)
     matrix = basis.evaluate(sites).toarray()
     truth = rng.normal(size=(*[1] * len(shape), len(sites)))
     for used in list(itertools.product([False, True], repeat=len(shape)))[1:]:
@@ -32,7 +42,8 @@ def trial(levels: dict[str, int], basis: sp.basis.Bisquare, draws: int, seed: in
     table["z"] = rng.normal(truth.ravel(), 0.5 * table["v"] ** 0.5)
     table["z"] = table["z"].mask(rng.uniform(size=len(table)) < 0.1)
 
-    model = sp.SpatialANOVA(f"z ~ {'*'.join(levels)}", table, ["x", "y"], basis=basis, weights="v")
+    formula, priors = f"z ~ {'*'.join(levels)}", {"K": prior}
+    model = sp.SpatialANOVA(formula, table, ["x", "y"], basis=basis, weights="v", priors=priors)
     with warnings.catch_warnings(action="ignore", category=sp.ConvergenceWarning):
         fit = model.sample(draws, warmup=draws // 6, chains=1, seed=seed, progress=False)
     by_b = (truth[0] - truth[1]).reshape(-1, shape[-1], len(sites)).mean(axis=0)
@@ -42,10 +53,11 @@ def trial(levels: dict[str, int], basis: sp.basis.Bisquare, draws: int, seed: in
 
 
 if __name__ == "__main__":
-    for name, levels in DESIGNS.items():
+    for name, prior, draws in RUNS:
         shares = pd.DataFrame(
-            [trial(levels, sp.basis.Bisquare(2, coarsest=2), 1000, seed) for seed in range(100)],
+            [trial(DESIGNS[name], prior, draws, seed) for seed in range(100)],
             columns=list(CONTRASTS),
         )
         errors = shares.std() / math.sqrt(len(shares))
-        print(name, *(f"{key} {shares[key].mean():.3f} ± {errors[key]:.3f};" for key in shares))
+        print(f"{name}, {prior}")
+        print(*(f"  {key} {shares[key].mean():.3f} ± {errors[key]:.3f}" for key in shares))
