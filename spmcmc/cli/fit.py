@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 import spmcmc as sp
-from spmcmc.cli import anova
+from spmcmc.cli import anova, irregular
 from spmcmc.correlation import FAMILIES, Correlation
 from spmcmc.fit import KINDS
 from spmcmc.models.base import Model
@@ -32,9 +32,11 @@ OUTPUTS = ("fit.nc", "summary.csv", "predictions.csv", "map.png", "trace.png", "
 INVERSES = {"exp": np.exp, "expm1": np.expm1, "square": np.square}
 SRE_KEYWORDS = ("family", "link", "exposure", "trials", "weights", "fine_weights")
 OWN_OPTIONS = {
-    "gp": ("varying", "cov", "range", "nu", "power", "rho", "scheme"),
+    "gp": ("varying", "cov", "range", "nu", "power", "rho", "scheme", "neighbors"),
     "sre": ("resolutions", "noise_variance", *SRE_KEYWORDS),
     "anova": ("resolutions", "weights", "noise_variance", "group"),
+    "lattice": irregular.LATTICE,
+    "selection": (*irregular.SELECTION, "cov", "range", "nu", "power"),
 }
 READING = ("sheet", "encoding", "delimiter", "decimal", "header_line", "missing")
 
@@ -53,7 +55,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=OWN_OPTIONS,
         default="gp",
         help="gp: a Gaussian process (default); sre: spatial random effects, for large data; "
-        "anova: fields compared over factors",
+        "anova: fields compared over factors; "
+        "lattice: an auxiliary lattice; selection: site selection, for a few rows to predict",
     )
     add("--lonlat", action="store_true", help="the coordinates are longitude and latitude")
     add = parser.add_argument_group("--model sre or anova").add_argument
@@ -80,7 +83,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rho", type=float, help="the correlation of the equicorrelated family")
 
     add("--scheme", choices=SCHEMES, help="all but the default, collapsed, need --range")
+    add("--neighbors", type=int, metavar="M", help="for large data, such as 15 (default: exact)")
 
+    irregular.add_arguments(parser)
     add = parser.add_argument_group("sampling").add_argument
     add("--draws", type=int, default=1000, metavar="N", help="from each chain (default: 1000)")
     add("--chains", type=int, default=4, metavar="N", help="(default: 4)")
@@ -110,8 +115,10 @@ def with_flags(message: str) -> str:
     message = message.replace("lonlat=True", "--lonlat").replace(
         "use lonlat=False", "drop --lonlat"
     )
+    message = message.replace("neighbors=", "--neighbors ").replace("use sp.SRE", "use --model sre")
+    message = re.sub(r"needs targets=(.*) To estimate.*", r"needs --predict\1", message)
     return re.sub(
-        rf"\b({'|'.join(READING + SRE_KEYWORDS)}|scheme)=(')?",
+        rf"\b({'|'.join(READING + SRE_KEYWORDS + irregular.LATTICE)}|scheme)=(')?",
         lambda match: f"--{match[1].replace('_', '-')}" + (" '" if match[2] else ""),
         message,
     )
@@ -120,10 +127,10 @@ def with_flags(message: str) -> str:
 def run(options: argparse.Namespace) -> None:
     reading = {name: getattr(options, name) for name in READING}
     data = new = sp.read_table(options.data, **reading)
-    model = _model(options, data)
     # Every mistake that can be found now is, and not after a long run.
     if options.predict:
         new = sp.read_table(options.predict, **{**reading, "sheet": None, "header_line": None})
+    model = _model(options, data, new)
     targets = _predictable(model, new, options.predict)
     reporting = {"level": options.level, "exceeds": options.exceeds}
     Report(inverse=None, **reporting)
@@ -154,15 +161,21 @@ def run(options: argparse.Namespace) -> None:
     print(f"{fit!r}\nWrote {', '.join(written)} in {options.out}")
 
 
-def _model(options: argparse.Namespace, data: pd.DataFrame) -> Any:
+def _model(options: argparse.Namespace, data: pd.DataFrame, new: pd.DataFrame) -> Any:
     for name in dict.fromkeys(sum(OWN_OPTIONS.values(), ())):
         if name not in OWN_OPTIONS[options.model] and getattr(options, name) is not None:
             models = " or ".join(model for model, own in OWN_OPTIONS.items() if name in own)
             raise ValueError(f"--{name.replace('_', '-')} applies only to --model {models}.")
     common = options.formula, data, options.coords
+    if options.model == "lattice":
+        return sp.AuxiliaryLattice(*common, lonlat=options.lonlat, **irregular.keywords(options))
+    if options.model == "selection":
+        chosen = irregular.keywords(options) | {"targets": new if options.predict else None}
+        return sp.SiteSelection(*common, lonlat=options.lonlat, cov=_correlation(options), **chosen)
     if options.model == "gp":
         varying = ["Intercept"] if options.varying is None else options.varying
-        return sp.GP(*common, lonlat=options.lonlat, cov=_correlation(options), varying=varying)
+        cov, neighbors = _correlation(options), options.neighbors
+        return sp.GP(*common, lonlat=options.lonlat, cov=cov, varying=varying, neighbors=neighbors)
     priors = {} if options.noise_variance is None else {"noise_variance": options.noise_variance}
     basis = sp.basis.Bisquare(options.resolutions)
     if options.model == "anova":

@@ -1,10 +1,19 @@
 """The contract that every model keeps. A new model joins by adding itself to MODELS."""
 
+import functools
+
 import pytest
 
 import spmcmc as sp
 
-MODELS = {"GP": sp.GP, "SRE": sp.SRE, "SpatialANOVA": sp.SpatialANOVA}
+MODELS = {
+    "GP": sp.GP,
+    "GPNeighbors": functools.partial(sp.GP, neighbors=6),
+    "SRE": sp.SRE,
+    "AuxiliaryLattice": sp.AuxiliaryLattice,
+    "SiteSelection": sp.SiteSelection,
+    "SpatialANOVA": sp.SpatialANOVA,
+}
 # These take a row for each site and cell, so test_factorial.py holds them to the same promises.
 FACTORIAL = {"SpatialANOVA"}
 

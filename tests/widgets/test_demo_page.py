@@ -72,10 +72,12 @@ def test_a_lecturer_uses_every_panel(tmp_path):
         page.goto(address)
 
         for tab in (
-            "Convergence rates",
+            "Rates",
             "Correlation",
             "Priors for K",
+            "Counts",
             "Climate ANOVA",
+            "Large data",
             "Chains racing",
         ):
             page.get_by_role("tab", name=tab).click()

@@ -77,8 +77,14 @@ def test_a_matrix_that_cannot_be_factorised_is_named():
 
 def test_an_exact_gp_too_big_for_memory_is_refused():
     big = pd.DataFrame(np.random.default_rng(0).normal(size=(100_000, 3)), columns=[*XY, "z"])
-    with pytest.raises(ValueError, match=r"100,000 observations.*the limit is.*subset"):
+    with pytest.raises(ValueError, match=r"100,000 observations.*the limit is.*neighbors=15"):
         sp.GP("z ~ 1", big, XY)
+
+
+def test_an_exact_gp_that_would_take_hours_warns_before_it_starts():
+    big = pd.DataFrame(np.random.default_rng(0).normal(size=(5001, 3)), columns=[*XY, "z"])
+    with pytest.raises(UserWarning, match=r"5,001 rows.*hours.*neighbors=15"):  # as an error
+        sp.GP("z ~ 1", big, XY).sample(chains=1)
 
 
 @pytest.mark.parametrize(
