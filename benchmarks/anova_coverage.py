@@ -14,10 +14,15 @@ import pandas as pd
 import spmcmc as sp
 
 DESIGNS = {"2 × 4": {"a": 2, "b": 4}, "2 × 2 × 3": {"a": 2, "c": 2, "b": 3}}
+TRUE_K = {
+    term: np.eye(20) / 4 ** len(term.split(":"))
+    for term in ("a", "c", "b", "a:c", "a:b", "c:b", "a:c:b")
+}
 RUNS = [
-    ("2 × 4", sp.priors.BlockExponential(), 1000),
-    ("2 × 2 × 3", sp.priors.BlockExponential(), 1000),
-    ("2 × 2 × 3", sp.priors.ScaledIdentity(), 500),
+    ("2 × 4", "default", sp.priors.BlockExponential(), 1000),
+    ("2 × 2 × 3", "default", sp.priors.BlockExponential(), 1000),
+    ("2 × 2 × 3", "scaled identity", sp.priors.ScaledIdentity(), 500),
+    ("2 × 2 × 3", "true K", TRUE_K, 500),
 ]
 DIFFERENCE = {0: 1, 1: -1}
 CONTRASTS = {
@@ -53,11 +58,11 @@ def trial(levels: dict[str, int], prior: Any, draws: int, seed: int) -> list[flo
 
 
 if __name__ == "__main__":
-    for name, prior, draws in RUNS:
+    for name, label, prior, draws in RUNS:
         shares = pd.DataFrame(
             [trial(DESIGNS[name], prior, draws, seed) for seed in range(100)],
             columns=list(CONTRASTS),
         )
         errors = shares.std() / math.sqrt(len(shares))
-        print(f"{name}, {prior}")
+        print(f"{name}, {label}")
         print(*(f"  {key} {shares[key].mean():.3f} ± {errors[key]:.3f}" for key in shares))
