@@ -90,7 +90,7 @@ def run(study: Study) -> None:
     singular = first_singular(rng, ranges)
     study.table("figure-04", singular)
     trial = functools.partial(findings, ranges=ranges)
-    study.table("findings", sp.study_means(study.trials("rates", trial, {}, study.replicates(100))))
+    study.table("findings", sp.study_means(study.trials("rates", trial, {}, study.replicates(20))))
 
     rates = rates.sel(variance_ratio=study.size(RATIOS, [0.1, 10]))
     figures.by_scheme(study, "figure-01", rates, [PLAIN])
