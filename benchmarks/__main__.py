@@ -13,9 +13,23 @@ NAMES = (
     "rate_grids",
     "panels",
     "real_data",
+    "lattice_speed",
+    "selection_speed",
+    "lattice_heaton",
     "sre_speed",
     "sre_scaling",
     "sre_heaton",
+    "counts_speed",
+    "counts_scaling",
+    "counts_real_data",
+    "anova_speed",
+    "anova_coverage",
+    "anova_climate",
+    "neighbors_error",
+    "neighbors_coverage",
+    "neighbors_scaling",
+    "against_gpboost",
+    "held_out",
 )
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

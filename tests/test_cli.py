@@ -40,11 +40,47 @@ def test_fit_writes_what_python_would_give(folder, capsys):
     assert "coef[a]" in capsys.readouterr().out
 
 
+def test_too_many_rows_for_an_exact_gp_are_fitted_with_neighbors(capsys, monkeypatch):
+    survey(900).to_csv("data.csv", index=False)
+    monkeypatch.setenv("SPMCMC_MEMORY_GB", "0.005")
+    assert main(FIT) == 1
+    assert "Pass --neighbors 15" in capsys.readouterr().err
+    assert main([*FIT, "--neighbors", "4", "--draws", "10", "--warmup", "0", "--chains", "1"]) == 0
+    assert sp.load("out/fit.nc").model.neighbors == 4
+
+
 def test_the_spatial_random_effects_model():
     assert main([*FIT, "--model", "sre", "--resolutions", "1", "--noise-variance", "0.2"]) == 0
     model = sp.load("out/fit.nc").model
     assert (type(model), len(model.basis), model.priors["noise_variance"]) == (sp.SRE, 16, 0.2)
     assert pd.read_csv("out/predictions.csv")["mean"].count() == 30
+
+
+def test_counts(capsys):
+    TABLE.assign(z=(TABLE["z"] ** 2).round(), area=2.0).to_csv("data.csv", index=False)
+    counts = [*FIT, "--model", "sre", "--resolutions", "1", "--draws", "20", "--family", "poisson"]
+    assert main([*counts, "--trials", "area"]) == 1
+    assert "takes --exposure, and has no use for --trials" in capsys.readouterr().err
+    assert main([*counts, "--exposure", "area", "--kind", "latent"]) == 0
+    expected = sp.load("out/fit.nc").predict(kind="latent").table
+    assert_allclose(pd.read_csv("out/predictions.csv")["mean"], expected["mean"])
+
+
+def test_the_auxiliary_lattice():
+    options = ["--model", "lattice", "--shape", "4", "5", "--margin", "0.1", "--anisotropic"]
+    assert main([*FIT, *options, "--draws", "20", "--warmup", "20"]) == 0
+    model = sp.load("out/fit.nc").model
+    assert (model.shape, model.margin, model.anisotropic) == ((4, 5), 0.1, True)
+    assert pd.read_csv("out/predictions.csv")["mean"].count() == 30
+
+
+def test_site_selection_takes_the_rows_to_predict_as_its_targets():
+    survey(3, seed=1).to_csv("new.csv")
+    options = ["--model", "selection", "--tiers", "4", "--cov", "spherical", "--predict", "new.csv"]
+    assert main([*FIT, *options, "--draws", "20", "--warmup", "20"]) == 0
+    fit = sp.load("out/fit.nc")
+    assert (fit.model.cov, *fit.batches()["responses"]) == (sp.Spherical(), 12)
+    assert_allclose(pd.read_csv("out/predictions.csv")["mean"], fit.predict().table["mean"])
 
 
 def test_rows_that_lack_a_response_are_predicted_where_they_can_be(capsys):
@@ -64,6 +100,8 @@ def test_rows_that_lack_a_response_are_predicted_where_they_can_be(capsys):
         (["--predict", "unclear.csv"], "Give --decimal '.' or --decimal ','"),
         (["--cov", "matern"], "needs --nu"),
         (["--model", "sre", "--cov", "matern"], "--cov applies only to --model gp"),
+        (["--tiers", "2"], "--tiers applies only to --model selection"),
+        (["--model", "selection", "--batch-size", "2"], "needs --predict"),
         (["--nu", "2"], "--nu does not apply"),
         (["--scheme", "cp"], "Give one with --range"),
         (["--draws", "10000000000"], "the limit is"),

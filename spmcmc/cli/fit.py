@@ -20,7 +20,9 @@ import numpy as np
 import pandas as pd
 
 import spmcmc as sp
+from spmcmc.cli import anova, irregular
 from spmcmc.correlation import FAMILIES, Correlation
+from spmcmc.fit import KINDS
 from spmcmc.models.base import Model
 from spmcmc.models.gp.model import SCHEMES
 from spmcmc.prediction import Report
@@ -28,9 +30,13 @@ from spmcmc.storage.writing import beside, prepare_folder, write_csv, write_figu
 
 OUTPUTS = ("fit.nc", "summary.csv", "predictions.csv", "map.png", "trace.png", "density.png")
 INVERSES = {"exp": np.exp, "expm1": np.expm1, "square": np.square}
+SRE_KEYWORDS = ("family", "link", "exposure", "trials", "weights", "fine_weights")
 OWN_OPTIONS = {
-    "gp": ("varying", "cov", "range", "nu", "power", "rho", "scheme"),
-    "sre": ("resolutions", "weights", "noise_variance"),
+    "gp": ("varying", "cov", "range", "nu", "power", "rho", "scheme", "neighbors"),
+    "sre": ("resolutions", "noise_variance", *SRE_KEYWORDS),
+    "anova": ("resolutions", "weights", "noise_variance", "group"),
+    "lattice": irregular.LATTICE,
+    "selection": (*irregular.SELECTION, "cov", "range", "nu", "power"),
 }
 READING = ("sheet", "encoding", "delimiter", "decimal", "header_line", "missing")
 
@@ -48,13 +54,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=str.lower,
         choices=OWN_OPTIONS,
         default="gp",
-        help="gp: a Gaussian process (default); sre: spatial random effects, for large data",
+        help="gp: a Gaussian process (default); sre: spatial random effects, for large data; "
+        "anova: fields compared over factors; "
+        "lattice: an auxiliary lattice; selection: site selection, for a few rows to predict",
     )
     add("--lonlat", action="store_true", help="the coordinates are longitude and latitude")
-    add = parser.add_argument_group("--model sre").add_argument
+    add = parser.add_argument_group("--model sre or anova").add_argument
     add("--resolutions", type=int, metavar="N", help="of the bisquare basis (default: automatic)")
-    add("--weights", metavar="COLUMN", help="known multiples of the noise variance")
-    add("--noise-variance", type=float, metavar="VALUE", help="(default: from the variogram)")
+    add("--weights", metavar="COLUMN", help="multiples of the noise variance, or Gamma data's m")
+    add("--noise-variance", type=float, metavar="VALUE", help="fix it (sre estimates it first)")
+    anova.add_arguments(parser)
+    add = parser.add_argument_group("--model sre").add_argument
+    add("--family", help="gaussian (default), poisson, negative_binomial, binomial or gamma")
+    add("--link", help="logit (default) or probit, for binomial data")
+    add("--exposure", metavar="COLUMN", help="what multiplies the mean of a count")
+    add("--trials", metavar="COLUMN", help="of binomial data (default: one in each row)")
+    add("--fine-weights", metavar="COLUMN", help="multiples of the fine-scale variance")
 
     add = parser.add_argument_group("--model gp").add_argument
     add(
@@ -68,7 +83,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rho", type=float, help="the correlation of the equicorrelated family")
 
     add("--scheme", choices=SCHEMES, help="all but the default, collapsed, need --range")
+    add("--neighbors", type=int, metavar="M", help="for large data, such as 15 (default: exact)")
 
+    irregular.add_arguments(parser)
     add = parser.add_argument_group("sampling").add_argument
     add("--draws", type=int, default=1000, metavar="N", help="from each chain (default: 1000)")
     add("--chains", type=int, default=4, metavar="N", help="(default: 4)")
@@ -77,6 +94,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("prediction").add_argument
     add("--predict", type=Path, metavar="FILE", help="rows to predict (default: those of data)")
+    add("--kind", choices=KINDS, default=KINDS[0], help="a new value (default), its mean or link")
     add("--inverse", choices=INVERSES, help="undo the response's log, log1p or sqrt")
     add("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
     add("--exceeds", type=float, metavar="VALUE", help="add the probability of a higher value")
@@ -97,8 +115,10 @@ def with_flags(message: str) -> str:
     message = message.replace("lonlat=True", "--lonlat").replace(
         "use lonlat=False", "drop --lonlat"
     )
+    message = message.replace("neighbors=", "--neighbors ").replace("use sp.SRE", "use --model sre")
+    message = re.sub(r"needs targets=(.*) To estimate.*", r"needs --predict\1", message)
     return re.sub(
-        rf"\b({'|'.join(READING)}|scheme)=(')?",
+        rf"\b({'|'.join(READING + SRE_KEYWORDS + irregular.LATTICE)}|scheme)=(')?",
         lambda match: f"--{match[1].replace('_', '-')}" + (" '" if match[2] else ""),
         message,
     )
@@ -107,10 +127,10 @@ def with_flags(message: str) -> str:
 def run(options: argparse.Namespace) -> None:
     reading = {name: getattr(options, name) for name in READING}
     data = new = sp.read_table(options.data, **reading)
-    model = _model(options, data)
     # Every mistake that can be found now is, and not after a long run.
     if options.predict:
         new = sp.read_table(options.predict, **{**reading, "sheet": None, "header_line": None})
+    model = _model(options, data, new)
     targets = _predictable(model, new, options.predict)
     reporting = {"level": options.level, "exceeds": options.exceeds}
     Report(inverse=None, **reporting)
@@ -120,32 +140,54 @@ def run(options: argparse.Namespace) -> None:
     sampling |= {"scheme": options.scheme} if options.scheme else {}
     fit = model.sample(options.draws, progress=sys.stderr.isatty(), **sampling)
     fit.save(options.out / "fit.nc")
-    for name in OUTPUTS[1:]:  # an earlier run's results must never pass for this one's
+    # An earlier run's results must never pass for this one's.
+    for name in (*OUTPUTS[1:], anova.OUTPUT):
         (options.out / name).unlink(missing_ok=True)
     summary = fit.summary(level=options.level).reset_index(names="parameter")
     write_csv(summary, options.out / "summary.csv")
     _write_plot(fit.plot_trace, options.out / "trace.png")
     _write_plot(fit.plot_density, options.out / "density.png")
-    prediction = fit.predict(targets, inverse=INVERSES.get(options.inverse), **reporting)
+    scale = {"kind": options.kind, "inverse": INVERSES.get(options.inverse)}
+    prediction = fit.predict(targets, **scale, **reporting)
     write_csv(beside(new, prediction.table.reindex(new.index)), options.out / "predictions.csv")
+    written = list(OUTPUTS)
+    if options.model == "anova":  # its rows overlap on a map, so that shows the grand mean
+        if options.inverse:  # effects are on the formula's scale, and the threshold is not
+            reporting["exceeds"] = None
+        prediction = fit.mean(**reporting)
+        write_csv(anova.effects(fit, reporting), options.out / anova.OUTPUT)
+        written.append(anova.OUTPUT)
     _write_plot(prediction.plot, options.out / "map.png")
-    print(f"{fit!r}\nWrote {', '.join(OUTPUTS)} in {options.out}")
+    print(f"{fit!r}\nWrote {', '.join(written)} in {options.out}")
 
 
-def _model(options: argparse.Namespace, data: pd.DataFrame) -> Any:
-    for model, names in OWN_OPTIONS.items():
-        for name in names:
-            if model != options.model and getattr(options, name) is not None:
-                raise ValueError(f"--{name.replace('_', '-')} applies only to --model {model}.")
+def _model(options: argparse.Namespace, data: pd.DataFrame, new: pd.DataFrame) -> Any:
+    for name in dict.fromkeys(sum(OWN_OPTIONS.values(), ())):
+        if name not in OWN_OPTIONS[options.model] and getattr(options, name) is not None:
+            models = " or ".join(model for model, own in OWN_OPTIONS.items() if name in own)
+            raise ValueError(f"--{name.replace('_', '-')} applies only to --model {models}.")
     common = options.formula, data, options.coords
+    if options.model == "lattice":
+        return sp.AuxiliaryLattice(*common, lonlat=options.lonlat, **irregular.keywords(options))
+    if options.model == "selection":
+        chosen = irregular.keywords(options) | {"targets": new if options.predict else None}
+        return sp.SiteSelection(*common, lonlat=options.lonlat, cov=_correlation(options), **chosen)
     if options.model == "gp":
         varying = ["Intercept"] if options.varying is None else options.varying
-        return sp.GP(*common, lonlat=options.lonlat, cov=_correlation(options), varying=varying)
+        cov, neighbors = _correlation(options), options.neighbors
+        return sp.GP(*common, lonlat=options.lonlat, cov=cov, varying=varying, neighbors=neighbors)
     priors = {} if options.noise_variance is None else {"noise_variance": options.noise_variance}
     basis = sp.basis.Bisquare(options.resolutions)
-    return sp.SRE(
-        *common, lonlat=options.lonlat, priors=priors, basis=basis, weights=options.weights
-    )
+    if options.model == "anova":
+        own = {
+            "basis": sp.basis.Constant() + basis,
+            "weights": options.weights,
+            "groups": anova.groups(options.group),
+        }
+        return sp.SpatialANOVA(*common, lonlat=options.lonlat, priors=priors, **own)
+    given = {name: getattr(options, name) for name in SRE_KEYWORDS}
+    given = {name: value for name, value in given.items() if value is not None}
+    return sp.SRE(*common, lonlat=options.lonlat, priors=priors, basis=basis, **given)
 
 
 def _correlation(options: argparse.Namespace) -> Correlation:
@@ -171,7 +213,7 @@ def _predictable(model: Model, table: pd.DataFrame, path: Path | None) -> pd.Dat
 
 
 def _prepare_folder(folder: Path, inputs: list[Path]) -> None:
-    for output in (folder / name for name in OUTPUTS):
+    for output in (folder / name for name in (*OUTPUTS, anova.OUTPUT)):
         if output.is_dir():
             raise ValueError(f"{str(output)!r} is a folder, where a result must go. Change --out.")
         if output.exists() and any(output.samefile(path.expanduser()) for path in inputs):

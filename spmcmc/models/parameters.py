@@ -13,14 +13,17 @@ import pandas as pd
 
 from spmcmc import priors
 from spmcmc._kernels.priors import Kind, PriorTable
+from spmcmc.correlation import Correlation, Ranged
 from spmcmc.inputs.checks import Array, is_number, number, one_of, positive
 from spmcmc.inputs.formula import find_term
+from spmcmc.inputs.sites import spacing_and_diameter
 
 _RANGE_PRIORS = (priors.LogNormal, priors.Uniform, priors.InverseGamma)
 PRIORS_FOR: dict[str, tuple[type[priors.Prior], ...]] = {
     "coefficient": (priors.Flat, priors.Normal, priors.ScaledNormal),
     "variance": (priors.HalfStudentT, priors.UniformSD, *_RANGE_PRIORS),
     "range": _RANGE_PRIORS,
+    "interaction": (priors.Uniform,),
     "shape": _RANGE_PRIORS,
 }
 
@@ -37,14 +40,15 @@ class Parameter:
     prior: priors.Prior | float
     typical: float  # starting values are scattered round this ...
     spread: float = 2.0  # ... by up to this much, on the log scale unless it is a coefficient
-    dim: str | None = None
+    dim: str | tuple[str, ...] | None = None  # with several, `term` is a tuple, in C order
     term: Any = None  # a name, or a position if its prior is implied
     scaled_by: int = 0  # the column of the variance that a ScaledNormal prior multiplies
     may_be_zero: bool = False  # whether fixing this variance at zero takes its term out
 
     @property
     def label(self) -> str:
-        return self.name if self.term is None else f"{self.name}[{self.term}]"
+        term = ", ".join(map(str, self.term)) if isinstance(self.dim, tuple) else self.term
+        return self.name if term is None else f"{self.name}[{term}]"
 
     @property
     def fixed(self) -> bool:
@@ -106,6 +110,19 @@ class Parameter:
             case priors.Uniform(low=low, high=high):
                 return rng.uniform(low, high)
         return self.dispersed(rng)
+
+
+def default_range(
+    cov: Correlation, points: Array, dim: str | None = None, term: str | None = None
+) -> Parameter:
+    axes = cov._axes(points).T
+    if not isinstance(cov, Ranged) or cov.range is not None:
+        fixed = cov._known_range()
+        return Parameter("range", "range", fixed, fixed, dim=dim, term=term)
+    # 90% of the prior lies between the site spacing and the region's diameter.
+    low, high = np.log(spacing_and_diameter(axes))
+    prior = priors.LogNormal((low + high) / 2, max((high - low) / (2 * 1.645), 0.5))
+    return Parameter("range", "range", prior, math.exp(prior.mu), prior.sigma, dim, term)
 
 
 def by_column(settings: Any, parameters: Sequence[Parameter], what: str) -> dict[int, Any]:

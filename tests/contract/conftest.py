@@ -1,15 +1,27 @@
 """The contract that every model keeps. A new model joins by adding itself to MODELS."""
 
+import functools
+
 import pytest
 
 import spmcmc as sp
 
-MODELS = {"GP": sp.GP, "SRE": sp.SRE}
+MODELS = {
+    "GP": sp.GP,
+    "GPNeighbors": functools.partial(sp.GP, neighbors=6),
+    "SRE": sp.SRE,
+    "AuxiliaryLattice": sp.AuxiliaryLattice,
+    "SiteSelection": sp.SiteSelection,
+    "SpatialANOVA": sp.SpatialANOVA,
+}
+# These take a row for each site and cell, so test_factorial.py holds them to the same promises.
+FACTORIAL = {"SpatialANOVA"}
 
 
-@pytest.fixture(params=MODELS)
-def model_name(request):
-    return request.param
+def pytest_generate_tests(metafunc):
+    if "model_name" in metafunc.fixturenames:
+        apart = FACTORIAL if "build" in metafunc.fixturenames else ()
+        metafunc.parametrize("model_name", [name for name in MODELS if name not in apart])
 
 
 @pytest.fixture

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spmcmc._kernels.likelihood import Likelihood
-from spmcmc._kernels.sparse import SparseRows
+from spmcmc._kernels.sparse import SparseRows, TiledRows
 from spmcmc.basis.base import Basis, Sites
 from spmcmc.families import Family
 from spmcmc.inputs.checks import Array
@@ -18,6 +19,7 @@ from spmcmc.models.parameters import Parameter
 from spmcmc.models.sre.rows import Rows
 
 ROWS_PER_CHUNK = 20_000
+ORDER_BITS = 12
 Positions = NDArray[np.intp]
 
 
@@ -52,25 +54,40 @@ class HiddenRows(Rows):
         from scipy import sparse
 
         super().__init__(basis, sites, points, design, family.linked(z, sizes), fine_weights, coefs)
+        self._number_sites_by_place(sites.coordinates)
         self.order = np.argsort(self.site_of_row, kind="stable")
         self.site = self.site_of_row[self.order]
         self.starts = np.append(0, np.cumsum(np.bincount(self.site))).astype(np.intp)
-        self.family, self.z, self.sizes = family, z[self.order], sizes[self.order]
+        self.family, self.sizes = family, sizes[self.order]
         self.offset = np.einsum("ij,j->i", design, self.origin)[self.order]
 
         parts = []
         for chosen in np.split(self.order, range(ROWS_PER_CHUNK, self.n, ROWS_PER_CHUNK)):
             parts.append(self.rows(chosen)[:, :-1])
             work = f"{self.r:,} basis functions at {self.n:,} rows"
-            require_memory(6.0 * parts[0].nnz / parts[0].shape[0] * self.n, work, "Use fewer.")
+            require_memory(9.0 * parts[0].nnz / parts[0].shape[0] * self.n, work, "Use fewer.")
         self.matrix = sparse.vstack(parts, format="csr")
-        self.design = SparseRows(self.matrix)
+        self.design, self.tiles = SparseRows(self.matrix), TiledRows(self.matrix)
         self.mean_squares = self.matrix.power(2).sum(axis=0)[: self.r] / self.n
+        self.observe(z[self.order])
 
-        self._form = form = family.terms(self.z, self.sizes)
+    def _number_sites_by_place(self, coordinates: Array) -> None:
+        """In Z-order, so that neighbouring rows use the same functions. A saved chain's state is
+        in this order, which rests on ranks alone and so is the same on every machine."""
+        firsts, codes = np.unique(self.site_of_row, return_index=True)[1], 0
+        for axis, values in enumerate(coordinates[firsts].T):
+            ranks = np.searchsorted(np.sort(values), values) * 2**ORDER_BITS // len(values)
+            codes = codes + sum((ranks >> b & 1) << 2 * b + axis for b in range(ORDER_BITS))
+        order = np.argsort(codes, kind="stable")
+        self.points, self.fine_weights = self.points[order], self.fine_weights[order]
+        self.site_of_row = np.argsort(order)[self.site_of_row]
+
+    def observe(self, z: Array) -> None:
+        self.z = z
+        self._form = form = self.family.terms(z, self.sizes)
         columns = [np.broadcast_to(term, self.n) for term in (*form.a, *form.b, form.c)]
         self._row_terms, self._groups = np.array(columns, float), np.empty((0, 5))
-        if family.has_shape:
+        if self.family.has_shape:
             self._groups = np.column_stack(
                 np.unique(self._row_terms[:4].T, axis=0, return_counts=True)
             )
@@ -115,6 +132,7 @@ class HiddenRows(Rows):
         means = sparse.csr_array((shares, np.arange(self.n), self.starts)) @ self.matrix
         return Split(SparseRows(means), SparseRows(self.matrix - means[self.site]))
 
+    @cached_property
     def level(self) -> Array:
         """The γ that raises every row by one, or zeros if the free terms cannot."""
         gamma = np.append(np.zeros(self.r), self._terms[:, :-1].mean(axis=0))

@@ -121,9 +121,8 @@ class Hidden(Response):
         return sizes
 
     def fine_and_shape(self, variances: Array) -> tuple[Array, Array]:
-        return variances[:, 0], variances[:, 1] if self.family.has_shape else np.ones(
-            len(variances)
-        )
+        fine = variances[:, 0]
+        return fine, variances[:, 1] if self.family.has_shape else np.ones(len(fine))
 
     def describe(self) -> str:
         return f"; {self.family.name} with {self.family.link} link"
@@ -175,8 +174,8 @@ class Hidden(Response):
         laplace = Laplace(self.data, self.data.likelihood(), self.data.coef_prior)
         return -2 * np.array(
             [
-                laplace.marginal(*given).logs.sum() + constants.sum()
-                for *given, constants in self._each_draw(draws)
+                laplace.marginal(y, fine, shape).logs.sum() + constants.sum()
+                for y, fine, shape, constants in self._each_draw(draws)
             ]
         )
 
