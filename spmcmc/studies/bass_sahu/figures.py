@@ -96,6 +96,9 @@ def boxes(study: Study, name: str, table: pd.DataFrame, measures: Mapping[str, s
                         medianprops={"color": "black", "linewidth": 0.8},
                         flierprops={"markeredgecolor": colour, "markersize": 3},
                     )
+                if never := np.isinf(own[measure]).sum():
+                    note = f"Not shown: {never} runs\nthat never got there"
+                    axes.text(1, 1, note, ha="right", va="top", transform=axes.transAxes)
                 axes.set_xticks(range(len(cells)), cells)
                 axes.set(title=f"δ = {ratio:g}", yscale="log")
             row[0].set_ylabel(label)
