@@ -37,9 +37,8 @@ def results(
     for name in methods:
         method, _, source = name.partition("/")
         if source and source not in estimates:
-            estimates[source] = model(**truth if source == "truth" else {}).estimate(
-                **SOURCES[source]
-            )  # type: ignore[arg-type]
+            how: dict[str, Any] = SOURCES[source]
+            estimates[source] = (model(**truth) if source == "truth" else model()).estimate(**how)
         estimate = estimates[source or "moments"]
         if method == "FRK":
             yield name, estimate
