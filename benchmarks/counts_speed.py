@@ -15,7 +15,7 @@ import xarray as xr
 from scipy.linalg import block_diag
 
 import spmcmc as sp
-from benchmarks.common import XY, smallest_ess, timed
+from benchmarks.common import SEEDS, XY, smallest_ess, timed
 from spmcmc.diagnostics import r_hat
 from spmcmc.studies import sengupta_cressie as paper
 
@@ -78,8 +78,8 @@ def small() -> None:
         )
 
 
-def large() -> None:
-    table = paper.simulate(np.random.default_rng(1), 20_000)
+def large(seed: int) -> None:
+    table = paper.simulate(np.random.default_rng(seed), 20_000)
     model = paper.model(table, K_range=RANGE)
     model.sample(10, warmup=10, chains=1, progress=False)
     fit, seconds = timed(model.sample, chains=1, threads=1, seed=1, progress=False)
@@ -88,11 +88,13 @@ def large() -> None:
     print(
         f"n = 20,000: our ESS {size:.0f} in {seconds:.2f} s; nutpie's {peer_size:.0f} in "
         f"{peer_seconds:.1f} s, with R-hat {r_hat(flat(posterior)).max():.3f} and {steps}; "
-        f"{size / seconds / (peer_size / peer_seconds):.0f}x"
+        f"{size / seconds / (peer_size / peer_seconds):.0f}x",
+        flush=True,
     )
 
 
 if __name__ == "__main__":
     print(f"PyMC {pm.__version__}, nutpie {nutpie.__version__}")
     small()
-    large()
+    for data_seed in SEEDS:
+        large(data_seed)

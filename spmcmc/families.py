@@ -166,7 +166,6 @@ def find(name: object, link: str | None) -> Family | None:
     """The family that `name` spells, or None for the Gaussian one, which needs none of this."""
     known = {kind.name: kind for kind in Family.__subclasses__()} | {"binary": Binomial}
     spellings = {key.replace("_", ""): key for key in ("gaussian", *known)}
-    spellings |= {"bernoulli": "binary", "normal": "gaussian"}
     name = (
         spellings.get(re.sub(r"[ _-]", "", name.lower()), name) if isinstance(name, str) else name
     )

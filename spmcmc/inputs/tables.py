@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from spmcmc.inputs.checks import Array, listed, one_of, rows
 from spmcmc.inputs.files import read_table
 
+WIDEST_WEIGHTS = 1e8
+
 
 def as_table(data: Any, name: str) -> pd.DataFrame:
     """A DataFrame with text column names. It may share values with `data`: never write to it."""
@@ -82,6 +84,28 @@ def finite_column(table: pd.DataFrame, name: str) -> Array:
             "Correct the values or drop those rows."
         )
     return numbers
+
+
+def positive_column(
+    table: pd.DataFrame, name: str | None, keyword: str, widest: float = WIDEST_WEIGHTS
+) -> Array:
+    """The column that `keyword` names, or ones."""
+    if name is None:
+        return np.ones(len(table))
+    if not isinstance(name, str):
+        raise TypeError(f"{keyword} must be the name of a column of the table.")
+    values = finite_column(table, name)
+    if (bad := values <= 0).any():
+        raise ValueError(
+            f"The {keyword} {name!r} must be positive, but is not in {rows(table.index, bad)}. "
+            "Correct the values or drop those rows."
+        )
+    if (bad := values <= values.max() / widest).any():
+        raise ValueError(
+            f"The {keyword} {name!r} must be within a factor of {widest:g} of the largest, but "
+            f"is not in {rows(table.index, bad)}. Correct the values or drop those rows."
+        )
+    return values
 
 
 def positions_by_code(codes: NDArray[np.intp]) -> list[NDArray[np.intp]]:

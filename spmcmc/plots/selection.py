@@ -21,8 +21,7 @@ def draw_selection(figure: Figure, table: pd.DataFrame, places: Places) -> None:
     sites, bars = figure.subplots(1, 2)
     responses = places.coordinates[table["frequency"].isna().to_numpy()]
     table = table.reset_index(drop=True).dropna()
-    shown = table.sort_values("frequency")  # the often chosen go on top
-    frequency, own = shown["frequency"].to_numpy(), places.coordinates[shown.index]
+    frequency, own = table["frequency"].to_numpy(), places.coordinates[table.index]
     if len(places.names) == 1:
         sites.plot(own[:, 0], frequency, ".", color=BLUE)
         sites.set_xlabel(literal(places.names[0]))

@@ -19,10 +19,10 @@ def study_means(
     *,
     by: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
-    """A row for each combination of `by` and each quantity, with `mean`, `se`, `n` and `missing`.
+    """A row for each combination of `by` and quantity, with `mean`, `se`, `count`, `missing`.
 
-    se is sd / √n over the n trials that gave a value. By default `by` is every factor, meaning the
-    columns before `replicate`, and the quantities are the columns of numbers after it.
+    se is sd / √count, over the trials that gave a value. By default `by` is every factor, meaning
+    the columns before `replicate`, and the quantities are the columns of numbers after it.
     """
     if not isinstance(table, pd.DataFrame):
         raise TypeError(f"table must be a DataFrame from run_study, not {type(table).__name__}.")
@@ -48,7 +48,7 @@ def study_means(
             keys.append((*levels, name))
             rows.append(_mean_and_error(column))
     index = pd.MultiIndex.from_tuples(keys, names=[*factors, QUANTITY])
-    means = pd.DataFrame(rows, index, ["mean", "se", "n", "missing"])
+    means = pd.DataFrame(rows, index, ["mean", "se", "count", "missing"])
     return means if factors else means.set_axis(index.get_level_values(0))
 
 

@@ -257,7 +257,7 @@ def test_means_and_their_standard_errors():
         }
     )
     means = sp.study_means(table)
-    assert means.index.get_level_values("quantity").tolist() == ["x", "hit"] * 2
+    assert means.reset_index()["quantity"].tolist() == ["x", "hit"] * 2
     expected = [
         [3, (7 / 3) ** 0.5, 3, 0],
         [2 / 3, 1 / 3, 3, 0],

@@ -20,7 +20,7 @@ from spmcmc.inputs.checks import Array, one_of, rows, suggests_keywords, whole_n
 from spmcmc.inputs.fields import long_table
 from spmcmc.inputs.resources import require_memory, serial_blas
 from spmcmc.inputs.sites import spacing_and_diameter
-from spmcmc.inputs.tables import finite_column
+from spmcmc.inputs.tables import finite_column, positive_column
 from spmcmc.models.anova import covariances
 from spmcmc.models.anova.chain import AnovaChain
 from spmcmc.models.anova.contrasts import Contrasts
@@ -32,7 +32,6 @@ from spmcmc.models.anova.statistics import Statistics
 from spmcmc.models.base import Chain, Mixture, Model, Regions
 from spmcmc.models.parameters import IMPLIED, Parameter, with_priors
 from spmcmc.models.sre.covariances import Known, inverse
-from spmcmc.models.sre.response import positive_column
 from spmcmc.sampling import Run, sample
 
 WARMUP = 200

@@ -15,7 +15,7 @@ from spmcmc import priors
 from spmcmc.basis import Bisquare
 from spmcmc.inputs.checks import Array, rows
 from spmcmc.inputs.sites import distinct_sites
-from spmcmc.inputs.tables import finite_column
+from spmcmc.inputs.tables import positive_column
 from spmcmc.models.base import Chain, Mixture, Regions
 from spmcmc.models.parameters import Parameter, with_priors
 from spmcmc.models.sre.rows import Rows
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from spmcmc.models.sre.plug_in import Steps
 
 PARTS = ("trend", "smooth", "fine")
-WIDEST_WEIGHTS = 1e8
 VALUES_PER_CHUNK = 2_000_000
 _UNCOVERED = (
     "Some targets lie beyond every basis function, so they get only the trend, with too small an "
@@ -158,25 +157,3 @@ class Response:
 
     def pointwise_log_likelihood(self, draws: Array) -> Array:
         raise NotImplementedError
-
-
-def positive_column(
-    table: pd.DataFrame, name: str | None, keyword: str, widest: float = WIDEST_WEIGHTS
-) -> Array:
-    """The column that `keyword` names, or ones."""
-    if name is None:
-        return np.ones(len(table))
-    if not isinstance(name, str):
-        raise TypeError(f"{keyword} must be the name of a column of the table.")
-    values = finite_column(table, name)
-    if (bad := values <= 0).any():
-        raise ValueError(
-            f"The {keyword} {name!r} must be positive, but is not in {rows(table.index, bad)}. "
-            "Correct the values or drop those rows."
-        )
-    if (bad := values <= values.max() / widest).any():
-        raise ValueError(
-            f"The {keyword} {name!r} must be within a factor of {widest:g} of the largest, but "
-            f"is not in {rows(table.index, bad)}. Correct the values or drop those rows."
-        )
-    return values

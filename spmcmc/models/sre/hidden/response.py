@@ -18,13 +18,14 @@ from spmcmc.diagnostics import ConvergenceWarning
 from spmcmc.families import LARGEST_COUNT, Family
 from spmcmc.inputs.checks import Array, one_of, rows
 from spmcmc.inputs.resources import require_memory, serial_blas
+from spmcmc.inputs.tables import WIDEST_WEIGHTS, positive_column
 from spmcmc.models.base import Chain, Mixture
 from spmcmc.models.parameters import Parameter
 from spmcmc.models.sre.hidden.chain import SCHEMES, HiddenChain
 from spmcmc.models.sre.hidden.data import HiddenRows
 from spmcmc.models.sre.hidden.forecasting import Forecaster
 from spmcmc.models.sre.hidden.laplace import Laplace, LaplaceSteps
-from spmcmc.models.sre.response import WIDEST_WEIGHTS, Response, positive_column
+from spmcmc.models.sre.response import Response
 
 if TYPE_CHECKING:
     from spmcmc.models.sre.estimate import Estimate
