@@ -110,6 +110,7 @@ class Binomial(Family):
     name, sized_by, links = "binomial", "trials", ("logit", "probit")
 
     def faults(self, z: Array, size: Array) -> Faults:
+        yield (z > 0) & (z < 1), "is a proportion, where a count of successes should be,"
         yield from super().faults(z, size)
         yield z > size, "exceeds the number of trials (1, unless trials= names a column)"
 

@@ -28,7 +28,7 @@ from .sparse cimport LANES
 cdef double ACCEPTANCE = 0.8
 cdef double CARRIED_ACCEPTANCE = 0.35
 cdef double MOST_LEAPS = 40
-cdef double ROWS_PER_EFFECT = 100  # with more, the data fix η, and K seldom needs to carry it
+cdef double ROWS_PER_EFFECT = 200  # with more, the data fix η, and K seldom needs to carry it
 cdef int RESCALINGS = 2
 cdef double PINNED = 30  # a scale with this many times the information that η gives it stays put
 
@@ -201,23 +201,25 @@ cdef class Effects(Move):
 cdef class CovarianceMove(Move):
     """K given η, and two moves of K that take η along, in the centring of the `effects` just run.
 
-    One keeps γ's place within its Gaussian approximation. It costs a factorisation, so it goes
-    mostly to large blocks. The other multiplies a block of η by the change in its sd.
+    One keeps γ's place within its Gaussian approximation. It costs a factorisation. Unless those
+    `are_cheap`, it moves only one variance and one range, mostly of large blocks. The other
+    multiplies a block of η by the change in its sd.
     """
 
     cdef Effects effects
     cdef Py_ssize_t blocks
+    cdef bint are_cheap
     cdef double[::1] part, direction, saved, places, shift
     cdef double[::1] mean, mean_pull
 
-    def __init__(self, Effects effects not None):
-        self.process, self.effects = effects.process, effects
+    def __init__(self, Effects effects not None, bint are_cheap):
+        self.process, self.effects, self.are_cheap = effects.process, effects, are_cheap
         cdef Py_ssize_t size = self.process.size
         self.blocks = self.process.covariance.parts.shape[0] - 1
         self.part, self.places, self.shift = np.zeros((3, size + 1))
         self.direction = np.zeros(self.process.rows)
         self.saved = np.array(self.process.covariance.state)
-        # Two step sizes for each block; then the means of γ and of its prior's pull on it.
+        # Two step sizes for each block; then the means of γ and of the data's pull on it.
         tuning = np.append(np.full(2 * self.blocks, 0.5), np.zeros(2 * size + 2))
         self.tuning = tuning
         self.mean, self.mean_pull = tuning[2 * self.blocks:].reshape(2, size + 1)
@@ -234,10 +236,14 @@ cdef class CovarianceMove(Move):
     cdef void learn_means(self, HiddenProcess p) noexcept nogil:
         cdef Py_ssize_t j
         cdef double weight = 1 if self.mean[p.size] == 0 else 1 / (5 + p.adaptation)
-        p.log_prior(&p.gamma[0], &self.shift[0])
+        # The prior's pull has the same mean, but no bound on its spread as a variance nears zero.
+        self.effects.find_gradient(p, &p.gamma[0], &p.fine[0])
+        cdef double* pull = &self.effects.work[0]
+        for j in range(p.size):
+            axpy(p.size - j, self.effects.gradient[j], &self.effects.root[j, j], pull + j)
         for j in range(p.size + 1):
             self.mean[j] += weight * (p.gamma[j] - self.mean[j])
-            self.mean_pull[j] += weight * (self.shift[j] - self.mean_pull[j])
+            self.mean_pull[j] += weight * (pull[j] - self.mean_pull[j])
 
     cdef double locate(self, HiddenProcess p) noexcept nogil:
         """Leave Lᵀ (μ − mean) in `shift`, for the approximation's mean μ. Return log|L|."""
@@ -251,10 +257,14 @@ cdef class CovarianceMove(Move):
         return total
 
     cdef void carry(self, HiddenProcess p) noexcept nogil:
-        cdef Py_ssize_t j, block, of_range, k = p.size
+        cdef Py_ssize_t j, attempt, block, k = p.size
+        cdef Py_ssize_t variances = self.blocks if self.are_cheap else 1
+        cdef bint of_range
         cdef size_t saved_size = self.saved.shape[0] * sizeof(double)
         cdef double* step
-        cdef double change, place, trial = 0
+        cdef double change, trial = 0
+        p.evaluate(False)
+        p.remember()
         if p.adaptation or self.mean[k] == 0:
             self.learn_means(p)
         # The height is γ's log prior, less the log Jacobian of its places Lᵀ (γ − μ).
@@ -263,12 +273,9 @@ cdef class CovarianceMove(Move):
             self.part[j] = p.gamma[j] - self.mean[j]
         for j in range(k):
             self.places[j] = dot(k - j, &self.effects.root[j, j], &self.part[j]) - self.shift[j]
-        p.evaluate(False)
-        p.remember()
-        for of_range in range(2):
-            block, place = 0, p.covariance.size * p.variates.uniform()
-            while block + 1 < self.blocks and p.covariance.parts[block + 1] <= place:
-                block += 1
+        for attempt in range(variances + 1):
+            of_range = attempt == variances
+            block = attempt if self.are_cheap and not of_range else self.block_by_size(p)
             step = &self.tuning[2 * block + of_range]
             memcpy(&self.saved[0], &p.covariance.state[0], saved_size)
             change = p.covariance.propose(block, of_range, p.stride(step[0]))
@@ -285,6 +292,13 @@ cdef class CovarianceMove(Move):
             else:
                 memcpy(&p.covariance.state[0], &self.saved[0], saved_size)
                 p.covariance.refresh()
+
+    cdef Py_ssize_t block_by_size(self, HiddenProcess p) noexcept nogil:
+        cdef Py_ssize_t block = 0
+        cdef double effect = p.covariance.size * p.variates.uniform()
+        while block + 1 < self.blocks and p.covariance.parts[block + 1] <= effect:
+            block += 1
+        return block
 
     cdef double place(self, HiddenProcess p) noexcept nogil:
         """Set and evaluate the trial state that has these `places`. Return its height."""

@@ -186,6 +186,8 @@ class Expression:
 
     def _call(self, call: ast.Call, table: pd.DataFrame) -> Any:
         name = (_dotted(call.func) or "").removeprefix("np.")
+        if name == "offset":
+            raise self._refusal("for counts, name the column in exposure=, without its logarithm")
         if name not in FUNCTIONS:
             raise self._refusal(unknown_name(name or "(an expression)", FUNCTIONS, "function")[:-1])
         if name == "C":

@@ -32,11 +32,16 @@ ROWS_PER_SWEEP = 8000
 MOST_REPEATS = 4
 
 
+def factorisation(data: HiddenRows) -> float:
+    """The time that one takes, in that which a row adds to a sweep."""
+    return data.r**3 / 3000
+
+
 def repeats(data: HiddenRows, covariance: Known) -> int:
     """Few data are quick to sweep but leave K ill-determined, so a sweep goes round again."""
     if covariance.cost == 0:
         return 1
-    work = data.n + covariance.cost * data.r**3 / 3000  # in the time that a row takes
+    work = data.n + covariance.cost * factorisation(data)
     return int(np.clip(ROWS_PER_SWEEP / work, 1, MOST_REPEATS))
 
 
@@ -68,7 +73,8 @@ class HiddenChain:
         ]
         moves: list[Move] = [Sites(process)] if has_fine else []
         moves += self._effects
-        moves += [CovarianceMove(self._effects[-1])] if covariance.cost else []
+        if covariance.cost:
+            moves.append(CovarianceMove(self._effects[-1], factorisation(data) < data.n))
         moves += [Variances(process, centring, weight, data.level) for centring in centrings]
         self._sweeper = Sweeper(process, moves, repeats(data, covariance))
         self._arrays = {

@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from spmcmc._kernels.quadrature import Quadrature
-from spmcmc.inputs.checks import Array
+from spmcmc.inputs.checks import Array, rows
 from spmcmc.inputs.sites import distinct_sites
 from spmcmc.models.base import Mixture, Moments
 from spmcmc.models.sre.hidden.data import Positions
@@ -23,6 +23,8 @@ from spmcmc.models.sre.response import PARTS
 
 if TYPE_CHECKING:
     from spmcmc.models.sre.hidden.response import Hidden
+
+FAR_BEYOND = 30
 
 
 class Forecaster:
@@ -35,30 +37,40 @@ class Forecaster:
         self._fine, self.shape = response.fine_and_shape(variances)
 
     def marginals(self, table: pd.DataFrame, parts: Collection[str]) -> Iterator[Mixture]:
-        for rows in self._response.chunks(len(table), len(self._gamma)):
-            yield self._given_draws(table.iloc[rows], parts)
+        for chunk in self._response.chunks(len(table), len(self._gamma)):
+            yield self._given_draws(table.iloc[chunk], parts)
 
     def simulate(self, table: pd.DataFrame, rng: np.random.Generator) -> Array:
         site = distinct_sites(self._response.model._system.points(table))[1]
         count = len(self._gamma) * self._copies
         normals = rng.normal(size=(site.max() + 1, self._copies, len(self._gamma)))
         result = np.empty((count, len(table)))
-        for rows in self._response.chunks(len(table), count):
-            mixture = self._given_draws(table.iloc[rows], PARTS)
-            values, sizes = mixture.expected(slice(None), normals[site[rows]])
+        for chunk in self._response.chunks(len(table), count):
+            mixture = self._given_draws(table.iloc[chunk], PARTS)
+            values, sizes = mixture.expected(slice(None), normals[site[chunk]])
             if self.kind == "response":
                 values = self.family.draw(rng, values, sizes, self.shape)
-            result[:, rows] = values.transpose(2, 1, 0).reshape(count, -1)
+            result[:, chunk] = values.transpose(2, 1, 0).reshape(count, -1)
         return result
 
     def _given_draws(self, table: pd.DataFrame, parts: Collection[str]) -> _Mixture:
         targets = self._response.targets(table, parts)
         mean = targets.offsets + (targets.rows @ self._gamma.T).T
+        if self.family.link == "log" and self.kind != "latent":
+            self._refuse_overflow(table, mean.mean(axis=0))
         variance = np.outer(self._fine, targets.fine_weights)
         sites = targets.sites if self._fine.all() else np.full(len(table), -1)
         is_whole = self.kind == "response" and self.family.is_discrete
         sizes = self._response.sizes(table, self.kind)
         return _Mixture(mean, variance, self, sites, sizes, is_whole=is_whole)
+
+    def _refuse_overflow(self, table: pd.DataFrame, hidden: Array) -> None:
+        data = self._response.data
+        if (bad := hidden > data.family.linked(data.z, data.sizes).max() + FAR_BEYOND).any():
+            raise ValueError(
+                f"The predicted mean in {rows(table.index, bad)} is over e^{FAR_BEYOND} times any "
+                "in the data. Check the covariates' units there, or use kind='latent'."
+            )
 
     def fine_quantiles(self, sites: Positions, levels: Array) -> Array:
         """Of ξ at observed sites. The axes are the site, its probabilities and the draw."""

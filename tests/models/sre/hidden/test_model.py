@@ -93,6 +93,7 @@ def with_value(name, column, value):
         ("poisson", "size", 0, "exposure 'size' must be positive.* row 107"),
         ("poisson", "size", np.nan, "'size' is missing in row 107"),
         ("logit", "z", 9, "exceeds the number of trials.* row 107"),
+        ("logit", "z", 0.5, "is a proportion.* row 107"),
         ("probit", "size", 8.5, "trials 'size' must be whole.* row 107"),
         ("gamma", "z", 0, "is not positive in row 107"),
         ("gamma", "size", -2, "weights 'size' must be positive.* row 107"),
@@ -107,6 +108,7 @@ def test_impossible_data_are_named(name, column, value, message):
     ("options", "message"),
     [
         ({"family": "poison"}, "Did you mean 'poisson'"),
+        ({"formula": "z ~ offset(log(size))"}, "name the column in exposure="),
         ({"link": "logit"}, "poisson link"),
         ({"trials": "size"}, "takes exposure=, and has no use for trials="),
         ({"family": "gaussian"}, "takes weights=, and has no use for exposure="),
@@ -125,6 +127,8 @@ def test_mistaken_requests():
     model = model_of("poisson", counts("poisson"), priors={"fine_variance": 0})
     with pytest.raises(ValueError, match="centred scheme cannot move"):
         model.sample(scheme="cp")
+    with pytest.raises(ValueError, match=r"mean in row 107 is over e\^30"):
+        short_fit(model).predict(with_value("poisson", "a", 1e4))
     with pytest.raises(ValueError, match="needs Gaussian data"):
         model.estimate("moments")
     with pytest.raises(ValueError, match="scheme"):
