@@ -81,7 +81,7 @@ def measure(rng: np.random.Generator, side: int, sweeps: int) -> dict[str, float
 
 def recovery(study: Study) -> None:
     trial = partial(recover, n=study.size(1000, 100), sweeps=study.size(400, 10))
-    table = study.trials("recovery", trial, {"truth": TRUTHS}, study.replicates(10, 1))
+    table = study.trials("recovery", trial, {"truth": TRUTHS}, study.replicates(5, 1))
     study.table("table-1", wide(sp.study_means(table)))
 
 

@@ -85,7 +85,7 @@ def small_samples(study: Study) -> None:
     n, targets, sweeps = study.size((1000, 100, 240), (80, 8, 10))
     settings = tuple(dict.fromkeys(TABLE_7 + TABLE_8))
     trial = partial(compare, targets=targets, settings=settings, sweeps=sweeps)
-    table = study.trials("selection", trial, {"n": [n]}, study.replicates(20, 1))
+    table = study.trials("selection", trial, {"n": [n]}, study.replicates(10, 1))
     result = wide(sp.study_means(stacked(table, "method"))).loc[n]
     study.table("table-7", result.loc[[*rows(TABLE_7), "GP", "kriging"]])
     study.table("table-8", result.loc[rows(TABLE_8)])
