@@ -99,5 +99,5 @@ def small_samples(study: Study) -> None:
 def large_samples(study: Study) -> None:
     n, targets, sweeps = study.size((20_000, 100, 240), (300, 8, 10))
     trial = partial(compare, targets=targets, settings=((3, 1), (5, 1), (7, 1)), sweeps=sweeps)
-    table = study.trials("large-selection", trial, {"n": [n]}, study.replicates(6, 1))
+    table = study.trials("large-selection", trial, {"n": [n]}, study.replicates(5, 1))
     study.table("table-9", wide(sp.study_means(stacked(table, "method"))).loc[n])
