@@ -69,3 +69,9 @@ def test_mistakes_and_failed_trials_are_errors(toy, capsys, arguments, message):
 
 def test_the_papers_studies_are_found():
     assert "bass-sahu" in studies.names()
+
+
+def test_a_result_cannot_replace_a_factor():
+    table = pd.DataFrame({"range": [1], "replicate": [0], "exact range": [2.0]})
+    with pytest.raises(ValueError, match="both a factor and a result"):
+        studies.stacked(table, "method")

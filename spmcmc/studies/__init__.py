@@ -37,6 +37,8 @@ def stacked(table: pd.DataFrame, factor: str) -> pd.DataFrame:
     """Make a factor of the methods that shared each trial, from results named "METHOD quantity"."""
     shared = list(table.loc[:, :"replicate"])
     named = [name.rpartition(" ") for name in table.columns[len(shared) :] if " " in name]
+    if clashes := {quantity for _, _, quantity in named} & {*shared, factor}:
+        raise ValueError(f"{sorted(clashes)} would name both a factor and a result. Rename one.")
     parts = []
     for method in dict.fromkeys(method for method, _, _ in named):
         own = {quantity: table[f"{one} {quantity}"] for one, _, quantity in named if one == method}
