@@ -58,7 +58,8 @@ class Problem:
 
     def typical(self, batch: Batch) -> float:
         """Every subset of m has weight λᵐ/m!, so m is near √(λN), with a variance of half that."""
-        return math.sqrt(self.rate * (len(self.y) - len(batch.responses)))
+        candidates = len(self.y) - len(batch.responses)
+        return min(math.sqrt(self.rate * candidates), candidates)
 
     def _most(self, batch: Batch) -> int:
         generous = math.ceil(1.5 * self.typical(batch)) + 30

@@ -127,3 +127,8 @@ def test_large_data_need_targets_or_rows_with_no_response():
 def test_mistakes(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         selection(**options)
+
+
+def test_a_huge_rate_selects_everything_and_does_not_hang():
+    model = sp.SiteSelection("z ~ a", survey(30), XY, targets=survey(2, seed=1), rate=1e18)
+    assert (short_fit(model, 5).posterior["n_selected"] == 24).all()
