@@ -45,7 +45,7 @@ def analyse(study: Study, name: str, table: pd.DataFrame) -> None:
 
     ranges, draws = tuple(choice.ranges.values()), study.size(25_000, 500)
     sized = functools.partial(trial, data=data, ranges=ranges, draws=draws)
-    races = stacked(study.trials(name, sized, {}, study.replicates(3, 1)), "scheme")
+    races = stacked(study.trials(name, sized, {}, study.replicates(2, 1)), "scheme")
     study.table(f"{name}-table-2", wide(sp.study_means(races)))
 
     fit = choice.model.sample(study.size(2500, 500), seed=study.seed, progress=False)

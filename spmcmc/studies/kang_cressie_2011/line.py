@@ -63,7 +63,7 @@ def chain_length(study: Study) -> None:
     """Does the paper's longer chain rescue the Givens-angle prior?"""
     draws = study.size((300, 5000), (20, 40))
     sized = functools.partial(trial, methods=("BGA/moments",), draws=draws)
-    table = study.trials("chain-length", sized, {"fine": FINE[1:]}, study.replicates(12, 1))
+    table = study.trials("chain-length", sized, {"fine": FINE[1:]}, study.replicates(6, 1))
     short, long = (table[f"BGA/moments, {count} draws gap"] for count in draws)
     table = stacked(table.assign(**{"difference gap": long - short}), "method")
     study.table("chain-length", wide(sp.study_means(table, "gap")))

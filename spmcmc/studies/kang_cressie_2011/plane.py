@@ -64,7 +64,7 @@ def run(study: Study) -> None:
     rng, rows, draws = np.random.default_rng(study.seed), study.size(128, 16), study.size(1000, 10)
     made = scene(rng, rows)
     sized = functools.partial(trial, **made, draws=draws)
-    table = stacked(study.trials("plane", sized, {}, study.replicates(8, 1)), "method")
+    table = stacked(study.trials("plane", sized, {}, study.replicates(3, 1)), "method")
     study.table("plane", wide(sp.study_means(table, ["observed", "gap"])))
 
     data, truth = simulate(rng, **made), {"K": made["K"], "fine_variance": FINE}
