@@ -20,11 +20,14 @@ cdef class HiddenProcess:
     cdef readonly double[::1] gamma, y, fine, variances, anchor, factor
     cdef double[::1] trial_gamma, trial_y, trial_fine, values, site_work
     cdef double[::1] anchor_slope, anchor_curvature, weights, site_weights
+    cdef double[::1] fine_mean, fine_sd
+    cdef bint has_values, has_normals
     cdef double anchor_shape
     cdef readonly double adaptation
 
     cdef void evaluate(self, bint trial) noexcept nogil
     cdef void remember(self) noexcept nogil
+    cdef void know_values(self) noexcept nogil
     cdef double gain(self) noexcept nogil
     cdef double fine_gain(self, double before) noexcept nogil
     cdef double log_prior(self, const double* gamma, double* slope) noexcept nogil

@@ -24,6 +24,9 @@ cdef class HiddenProcess:
     The coefficients α have log prior −½ (α, −1)ᵀ `coef_prior` (α, −1). Proposals come from the log
     likelihood's expansion about each row's `anchor`, with its curvature multiplied by `factor`.
     Those two affect how well the chain mixes, and not what it converges to.
+
+    Moves hand work on. `has_values` says that `values` has each site's present log likelihood, and
+    `has_normals` that `fine_mean` and `fine_sd` approximate each ξ's present conditional.
     """
 
     def __init__(
@@ -45,12 +48,13 @@ cdef class HiddenProcess:
         self.y, self.trial_y, self.anchor, self.factor = np.ones((4, self.rows))
         self.anchor_slope, self.anchor_curvature, self.weights = np.ones((3, self.rows))
         self.fine, self.trial_fine, self.values = np.zeros((3, self.sites))
-        self.site_work, self.site_weights = np.zeros((2, self.sites))
+        self.site_work, self.site_weights, self.fine_mean, self.fine_sd = np.zeros((4, self.sites))
         self.variances = np.ones(2)
 
     def prepare(self, bint adapt):
         """Call after setting the state. Returns each row's weight: its curvature at the anchor."""
         self.anchor_shape, self.adaptation = NAN, adapt
+        self.has_values = self.has_normals = False
         self.expand()
         return np.array(self.weights)
 
@@ -61,8 +65,14 @@ cdef class HiddenProcess:
             self.likelihood.evaluate(0, self.sites, &self.y[0], &self.fine[0])
 
     cdef void remember(self) noexcept nogil:
-        """Keep the last evaluation, for `gain`."""
+        """Keep the last evaluation, which must be of the present state, for `gain`."""
+        self.has_values = True
         memcpy(&self.values[0], &self.likelihood.by_site[VALUE, 0], self.sites * sizeof(double))
+
+    cdef void know_values(self) noexcept nogil:
+        if not self.has_values:
+            self.evaluate(False)
+            self.remember()
 
     cdef double gain(self) noexcept nogil:
         # Site by site: with counts in the millions, a difference of totals would be all rounding.
@@ -124,6 +134,7 @@ cdef class HiddenProcess:
             step[0] = min(max(step[0], 1e-7), most)
 
     cdef void take_trial(self) noexcept nogil:
+        self.has_values = self.has_normals = False
         memcpy(&self.gamma[0], &self.trial_gamma[0], self.size * sizeof(double))
         memcpy(&self.y[0], &self.trial_y[0], self.rows * sizeof(double))
         memcpy(&self.fine[0], &self.trial_fine[0], self.sites * sizeof(double))

@@ -195,6 +195,8 @@ cdef class Effects(Move):
         p.adapt(&self.tuning[0], change, ACCEPTANCE, 1.5 * M_PI_2)
         if p.accepts(change):
             p.take_trial()
+            if not self.blind:
+                p.remember()
         return True
 
 
@@ -326,8 +328,7 @@ cdef class CovarianceMove(Move):
         if not 0 < curvature < limit:
             return
         p.design.multiply(&self.part[0], NULL, &self.direction[0])
-        p.evaluate(False)
-        p.remember()
+        p.know_values()
         for _attempt in range(RESCALINGS):
             # The prior draws the scale near an auxiliary point, and the likelihood judges it.
             memcpy(&self.saved[0], &p.covariance.state[0], saved_size)

@@ -49,11 +49,11 @@ cdef class Sites(Move):
     there. So some proposals are steps of a random walk instead.
     """
 
-    cdef double[::1] mean, sd, places, slack
+    cdef double[::1] places, slack
 
     def __init__(self, HiddenProcess process not None):
         self.process, self.tuning = process, np.empty(0)
-        self.mean, self.sd, self.places, self.slack = np.zeros((4, process.sites))
+        self.places, self.slack = np.zeros((2, process.sites))
 
     cdef bint run(self, HiddenProcess p) noexcept nogil:
         cdef Py_ssize_t s
@@ -61,20 +61,21 @@ cdef class Sites(Move):
         cdef double new, weight = 0 if walk else 0.5
         cdef double* places = &self.places[0]
         cdef double* slack = &self.slack[0]
-        approximate(p, &p.y[0], &self.mean[0], &self.sd[0])
-        standardise(p.sites, &p.fine[0], &self.mean[0], &self.sd[0], places)
+        if not p.has_normals:
+            approximate(p, &p.y[0], &p.fine_mean[0], &p.fine_sd[0])
+        standardise(p.sites, &p.fine[0], &p.fine_mean[0], &p.fine_sd[0], places)
         for s in range(p.sites):
             new = p.variates.normal()
             slack[s] = p.variates.exponential() + weight * (new * new - places[s] * places[s])
             places[s] = places[s] + 2.4 * new if walk else new
-        add_products(p.sites, &self.mean[0], 1, &self.sd[0], places, &p.trial_fine[0])
-        p.evaluate(False)
-        p.remember()
+        add_products(p.sites, &p.fine_mean[0], 1, &p.fine_sd[0], places, &p.trial_fine[0])
+        p.know_values()
         p.likelihood.evaluate(0, p.sites, &p.y[0], &p.trial_fine[0])
         accept_terms(
             p.sites, 1 / p.variances[0], &p.likelihood.spreads[0], &p.values[0],
             &p.likelihood.by_site[VALUE, 0], slack, &p.trial_fine[0], &p.fine[0],
         )
+        p.has_values = False
         return True
 
 
@@ -122,14 +123,14 @@ cdef class Variances(Move):
             p.variances[0] = draw_variance(
                 &p.priors.rows[0], p.variances[0], p.sites, squares, p.variates
             )
-            fine = False
+            fine = p.has_normals = False
         if not (fine or shape):
             return True
         self.frame(p, &p.y[0], &self.sd[0])
         if p.variances[0] > 0:
             standardise(p.sites, &p.fine[0], &self.mean[0], &self.sd[0], &self.places[0])
-        p.evaluate(False)
-        p.remember()
+        self.hand_on_normals(p)
+        p.know_values()
         if fine and p.adaptation:
             self.learn_fine(p)
         for attempt in range(ATTEMPTS):
@@ -141,6 +142,12 @@ cdef class Variances(Move):
             if fine and shape:
                 self.attempt(p, TRADE)
         return True
+
+    cdef void hand_on_normals(self, HiddenProcess p) noexcept nogil:
+        if self.centring == PARTIAL and p.variances[0] > 0:
+            memcpy(&p.fine_mean[0], &self.mean[0], p.sites * sizeof(double))
+            memcpy(&p.fine_sd[0], &self.sd[0], p.sites * sizeof(double))
+            p.has_normals = True
 
     cdef void learn_fine(self, HiddenProcess p) noexcept nogil:
         if self.tuning[VARIANCE] == 0:
@@ -208,6 +215,7 @@ cdef class Variances(Move):
             p.take_trial()
             p.remember()
             memcpy(&self.sd[0], &self.trial_sd[0], p.sites * sizeof(double))
+            self.hand_on_normals(p)
         else:
             p.variances[0], p.variances[1] = fine, shape
 
