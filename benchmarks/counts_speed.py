@@ -22,8 +22,8 @@ from spmcmc.studies import sengupta_cressie as paper
 NAMES, RANGE = ["coef", "eta", "fine_variance"], 250.0
 
 
-def peer(table: pd.DataFrame, priors: dict[str, Any]) -> Any:
-    """ξ is non-centred, which suits these counts. (η, β) are rotated by the root of
+def peer(table: pd.DataFrame, priors: dict[str, Any], whitened: bool = True) -> Any:
+    """ξ is non-centred, which suits these counts. `whitened` rotates (η, β) by the root of
     their approximate precision, as an expert would, since nutpie learns only their scales."""
     blocks = np.split(np.array(paper.BASIS.centres), [4])
     inverses = [np.linalg.inv(sp.Exponential(RANGE).matrix(centres)) for centres in blocks]
@@ -34,6 +34,7 @@ def peer(table: pd.DataFrame, priors: dict[str, Any]) -> Any:
     precision = design.T * weights @ design + block_diag(*inverses, np.diag(sds**-2))
     centre = np.linalg.solve(precision, design.T @ (weights * np.log(z + 0.5)))
     root = np.linalg.cholesky(np.linalg.inv(precision))
+    root = root if whitened else np.diag(precision.diagonal() ** -0.5)
     with pm.Model() as model:
         gamma = centre + root @ pm.Flat("free", shape=31)
         eta, coef = pm.Deterministic("eta", gamma[:29]), pm.Deterministic("coef", gamma[29:])
@@ -78,12 +79,13 @@ def small() -> None:
         )
 
 
-def large(seed: int) -> None:
+def large(seed: int, whitened: bool) -> None:
     table = paper.simulate(np.random.default_rng(seed), 20_000)
     model = paper.model(table, K_range=RANGE)
     model.sample(10, warmup=10, chains=1, progress=False)
     fit, seconds = timed(model.sample, chains=1, threads=1, seed=1, progress=False)
-    posterior, peer_seconds, steps = run_peer(peer(table, model.priors), draws=1000)
+    compiled = peer(table, model.priors, whitened)
+    posterior, peer_seconds, steps = run_peer(compiled, draws=1000)
     size, peer_size = smallest_ess(fit.posterior[NAMES]), smallest_ess(posterior)
     print(
         f"n = 20,000: our ESS {size:.0f} in {seconds:.2f} s; nutpie's {peer_size:.0f} in "
@@ -96,5 +98,8 @@ def large(seed: int) -> None:
 if __name__ == "__main__":
     print(f"PyMC {pm.__version__}, nutpie {nutpie.__version__}")
     small()
+    print("Whitened:")
     for data_seed in SEEDS:
-        large(data_seed)
+        large(data_seed, True)
+    print("Not whitened:")
+    large(SEEDS[0], False)
