@@ -97,6 +97,8 @@ def record_fits(folder):
     results = {}
     for name, model, options in cases():
         fit = model.sample(6, chains=1, warmup=40, seed=1, progress=False, **options)
+        name = f"{type(model).__name__}/{name}"
+        (folder / name).parent.mkdir(exist_ok=True)
         fit.save(folder / f"{name}.nc")
         results[name] = {
             "labels": list(fit.summary().index),
