@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import ast
 import operator
-import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spmcmc.inputs.checks import is_number, listed, rows, unknown_name
+from spmcmc.inputs.checks import is_number, listed, rows
+from spmcmc.inputs.habits import ARGUMENT_HINTS
 from spmcmc.inputs.tables import as_numbers, column, finite_column, holds_numbers, require_complete
 
 ELEMENTWISE: dict[str, Any] = {
@@ -58,19 +58,28 @@ _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
 class Expression:
     """One factor. Its first evaluation fixes its levels, centres and knots for every later one.
 
-    `aliases` maps placeholders in `code` to column names that are not Python identifiers.
+    Each name in `code` is that of a column, exactly as the table has it, or of a function.
     """
 
-    def __init__(self, label: str, code: ast.expr, aliases: Mapping[str, str]):
-        self.label = label
+    def __init__(self, label: str, code: ast.expr):
+        self.label, self.meaning = label, ast.dump(code)
+        self.names = list(dict.fromkeys(_column_names(code)))
+        self.is_column = isinstance(code, ast.Name)
+        self.spelling = f"`{label}`" if self.is_column and not label.isidentifier() else label
         self._code = code
-        self._aliases = aliases
         self._learnt: dict[ast.AST, dict[str, Any]] = {}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Expression):
+            return NotImplemented
+        return (self.label, self.meaning) == (other.label, other.meaning)
+
+    def __hash__(self) -> int:
+        return hash(self.meaning)
 
     def columns(self, table: pd.DataFrame) -> list[str]:
         """The columns of `table` that the expression reads."""
-        names = (self._column_name(node, table) for node in ast.walk(self._code))
-        return [name for name in names if name is not None and name in table.columns]
+        return [name for name in self.names if name in table.columns]
 
     def numbers(self, table: pd.DataFrame) -> Any:
         """The value, when it has to be numeric."""
@@ -79,10 +88,9 @@ class Expression:
     def values(self, table: pd.DataFrame) -> Any:
         """A categorical Series, an array, or formulaic's several named columns."""
         code = self._code
-        if isinstance(code, ast.Call) and _dotted(code.func) == "C":
+        if isinstance(code, ast.Call) and _name(code.func) == "C":
             return self._declared_categorical(code, table)
-        name = self._column_name(code, table)
-        if name is not None and name in table.columns:
+        if (name := _name(code)) is not None:
             learnt = self._learnt.setdefault(code, {})
             if learnt.setdefault("categorical", _is_categorical(column(table, name), learnt)):
                 return self._categorical(require_complete(column(table, name)), learnt)
@@ -91,9 +99,9 @@ class Expression:
     def factor_name(self, table: pd.DataFrame) -> str:
         """The column, if this is just one, or C of one."""
         code = self._code
-        if isinstance(code, ast.Call) and _dotted(code.func) == "C" and code.args:
+        if isinstance(code, ast.Call) and _name(code.func) == "C" and code.args:
             code = code.args[0]
-        if (name := self._column_name(code, table)) is None:
+        if (name := _name(code)) is None:
             raise self._refusal("each factor must be a column of labels, so make one of it")
         return name
 
@@ -129,29 +137,16 @@ class Expression:
             )
         return pd.Series(pd.Categorical.from_codes(codes, learnt["levels"]))
 
-    def _column_name(self, node: ast.AST, table: pd.DataFrame) -> str | None:
-        name = _dotted(node)
-        if name is None or name in table.columns:
-            return name
-        if name in self._aliases:
-            return self._aliases[name]
-        # Python normalises identifiers, so that the micro sign comes back as a Greek mu.
-        same = [label for label in table.columns if unicodedata.normalize("NFKC", label) == name]
-        return same[0] if same else name
-
     def _operand(self, node: ast.expr, table: pd.DataFrame) -> Any:
         """As `_numeric`, but text stays text."""
         if isinstance(node, ast.Constant):
             return self._constant(node)
-        name = self._column_name(node, table)
-        if name is not None and name in table.columns:
+        if (name := _name(node)) is not None:
             return require_complete(column(table, name))
         return self._numeric(node, table)
 
     def _numeric(self, node: ast.expr, table: pd.DataFrame) -> Any:
-        if (name := self._column_name(node, table)) is not None:
-            if name in ("pi", "np.pi") and name not in table.columns:
-                return np.float64(np.pi)
+        if (name := _name(node)) is not None:
             return finite_column(table, name)
         with np.errstate(all="ignore"):
             match node:
@@ -159,8 +154,6 @@ class Expression:
                     return np.float64(value)
                 case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
                     return self._column(operand, table) * (-1 if type(sign) is ast.USub else 1)
-                case ast.BinOp(op=ast.BitXor()):
-                    raise self._refusal("write a power with **, not ^")
                 case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
                     operands = self._column(left, table), self._column(right, table)
                     return _OPERATORS[type(op)](*operands)
@@ -185,20 +178,17 @@ class Expression:
             raise self._refusal("it compares text with numbers") from None
 
     def _call(self, call: ast.Call, table: pd.DataFrame) -> Any:
-        name = (_dotted(call.func) or "").removeprefix("np.")
-        if name == "offset":
-            raise self._refusal("for counts, name the column in exposure=, without its logarithm")
-        if name in ("factor", "as.factor"):
-            raise self._refusal("to take a column for labels, write C(column)")
+        name = _name(call.func)
         if name not in FUNCTIONS:
-            raise self._refusal(unknown_name(name or "(an expression)", FUNCTIONS, "function")[:-1])
+            raise self._refusal(f"the only functions are {', '.join(FUNCTIONS)}")
         if name == "C":
             raise self._refusal("C(...) must stand alone")
         if name in LEARNING:
             return self._learning_call(name, call, table)
         function = np.positive if name == "I" else ELEMENTWISE[name]
         if len(call.args) != function.nin or call.keywords:
-            raise self._refusal(f"{name} takes {function.nin} argument(s) and no keywords")
+            reason = f"{name} takes {function.nin} argument(s) and no keywords"
+            raise self._refusal("; ".join(filter(None, [reason, ARGUMENT_HINTS.get(name)])))
         return function(*(self._column(argument, table) for argument in call.args))
 
     def _learning_call(self, name: str, call: ast.Call, table: pd.DataFrame) -> Any:
@@ -216,6 +206,8 @@ class Expression:
             is_number(size) and size > MOST_BASIS_COLUMNS for size in sizes
         ):
             raise self._refusal(f"{name} may give at most {MOST_BASIS_COLUMNS} columns")
+        if name == "poly" and [*arguments, keywords.get("degree")][0] == 0:
+            raise self._refusal("a degree of 0 gives no column, so raise it or take the term out")
         if name == "bs":  # new sites may lie beyond the fitted values
             keywords.setdefault("extrapolation", "extend")
         state = self._learnt.setdefault(call, {})
@@ -240,7 +232,9 @@ class Expression:
         if bad.any():
             raise ValueError(
                 f"{self.label} is not finite in {rows(table.index, bad)}, as happens with the log "
-                "of zero or of a negative number. Change the formula or drop those rows."
+                "of zero or of a negative number. Check those values. If the zeros are real, keep "
+                "them: use sqrt or log1p, or for a response of counts use sp.SRE with "
+                'family="poisson".'
             )
         return value
 
@@ -248,13 +242,19 @@ class Expression:
         return ValueError(f"Cannot use {self.label} in the formula: {reason}.")
 
 
-def _dotted(node: ast.AST) -> str | None:
-    """The name in `x`, or in `np.log` or R's `floor.area`; never an attribute to look up."""
+def _name(node: ast.AST) -> str | None:
+    return node.id if isinstance(node, ast.Name) else None
+
+
+def _column_names(node: ast.AST) -> Iterator[str]:
+    """Neither a function's own name nor any of its options is a column."""
     if isinstance(node, ast.Name):
-        return node.id
-    if isinstance(node, ast.Attribute) and (start := _dotted(node.value)) is not None:
-        return f"{start}.{node.attr}"
-    return None
+        yield node.id
+    children = list(ast.iter_child_nodes(node))
+    if isinstance(node, ast.Call):
+        children = [*node.args[: 1 if _name(node.func) in (*LEARNING, "C") else None]]
+    for child in children:
+        yield from _column_names(child)
 
 
 def _is_categorical(values: pd.Series, learnt: dict[str, Any]) -> bool:

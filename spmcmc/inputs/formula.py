@@ -1,12 +1,10 @@
-"""A formula as a response and a design matrix. formulaic does the term algebra and the coding."""
+"""A formula as a response and a design matrix. formulaic does the coding."""
 
 from __future__ import annotations
 
-import ast
-import keyword
 import re
-import warnings
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,17 +12,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spmcmc.inputs.checks import Array, listed, one_of
-from spmcmc.inputs.expressions import Expression
+from spmcmc.inputs.grammar import parse
 from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.tables import column
 
-# Crossing multiplies the number of terms, so these keep any formula quick to expand.
-MOST_CROSSINGS = 10
-HIGHEST_POWER = 3
-LONGEST_FORMULA = 10_000
-
-_WORD = re.compile(r""""[^"]*"|'[^']*'|`([^`]*)`|([^\W\d][\w.]*)""")
-_PLACEHOLDER = re.compile(r"_column_\d+_")
+_KEY = re.compile("\0[0-9]+\0")  # what formulaic knows a factor by, so that no two can clash
 
 
 class Formula:
@@ -35,13 +27,14 @@ class Formula:
             raise TypeError(f"formula must be text such as 'z ~ x', not {type(text).__name__}.")
         self.text = text
         self.terms: list[str] = []
-        self._aliases: dict[str, str] = {}
-        self._factors: dict[str, Expression] = {}
-        response, right = self._parse(self._with_placeholders(text, set(columns)))
-        self._response = self._expression(response)
-        self._specification = self._as_lookups(right)
-        self.response_name = self._response.label
-        if self.response_name in self._factors:
+        self._response, self._products = parse(text, dict.fromkeys(columns))
+        factors = dict.fromkeys(factor for term in self._products for factor in term)
+        self._keys = {factor: f"\0{i}\0" for i, factor in enumerate(factors)}
+        self._specification: Any = None
+        self._spanning: list[str] = []
+        self.response_name, self.response_columns = self._response.label, self._response.names
+        self.term_columns = list(dict.fromkeys(name for one in factors for name in one.names))
+        if any(factor.meaning == self._response.meaning for factor in factors):
             raise ValueError(f"{self.response_name} is on both sides of the formula {text!r}.")
 
     def has_response(self, table: pd.DataFrame) -> NDArray[np.bool_]:
@@ -52,7 +45,7 @@ class Formula:
 
     def covariates(self, table: pd.DataFrame) -> list[str]:
         """The columns that the terms read."""
-        return [name for factor in self._factors.values() for name in factor.columns(table)]
+        return [name for name in self.term_columns if name in table.columns]
 
     def response(self, table: pd.DataFrame) -> Array:
         values = self._response.numbers(table)
@@ -61,123 +54,81 @@ class Formula:
         return np.array(values, dtype=np.float64)
 
     def design(self, table: pd.DataFrame) -> Array:
-        values = {label: factor.values(table) for label, factor in self._factors.items()}
-        if not self.terms:
+        values = {key: factor.values(table) for factor, key in self._keys.items()}
+        if self._specification is None:
             self._refuse_oversized(values, len(table))
-        matrix = self._specification.get_model_matrix(
-            pd.DataFrame(index=pd.RangeIndex(len(table))),
-            context=values,
-            output="numpy",
-            na_action="ignore",
-        )
-        self._specification = matrix.model_spec
-        self.terms = list(matrix.model_spec.column_names)
+            matrix = self._first_matrix(values, len(table))
+            self._specification = matrix.model_spec
+            self.terms = self._labels(matrix.model_spec.column_names)
+        else:
+            matrix = _matrix(self._specification, values, self._spanning, len(table))
         return np.array(matrix, dtype=np.float64).reshape(len(table), len(self.terms))
 
     def crossings(self, table: pd.DataFrame) -> list[tuple[str, ...]]:
         """The columns in each term but the intercept, where every one is taken as a factor."""
-        terms = [[f.expr for f in term.factors if f.expr != "1"] for term in self._specification]
-        return [tuple(self._factors[f].factor_name(table) for f in term) for term in terms if term]
+        return [tuple(one.factor_name(table) for one in term) for term in self._products if term]
 
     def factors(self, table: pd.DataFrame) -> dict[str, pd.Series]:
         """Each column of `crossings` as categories. The first call fixes the levels."""
-        return {one.factor_name(table): one.factor(table) for one in self._factors.values()}
+        return {one.factor_name(table): one.factor(table) for one in self._keys}
 
-    def _refuse_oversized(self, values: dict[str, Any], n_rows: int) -> None:
-        levels = {
-            label: float(len(value.cat.categories))
-            for label, value in values.items()
-            if isinstance(value, pd.Series)
-        }
-        width = sum(
-            np.prod([levels.get(factor.expr, 1.0) for factor in term.factors])
-            for term in self._specification
-        )
-        work = f"A design matrix of {n_rows:,} rows and {width:,.0f} columns"
-        require_memory(3 * n_rows * width, work, "Use fewer factor levels or interactions.")
-
-    def _with_placeholders(self, text: str, columns: set[str]) -> str:
-        """Rename the columns that Python cannot parse: quoted ones, and ones such as `yield`."""
-
-        def replace(match: re.Match[str]) -> str:
-            quoted, word = match.groups()
-            if quoted is None and not (word in columns and keyword.iskeyword(word)):
-                return match[0]
-            name = word if quoted is None else quoted
-            known = {name: alias for alias, name in self._aliases.items()}
-            alias = known.get(name, f"_column_{len(known)}_")
-            self._aliases[alias] = name
-            return alias
-
-        return _WORD.sub(replace, text)
-
-    def _parse(self, text: str) -> tuple[Any, Any]:
-        import formulaic
-        from formulaic.errors import FormulaicError
-        from formulaic.parser.algos.tokenize import tokenize
-
-        hint = "Write it as 'response ~ a + b', with backticks round a name such as `floor area`."
-        try:
-            if len(text) > LONGEST_FORMULA:
-                raise SyntaxError(f"it is longer than {LONGEST_FORMULA:,} characters")
-            _check_expansion([token.token for token in tokenize(text)])
-            with warnings.catch_warnings(action="ignore", category=SyntaxWarning):
-                parsed: Any = formulaic.Formula(text)
-        except (FormulaicError, SyntaxError, RecursionError) as error:
-            reason = self._restored(str(error).splitlines()[0].rstrip("."))
-            raise ValueError(f"Cannot read the formula {self.text!r}: {reason}. {hint}") from None
-        sides = [getattr(parsed, side, None) for side in ("lhs", "rhs")]
-        if not all(isinstance(side, formulaic.SimpleFormula) for side in sides):
-            raise ValueError(f"The formula {self.text!r} needs one ~ and no |. {hint}")
-        responses = [factor for term in parsed.lhs for factor in term.factors]
-        if len(responses) != 1:
-            raise ValueError(
-                f"The formula {self.text!r} needs one response before the ~. "
-                "For a sum or ratio of columns write I(a / b)."
-            )
-        return responses[0], parsed.rhs
-
-    def _restored(self, text: str) -> str:
-        def name(match: re.Match[str]) -> str:
-            original = self._aliases.get(match[0], match[0])
-            return original if original.isidentifier() or match[0] == text else f"`{original}`"
-
-        return _PLACEHOLDER.sub(name, text)
-
-    def _expression(self, factor: Any) -> Expression:
-        is_name = factor.eval_method.value == "lookup"
-        code = ast.Name(factor.expr) if is_name else ast.parse(factor.expr, mode="eval").body
-        return Expression(self._restored(factor.expr), code, self._aliases)
-
-    def _as_lookups(self, terms: Any) -> Any:
-        """The same terms with every factor a plain name, so that formulaic evaluates nothing."""
+    def _first_matrix(self, values: dict[str, Any], n_rows: int) -> Any:
+        """The columns of cr and cc add up to one, as a factor's do, so they too may lose one."""
         from formulaic import SimpleFormula
         from formulaic.parser.types import Factor, Term
 
-        def lookup(factor: Any) -> Any:
-            if factor.expr == "1" and factor.eval_method.value == "literal":
-                return factor
-            expression = self._expression(factor)
-            self._factors.setdefault(expression.label, expression)
-            return Factor(expression.label, eval_method="lookup")
+        # Every factor is a plain name, so that formulaic evaluates nothing.
+        lookups = {one: Factor(key, eval_method="lookup") for one, key in self._keys.items()}
+        intercept = [Factor("1", eval_method="literal")]
+        terms = SimpleFormula([Term([lookups[f] for f in t] or intercept) for t in self._products])
+        matrix = _matrix(terms, values, [], n_rows)
+        if spanning := [key for key, value in values.items() if _adds_up_to_one(value)]:
+            reduced = _matrix(terms, values, spanning, n_rows)
+            if reduced.shape[1] < matrix.shape[1]:  # if none is redundant, the coding stands
+                self._spanning, matrix = spanning, reduced
+        return matrix
 
-        return SimpleFormula([Term([lookup(factor) for factor in term.factors]) for term in terms])
+    def _labels(self, names: Sequence[str]) -> list[str]:
+        """A column whose name is also that of another term, such as Intercept, gets backticks."""
+        labels = {key: factor.label for factor, key in self._keys.items()}
+
+        def spelt() -> list[str]:
+            return [_KEY.sub(lambda key: labels.get(key[0], key[0]), name) for name in names]
+
+        counts = Counter(spelt())
+        clashing = [name for name, label in zip(names, spelt(), strict=True) if counts[label] > 1]
+        for factor, key in self._keys.items():
+            is_odd = factor.label == "Intercept" or not factor.label.isidentifier()
+            if factor.is_column and is_odd and any(key in name for name in clashing):
+                labels[key] = f"`{factor.label}`"
+        return spelt()
+
+    def _refuse_oversized(self, values: dict[str, Any], n_rows: int) -> None:
+        widths = {key: float(_width(value)) for key, value in values.items()}
+        width = sum(np.prod([widths[self._keys[f]] for f in term]) for term in self._products)
+        work = f"A design matrix of {n_rows:,} rows and {width:,.0f} columns"
+        require_memory(3 * n_rows * width, work, "Use fewer factor levels or interactions.")
 
 
-def _check_expansion(tokens: list[str]) -> None:
-    if "." in tokens:
-        raise SyntaxError("a dot does not stand for the other columns, so name each one")
-    crossings = sum(token.startswith("*") or token == "^" for token in tokens)
-    powers = [i for i, token in enumerate(tokens[:-1]) if token in ("**", "^")]
-    for i in powers:
-        if tokens[i - 1] != ")":  # it would silently mean the column itself
-            raise SyntaxError(f"for a power of a column write I({tokens[i - 1]}**{tokens[i + 1]})")
-        if len(powers) > 1 or tokens[i + 1] not in map(str, range(1, HIGHEST_POWER + 1)):
-            raise SyntaxError(
-                f"only one group may be raised to a power, of at most {HIGHEST_POWER}"
-            )
-    if crossings > MOST_CROSSINGS:
-        raise SyntaxError(f"it crosses terms with * more than {MOST_CROSSINGS} times")
+def _width(value: Any) -> int:
+    if isinstance(value, pd.Series):
+        return len(value.cat.categories)
+    return len(value) if isinstance(value, dict) else np.size(value[0])
+
+
+def _adds_up_to_one(value: Any) -> bool:
+    # A column 0 is that of bs(include_intercept=True), which formulaic drops by itself.
+    if not isinstance(value, dict) or 0 in value or len(value) < 2:
+        return False
+    return bool(np.allclose(sum(value.values()), 1, rtol=0, atol=1e-9))
+
+
+def _matrix(terms: Any, values: dict[str, Any], spanning: list[str], n_rows: int) -> Any:
+    from formulaic.materializers.types import FactorValues
+
+    marked = {k: FactorValues(values[k], spans_intercept=True, drop_field=1) for k in spanning}
+    rows = pd.DataFrame(index=pd.RangeIndex(n_rows))
+    return terms.get_model_matrix(rows, context=values | marked, output="numpy", na_action="ignore")
 
 
 def find_term(name: object, terms: Iterable[str], what: str = "term") -> str:
