@@ -43,7 +43,8 @@ def backticks_hint(text: str, columns: Iterable[str]) -> str:
 
 
 def _sides(text: str, columns: Collection[str]) -> tuple[Expression, list[Token]]:
-    for i in reversed([i for i, character in enumerate(text) if character == "~"]):
+    most = 1 + max((name.count("~") for name in columns), default=0)
+    for i in reversed([i for i, character in enumerate(text) if character == "~"][:most]):
         if (name := text[:i].strip()) and name in columns:
             return one_column(name, columns), tokenize(text, i + 1)
     tokens = tokenize(text)
@@ -68,7 +69,7 @@ class _Terms:
             raise SyntaxError(f"it needs one ~, and has more. {_SHAPE}")
         refuse_habits(self._tokens, is_arithmetic=False)
         self._refuse_split_names()
-        terms = self._sum(is_outermost=True) if self._tokens else [()]
+        terms: list[Term] = self._sum(is_outermost=True) if self._tokens else [()]
         if self._at < len(self._tokens):
             raise self._unexpected()
         return terms
@@ -96,9 +97,10 @@ class _Terms:
             is_first, is_removal = False, False
             while sign := self._take("+", "-"):
                 is_removal ^= sign == "-"
+            operand: list[Term] = [()]
             if self._at < len(self._tokens) and self._is_zero():
                 self._at += 1
-                is_removal, operand = not is_removal, [()]
+                is_removal = not is_removal
             else:
                 operand = self._product()
             for term in operand:
@@ -109,6 +111,7 @@ class _Terms:
                     terms.setdefault(key, term)
                 elif terms.pop(key, None) is None and (term or not is_outermost):
                     raise _nothing_to_remove(term)
+            _refuse_many(len(terms))
         if not terms and not is_outermost:
             raise SyntaxError("a pair of parentheses is left with no term, so take it out")
         return list(terms.values())
@@ -231,9 +234,13 @@ def _distinct(terms: Iterable[Term]) -> list[Term]:
 
 
 def _crossed(left: list[Term], right: list[Term]) -> list[Term]:
-    if len(left) * len(right) > MOST_TERMS:
-        raise SyntaxError(f"it expands to more than {MOST_TERMS:,} terms")
+    _refuse_many(len(left) * len(right))
     return _distinct(a + b for a, b in itertools.product(left, right))
+
+
+def _refuse_many(count: int) -> None:
+    if count > MOST_TERMS:
+        raise SyntaxError(f"it expands to more than {MOST_TERMS:,} terms")
 
 
 def _refuse_square(left: list[Term], right: list[Term]) -> None:

@@ -17,6 +17,7 @@ from spmcmc.labelled import as_dataset, as_draws
 from spmcmc.models.base import Model
 from spmcmc.sampling import Run
 from spmcmc.storage.frames import decode_table, encode_table
+from spmcmc.storage.migrations import migrated
 from spmcmc.storage.settings import from_json, to_json
 from spmcmc.storage.writing import atomically
 
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
     from spmcmc.fit import Fit
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VERSION = "spmcmc_format_version"
 
 
@@ -130,6 +131,7 @@ def _table(group: xr.Dataset) -> pd.DataFrame:
 
 def _restore(groups: dict[str, xr.Dataset]) -> Fit:
     root, settings = groups["/"], {"data": _table(groups["/data"])}
+    root = migrated(root, settings["data"], root.attrs[_VERSION])
     for key, group in groups.items():  # any keywords of the model that are tables
         if key != "/data" and "table" in group.attrs:
             settings[key[1:]] = _table(group)

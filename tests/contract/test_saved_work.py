@@ -30,7 +30,7 @@ def test_a_loaded_fit_is_the_saved_one(build, tmp_path):
     assert loaded.predict(TABLE[:3]).table.equals(fit.predict(TABLE[:3]).table)
     with xr.open_dataset(tmp_path / "fit.nc") as opened:
         assert opened.equals(fit.posterior)
-        assert opened.attrs["spmcmc_format_version"] == 1
+        assert opened.attrs["spmcmc_format_version"] == 2
     assert [path.name for path in tmp_path.iterdir()] == ["fit.nc"]
 
 

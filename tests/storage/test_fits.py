@@ -102,8 +102,8 @@ def test_foreign_files(tmp_path):
 
 
 def test_a_newer_file(path):
-    edit(path, spmcmc_format_version=2)
-    with pytest.raises(ValueError, match=r"newer spmcmc.*version 2.*Upgrade"):
+    edit(path, spmcmc_format_version=3)
+    with pytest.raises(ValueError, match=r"newer spmcmc.*version 3.*Upgrade"):
         sp.load(path)
 
 
