@@ -53,6 +53,10 @@ class Family:
         yield z != np.round(z), "is not a whole number"
         yield z > LARGEST_COUNT, f"is above {LARGEST_COUNT:g}"
 
+    def remedy(self, z: Array) -> str:
+        """What to do about these impossible responses."""
+        return "Correct the values, or leave them empty."
+
     def linked(self, z: Array, size: Array) -> Array:
         """The data on the scale of Y, nudged to keep them finite: the paper's g(Z + c)."""
         return np.log((z + 0.5) / size)
@@ -142,6 +146,15 @@ class Gamma(Family):
     def faults(self, z: Array, size: Array) -> Faults:
         yield z <= 0, "is not positive"
         yield (z < 1e-50) | (z > 1e50), "is beyond 1e±50"
+
+    def remedy(self, z: Array) -> str:
+        if not (z == 0).any():
+            return super().remedy(z)
+        return (
+            "True zeros are data, and the mean would be too high without them. Use a two-part "
+            'model: fit I(z > 0), for a response z, to every row with family="binomial", fit the '
+            'positive amounts with family="gamma", and multiply the two predicted means.'
+        )
 
     def linked(self, z: Array, size: Array) -> Array:
         return np.log(z)

@@ -53,7 +53,7 @@ class Hidden(Response):
                 raise ValueError(
                     f"The response {model._formula.response_name} {fault} in "
                     f"{rows(self.observed.index, bad)}, which family={family.name!r} does not "
-                    "allow. Correct the values, or leave them empty."
+                    f"allow. {family.remedy(z[bad])}"
                 )
         self._default_coefs, residuals = self._regression(family.linked(z, sizes))
         self._spread = max(float(np.sqrt(np.mean(residuals**2))), SMALLEST_SD)

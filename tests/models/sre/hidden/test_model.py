@@ -10,7 +10,7 @@ from scipy import stats
 import spmcmc as sp
 from reference.families import distribution, fine_posterior, log_density
 from support.counts import FAMILIES, counts, model_of
-from support.data import XY, extended, short_fit
+from support.data import XY, extended, short_fit, survey
 from support.monte_carlo import LIMIT, mean_and_error
 
 
@@ -216,3 +216,12 @@ def test_defaults_converge_on_the_tokyo_deaths():
     areas = sp.datasets.tokyo()
     model = sp.SRE("deaths ~ unemployment", areas, XY, family="poisson", exposure="expected")
     assert model.sample(seed=1, progress=False).summary()["r_hat"].max() < 1.01
+
+
+def test_gamma_zeros_are_not_to_be_dropped():
+    table = survey(30)
+    table["z"] = table["z"].clip(lower=0)
+    with pytest.raises(ValueError, match=r"two-part.*I\(z > 0\).*binomial") as caught:
+        sp.SRE("z ~ a", table, XY, family="gamma")
+    assert "leave them empty" not in str(caught.value)
+    assert sp.SRE("I(z > 0) ~ a", table, XY, family="binomial").n_observed == len(table)
