@@ -126,6 +126,7 @@ class Fit:
         """
         one_of(kind, KINDS, "kind")
         report, table = Report(level, inverse, exceeds), self._new_table(new)
+        self.model._require_columns(table, kind, also=[by])
         chosen, title = self._thinned(draws), self.model._formula.response_name
         title = title if kind == "response" else f"{kind} {title}"
         title = title if inverse is None else f"{title}, back-transformed"
@@ -158,6 +159,7 @@ class Fit:
         """
         one_of(kind, KINDS, "kind")
         table, draws = self._new_table(new), whole_number(draws, "draws")
+        self.model._require_columns(table, kind)
         work = f"{draws:,} draws at {len(table):,} targets"
         require_memory(draws * (len(table) + self._run.draws.shape[2]), work, "Ask for fewer.")
         chosen = self._thinned(draws)

@@ -153,6 +153,10 @@ class Basis(Specification):
     def _parts(self) -> tuple[Basis, ...]:
         return (self,)
 
+    def _columns(self) -> list[str]:
+        """The columns of the table that it is made of."""
+        return []
+
     def _with(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
 
@@ -184,6 +188,9 @@ class Sum(Basis):
 
     def _parts(self) -> tuple[Basis, ...]:
         return tuple(self.parts)
+
+    def _columns(self) -> list[str]:
+        return [name for part in self.parts for name in part._columns()]
 
     def _laid(self, sites: Sites, residuals: Array | None) -> Self:
         return self._with(parts=[part._laid(sites, residuals) for part in self.parts])

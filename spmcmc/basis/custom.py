@@ -54,6 +54,9 @@ class Custom(Basis):
     def __repr__(self) -> str:
         return f"Custom({getattr(self.source, '__name__', None) or self.source!r})"
 
+    def _columns(self) -> list[str]:
+        return [] if callable(self.source) else list(self.source)
+
     def _laid(self, sites: Sites, residuals: Array | None) -> Self:
         size = self._values(sites[:2]).shape[1]
         require_few(size, self)

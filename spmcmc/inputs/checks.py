@@ -26,12 +26,16 @@ def listed(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
 
 
+def nearest_name(name: object, valid: Iterable[str]) -> str | None:
+    by_lower_case = {choice.lower(): choice for choice in valid}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.5)
+    return by_lower_case[nearest[0]] if nearest else None
+
+
 def unknown_name(name: object, valid: Iterable[str], what: str) -> str:
     """The message for a name that is not one of `valid`, with the nearest one that is."""
     choices = list(valid)
-    by_lower_case = {choice.lower(): choice for choice in choices}
-    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.5)
-    guess = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
+    guess = f" Did you mean {nearest!r}?" if (nearest := nearest_name(name, choices)) else ""
     options = f" Choose from {listed(choices)}." if choices else " There are none to choose from."
     return f"Unknown {what} {name!r}.{guess}{options}"
 

@@ -33,20 +33,8 @@ class CoordinateSystem:
     """
 
     def __init__(self, coords: str | Sequence[str], lonlat: bool, table: pd.DataFrame, most: int):
-        names = list(coords) if pd.api.types.is_list_like(coords) else [coords]
-        self.names = tuple(str(name) for name in names)
+        self.names = coordinate_names(coords, table, most)
         self.lonlat = flag(lonlat, "lonlat")
-        if not 1 <= len(self.names) <= most or len(set(self.names)) < len(self.names):
-            raise ValueError(
-                f"coords must name from 1 to {most} different columns, such as ('x', 'y'), "
-                f"not {coords!r}."
-            )
-        for name in self.names:
-            parts = name.replace(",", " ").split()
-            if name not in table.columns and len(parts) > 1 and set(parts) <= set(table.columns):
-                raise ValueError(
-                    f"coords has {name!r} as one name. Give {' and '.join(parts)} separately."
-                )
         if lonlat and len(self.names) != 2:
             raise ValueError("With lonlat=True, coords must be two columns: longitude, latitude.")
         points = self._cartesian(table)
@@ -91,6 +79,22 @@ class CoordinateSystem:
                 f"{rows(table.index, outside)}. For projected coordinates use lonlat=False."
             )
         return on_globe(coordinates)
+
+
+def coordinate_names(coords: Any, table: pd.DataFrame, most: int) -> tuple[str, ...]:
+    names = tuple(map(str, coords if pd.api.types.is_list_like(coords) else [coords]))
+    if not 1 <= len(names) <= most or len(set(names)) < len(names):
+        raise ValueError(
+            f"coords must name from 1 to {most} different columns, such as ('x', 'y'), "
+            f"not {coords!r}."
+        )
+    for name in names:
+        parts = name.replace(",", " ").split()
+        if name not in table.columns and len(parts) > 1 and set(parts) <= set(table.columns):
+            raise ValueError(
+                f"coords has {name!r} as one name. Give {' and '.join(parts)} separately."
+            )
+    return names
 
 
 def on_globe(degrees: Array) -> Array:

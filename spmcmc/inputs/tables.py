@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spmcmc.inputs.checks import Array, listed, one_of, rows
+from spmcmc.inputs.checks import Array, listed, nearest_name, one_of, rows
 from spmcmc.inputs.files import read_table
 
 WIDEST_WEIGHTS = 1e8
@@ -43,6 +43,23 @@ def column(table: pd.DataFrame, name: str) -> pd.Series:
     if isinstance(values, pd.DataFrame):
         raise ValueError(f"The table has {values.shape[1]} columns named {name!r}. Rename them.")
     return values
+
+
+def require_columns(table: pd.DataFrame, names: Iterable[Any], whose: str, hint: str = "") -> None:
+    """Name every absent column at once. Whatever is not text is left to its own check."""
+    wanted = dict.fromkeys(name for name in names if isinstance(name, str))
+    if not (absent := [name for name in wanted if name not in table.columns]):
+        return
+    several, spare = len(absent) > 1, [name for name in table.columns if name not in wanted]
+    guesses = "".join(
+        f" Did you mean {nearest!r}{f' for {name!r}' * several}?"
+        for name in absent[:12]
+        if (nearest := nearest_name(name, spare) or nearest_name(name, table.columns))
+    )
+    raise ValueError(
+        f"Unknown column{'s' * several} {listed(absent, len(absent))}.{guesses} {whose} lacks "
+        f"{'them' if several else 'it'}, and has {listed(table.columns)}.{hint}"
+    )
 
 
 def holds_numbers(values: pd.Series) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ParamSpec, Protocol, Self, TypeVar
 
@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 from spmcmc.basis.base import Sites
 from spmcmc.inputs.checks import Array, check_keywords, listed
 from spmcmc.inputs.formula import Formula, require_independent
+from spmcmc.inputs.grammar import backticks_hint
 from spmcmc.inputs.resources import serial_blas
-from spmcmc.inputs.sites import CoordinateSystem, distinct_sites
-from spmcmc.inputs.tables import as_table
+from spmcmc.inputs.sites import CoordinateSystem, coordinate_names, distinct_sites
+from spmcmc.inputs.tables import as_table, require_columns
 from spmcmc.models.parameters import Parameter, as_settings
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from spmcmc.sampling import Run
 
 FEWEST_SITES = 3
+PARTS = ("trend", "smooth", "fine")  # of a prediction. One alone needs fewer columns
 P = ParamSpec("P")
 T = TypeVar("T")
 State = dict[str, NDArray[Any]]
@@ -124,9 +126,20 @@ class Model:
     _has_normal_averages = True  # given a draw; if not, averages over regions are simulated
     _parameters: list[Parameter]
 
-    def __init__(self, formula: str, data: Any, coords: str | Sequence[str], lonlat: bool):
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        coords: str | Sequence[str],
+        lonlat: bool,
+        other_columns: Sequence[Any] = (),
+    ):
         self.data = as_table(data, "data").copy()
         self._formula = Formula(formula, self.data.columns)
+        coords = coordinate_names(coords, self.data, self._most_coords)
+        read = [*self._formula.response_columns, *self._formula.term_columns]
+        hint = backticks_hint(formula, self.data.columns)
+        require_columns(self.data, [*read, *coords, *other_columns], "The table", hint)
         self._observed = self._formula.has_response(self.data)
         self.n_observed = int(self._observed.sum())
         self.n_missing = len(self.data) - self.n_observed
@@ -206,11 +219,28 @@ class Model:
 
     def _check_targets(self, table: pd.DataFrame) -> None:
         """Raise whatever predicting at these rows would."""
+        self._require_columns(table)
         self._system.points(table)
         self._formula.design(table)
 
-    def _needed_columns(self) -> list[str]:
-        return [*self.coords, *self._formula.covariates(self.data)]
+    def _needed_columns(self, kind: str = "response", parts: Collection[str] = PARTS) -> list[str]:
+        """The columns that this kind of prediction reads."""
+        return [*self.coords, *(self._formula.term_columns if "trend" in parts else [])]
+
+    def _require_columns(
+        self,
+        table: pd.DataFrame,
+        kind: str = "response",
+        parts: Collection[str] = PARTS,
+        also: Sequence[Any] = (),
+    ) -> None:
+        """Name all that a new table lacks, and any kind of prediction that needs less."""
+        needed, hint = self._needed_columns(kind, parts), ""
+        for other in ("latent", "mean"):
+            spared = set(needed) - {*table.columns, *self._needed_columns(other, parts)}
+            if spared:
+                hint = f" This prediction needs {listed(sorted(spared))}; kind={other!r} does not."
+        require_columns(table, [*needed, *also], "The new table", hint)
 
     def _predictable_rows(self) -> pd.DataFrame:
         """The data, less any rows left out of the fit that also lack what prediction needs."""

@@ -150,6 +150,7 @@ class AnovaFit(Fit):
     ) -> Prediction:
         model, report = self.model, Report(level, None, exceeds)
         table = model._site_table if new is None else self._new_table(new)
+        model._require_columns(table, "latent", (), also=[] if new is None else [by])
         targets = model._targets(table, *model._factorial.combination(products))
         forecaster = model._forecaster(self._thinned(draws))
         title = f"{model._formula.response_name}: {name}"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -29,7 +29,7 @@ from spmcmc.models.anova.fit import AnovaFit
 from spmcmc.models.anova.forecasting import Forecaster, Targets
 from spmcmc.models.anova.layout import Layout
 from spmcmc.models.anova.statistics import Statistics
-from spmcmc.models.base import Chain, Mixture, Model, Regions, model_keywords
+from spmcmc.models.base import PARTS, Chain, Mixture, Model, Regions, model_keywords
 from spmcmc.models.forecasting import ObservedSites, noise_weights, require_room_for_likelihoods
 from spmcmc.models.parameters import IMPLIED, Parameter, by_name, with_priors
 from spmcmc.models.sre.covariances import Known, inverse
@@ -87,8 +87,9 @@ class SpatialANOVA(Model):
         unlaid = Constant() + Bisquare() if basis is None else as_basis(basis)
         given = by_name(priors, ["noise_variance", *covariances.KEYS], "priors")
         self.weights, self.groups = weights, groups
+        named = [weights, *unlaid._columns()]
         unnamed = str(formula).partition("~")[0].strip(" `")
-        super().__init__(formula, long_table(data, unnamed), coords, lonlat)
+        super().__init__(formula, long_table(data, unnamed), coords, lonlat, named)
         observed = self.data[self._observed]
         self._layout = Layout(
             self.data, self._observed, self._system, self._factorial, self._codes(observed)
@@ -239,6 +240,8 @@ class SpatialANOVA(Model):
                 "baseline there is unknown. Drop those rows; only contrasts reach new sites."
             )
         known = (site >= 0).all()
+        if not known:
+            self._require_columns(table, "latent", (), also=self.basis._columns())
         matrix = self._matrix[site] if known else self.basis._matrix(self._sites(table))
         local = [part for part in self.basis._parts() if isinstance(part, Bisquare) and not known]
         cover = [part._matrix(self._sites(table)).sum(axis=1) for part in local]
@@ -254,7 +257,12 @@ class SpatialANOVA(Model):
         noise = noise_weights(table, self.weights, kind)
         return self._targets(table, 1.0, self._factorial.indicators(cells), choice.ravel(), noise)
 
+    def _needed_columns(self, kind: str = "response", parts: Collection[str] = PARTS) -> list[str]:
+        weights = [self.weights] if self.weights is not None and kind == "response" else []
+        return super()._needed_columns(kind, parts) + weights
+
     def _check_targets(self, table: pd.DataFrame) -> None:
+        self._require_columns(table)
         self._row_targets(table, "response")
 
     def _predictable_rows(self, kind: str = "response") -> pd.DataFrame:

@@ -37,6 +37,7 @@ class GPFit(Fit):
         """
         term = find_term(term, self.model.varying, "varying term")
         report, table = Report(level, None, exceeds), self._new_table(new)
+        self.model._require_columns(table, parts=())
         mixtures = self.model._surface(self._thinned(draws), table, term)
         return at_sites(self.model, table, report.of_mixtures(mixtures), f"coefficient of {term}")
 

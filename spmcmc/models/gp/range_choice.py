@@ -113,6 +113,7 @@ def _candidates(model: GP, ranges: Any) -> dict[str, list[float]]:
 def _split(model: GP, validation: Any, rng: np.random.Generator) -> tuple[pd.DataFrame, ...]:
     if not is_number(validation):
         table = as_table(validation, "validation")
+        model._require_columns(table, also=model._formula.response_columns)
         return model.data, as_table(table[model._formula.has_response(table)], "validation")
     # Whole sites are held out: a repeat of a training site would say nothing about the range.
     count = max(1, round(fraction(validation, "validation") * model.n_sites))

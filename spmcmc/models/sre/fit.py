@@ -8,8 +8,8 @@ import numpy as np
 
 from spmcmc.fit import PREDICTION_DRAWS, Fit
 from spmcmc.inputs.checks import Array, one_of, suggests_keywords
+from spmcmc.models.base import PARTS
 from spmcmc.models.sre.covariances import inverse
-from spmcmc.models.sre.response import PARTS
 from spmcmc.prediction import Prediction, Report, at_sites
 
 if TYPE_CHECKING:
@@ -51,5 +51,6 @@ class SREFit(Fit):
         """
         one_of(part, PARTS, "part")
         report, table = Report(level, None, exceeds), self._new_table(new)
+        self.model._require_columns(table, "latent", (part,))
         mixtures = self.model._marginals(self._thinned(draws), table, (part,), "latent")
         return at_sites(self.model, table, report.of_mixtures(mixtures), f"{part} part")

@@ -15,13 +15,13 @@ from spmcmc.basis.base import Basis
 from spmcmc.inputs.checks import Array
 from spmcmc.inputs.resources import require_memory, serial_blas
 from spmcmc.inputs.tables import positive_column
-from spmcmc.models.base import Chain, Mixture, Regions
+from spmcmc.models.base import PARTS, Chain, Mixture, Regions
 from spmcmc.models.forecasting import noise_weights
 from spmcmc.models.parameters import Parameter, coefficients
 from spmcmc.models.sre import plug_in
 from spmcmc.models.sre.chain import SREChain
 from spmcmc.models.sre.forecasting import Forecaster
-from spmcmc.models.sre.response import PARTS, Response
+from spmcmc.models.sre.response import Response
 from spmcmc.models.sre.statistics import Statistics
 from spmcmc.sampling import Run
 

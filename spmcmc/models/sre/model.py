@@ -24,7 +24,7 @@ from spmcmc.inputs.checks import (
 )
 from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.tables import as_table
-from spmcmc.models.base import Chain, Mixture, Model, Regions, model_keywords
+from spmcmc.models.base import PARTS, Chain, Mixture, Model, Regions, model_keywords
 from spmcmc.models.forecasting import require_room_for_likelihoods, require_room_to_simulate
 from spmcmc.models.parameters import IMPLIED, Parameter, as_settings, by_name
 from spmcmc.models.sre import covariances
@@ -32,7 +32,7 @@ from spmcmc.models.sre.estimate import EM_ROUNDS, Estimate, by_em, by_moments
 from spmcmc.models.sre.fit import SREFit
 from spmcmc.models.sre.gaussian import Gaussian
 from spmcmc.models.sre.hidden.response import Hidden
-from spmcmc.models.sre.response import PARTS, Response
+from spmcmc.models.sre.response import Response
 from spmcmc.sampling import Run, sample
 
 _SIZES = ("weights", "exposure", "trials")
@@ -114,7 +114,8 @@ class SRE(Model):
             unlaid = Empty()
         if isinstance(unlaid, Empty) and distribution is None:
             raise ValueError("With K = 0, Gaussian data need only least squares. Give K a prior.")
-        super().__init__(formula, data, coords, lonlat)
+        named = [*self._columns().values(), *unlaid._columns()]
+        super().__init__(formula, data, coords, lonlat, named)
 
         response: Response
         if distribution is None:
@@ -208,6 +209,7 @@ class SRE(Model):
     def draw_from_prior(self, new: Any = None, draws: int = 100, *, seed: Any = None) -> Array:
         """Fields Sη, each with its own K from the prior: `draws` rows by the rows of `new`."""
         table = self.data if new is None else as_table(new, "new")
+        self._require_columns(table, "latent", ("smooth",))
         count, rng = whole_number(draws, "draws"), np.random.default_rng(seed_sequence(seed))
         size = count * (len(table) + len(self.basis))
         require_memory(size, f"{count:,} draws at {len(table):,} targets", "Ask for fewer.")
@@ -227,10 +229,17 @@ class SRE(Model):
     def _columns(self) -> dict[str, str | None]:
         return {keyword: getattr(self, keyword) for keyword in (*_SIZES, "fine_weights")}
 
-    def _needed_columns(self) -> list[str]:
-        return super()._needed_columns() + [name for name in self._columns().values() if name]
+    def _needed_columns(self, kind: str = "response", parts: Collection[str] = PARTS) -> list[str]:
+        names = [
+            *(self.basis._columns() if "smooth" in parts else []),
+            *([self.fine_weights] if "fine" in parts else []),
+            *([self.exposure, self.trials] if kind != "latent" else []),
+            *([self.weights] if kind == "response" else []),
+        ]
+        return super()._needed_columns(kind, parts) + [name for name in names if name is not None]
 
     def _check_targets(self, table: pd.DataFrame) -> None:
+        self._require_columns(table)
         self._response.check(table, PARTS, "response")
 
     def _describe_data(self) -> str:

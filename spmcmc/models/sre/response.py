@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from spmcmc.models.sre.model import SRE
     from spmcmc.models.sre.plug_in import Steps
 
-PARTS = ("trend", "smooth", "fine")
 WARMUP = 300
 VALUES_PER_CHUNK = 2_000_000
 _UNCOVERED = (

@@ -17,9 +17,8 @@ from scipy.special import ndtr
 from spmcmc._kernels.quadrature import Quadrature
 from spmcmc.inputs.checks import Array, rows
 from spmcmc.inputs.sites import distinct_sites
-from spmcmc.models.base import Mixture, Moments
+from spmcmc.models.base import PARTS, Mixture, Moments
 from spmcmc.models.sre.hidden.data import Positions
-from spmcmc.models.sre.response import PARTS
 
 if TYPE_CHECKING:
     from spmcmc.models.sre.hidden.response import Hidden
