@@ -117,7 +117,9 @@ class Expression:
             raise self._refusal("C takes one column, and optionally levels=[reference, ...]")
         learnt = self._learnt.setdefault(call, {})
         if call.keywords:
-            learnt["levels"] = pd.Index(self._constant(call.keywords[0].value)).unique()
+            if not pd.api.types.is_list_like(levels := self._constant(call.keywords[0].value)):
+                raise self._refusal("levels must be a list of every level, the reference first")
+            learnt["levels"] = pd.Index(levels).unique()
         values = pd.Series(self._operand(call.args[0], table), index=table.index)
         return self._categorical(values, learnt)
 
@@ -206,8 +208,15 @@ class Expression:
             is_number(size) and size > MOST_BASIS_COLUMNS for size in sizes
         ):
             raise self._refusal(f"{name} may give at most {MOST_BASIS_COLUMNS} columns")
-        if name == "poly" and [*arguments, keywords.get("degree")][0] == 0:
+        first, second, *_ = *arguments, None, None
+        if name == "poly" and keywords.get("degree", first) == 0:
             raise self._refusal("a degree of 0 gives no column, so raise it or take the term out")
+        if name == "poly" and keywords.get("raw", second) not in (None, False, True):
+            raise self._refusal("poly takes one column, one degree, and raw=True or raw=False")
+        if name == "bs" and keywords.get("df", first) == 0:
+            raise self._refusal("df must be at least the degree")
+        if name == "cr" and keywords.get("df", first) == 2 and len(call.args + call.keywords) == 2:
+            raise self._refusal("df=2 is a straight line, so write the column alone")
         if name == "bs":  # new sites may lie beyond the fitted values
             keywords.setdefault("extrapolation", "extend")
         state = self._learnt.setdefault(call, {})

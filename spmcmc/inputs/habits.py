@@ -14,7 +14,9 @@ _FUNCTIONS = {
     "factor as.factor as.character ordered as.ordered": (
         "to take a column for labels, write C(column)"
     ),
-    "relevel": 'to choose the reference level, write C(column, levels=["reference", "other"])',
+    "relevel Treatment": (
+        'to choose the reference level, write C(column, levels=["reference", "other"])'
+    ),
     "as.numeric as.double as.integer": (
         "write the column alone if it holds numbers, and otherwise convert it with pd.to_numeric"
     ),

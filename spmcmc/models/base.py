@@ -123,6 +123,7 @@ class Model:
     """
 
     _most_coords = 2
+    _sized_by = "weights"  # the keyword whose column only some kinds of prediction need
     _has_normal_averages = True  # given a draw; if not, averages over regions are simulated
     _parameters: list[Parameter]
 
@@ -237,9 +238,10 @@ class Model:
         """Name all that a new table lacks, and any kind of prediction that needs less."""
         needed, hint = self._needed_columns(kind, parts), ""
         for other in ("latent", "mean"):
-            spared = set(needed) - {*table.columns, *self._needed_columns(other, parts)}
-            if spared:
-                hint = f" This prediction needs {listed(sorted(spared))}; kind={other!r} does not."
+            if set(needed) - {*table.columns, *self._needed_columns(other, parts)}:
+                hint = (
+                    f" This prediction needs each row's {self._sized_by}; kind={other!r} does not."
+                )
         require_columns(table, [*needed, *also], "The new table", hint)
 
     def _predictable_rows(self) -> pd.DataFrame:

@@ -75,6 +75,13 @@ def _renamed(root: xr.Dataset, old: list[str], new: list[str]) -> xr.Dataset:
     return root.assign_attrs(settings=json.dumps(settings))
 
 
+def _option(node: ast.expr, key: str) -> ast.expr:
+    value = ast.literal_eval(node)
+    if key == "raw":
+        return node if value in (None, False, True) else ast.Constant(bool(value))
+    return ast.Constant(None) if value == 0 else node
+
+
 class _Version1(ast.NodeTransformer):
     def __init__(self, table: pd.DataFrame):
         self._table = table
@@ -165,7 +172,15 @@ class _Version1(ast.NodeTransformer):
         # Of a keyword given twice, C took the first and every other function the last.
         given = node.keywords[:1] if ast.unparse(node.func) == "C" else node.keywords
         keywords = list({one.arg: one for one in given}.values())
-        return ast.Call(node.func, [self.visit(argument) for argument in node.args], keywords)
+        arguments = [self.visit(argument) for argument in node.args]
+        # Only the truth of poly's raw counted, and bs took a df of 0 for none.
+        name = ast.unparse(node.func).removeprefix("np.")
+        if name in ("poly", "bs"):
+            position, key = (2, "raw") if name == "poly" else (1, "df")
+            arguments[position : position + 1] = [_option(a, key) for a in arguments[position:][:1]]
+            for one in keywords:
+                one.value = _option(one.value, key) if one.arg == key else one.value
+        return ast.Call(node.func, arguments, keywords)
 
     def visit_Name(self, node: ast.expr) -> ast.expr:
         name = ast.unparse(node)

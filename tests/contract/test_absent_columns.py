@@ -32,7 +32,7 @@ def test_those_that_keywords_name():
 def test_each_prediction_asks_only_for_what_it_reads():
     fit = short_fit(sp.SRE("z ~ a", TABLE, XY, weights="w", fine_weights="v", basis=BASIS), 5)
     new = TABLE[list(XY)]
-    with pytest.raises(ValueError, match=r"'a', 's', 'v', 'w', 'zone'\..*'w'; kind='mean' does"):
+    with pytest.raises(ValueError, match=r"'a', 's', 'v', 'w', 'zone'\..*weights; kind='mean'"):
         fit.predict(new, by="zone")
     with pytest.raises(ValueError, match=r"columns 'a', 's', 'v'\."):
         fit.predict(new, kind="mean")

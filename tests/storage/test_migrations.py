@@ -37,6 +37,7 @@ def test_a_version_1_formula_keeps_its_meaning(name, tmp_path):
         ("log(z) ~ (a - 1)", "(log(z)) ~ a"),
         ("z ~ 0 + a/x", "z ~ 0 + a + a:x"),
         ("z ~ {a + x # + y} + poly(y, 0)", "z ~ {a + x}"),
+        ("z ~ poly(a, 2, 3) + bs(x, df=0)", "z ~ poly(a, 2, True) + bs(x, df=None)"),
         ("z ~ exp(µ)", "z ~ exp(μ)"),
     ],
 )

@@ -99,6 +99,7 @@ class SRE(Model):
         if distribution is not None:
             self.family, self.link = distribution.name, distribution.link
             sized_by, own = distribution.sized_by, ["shape"] * distribution.has_shape
+        self._sized_by = sized_by
         for keyword in _SIZES:
             if keyword != sized_by and getattr(self, keyword) is not None:
                 raise ValueError(
