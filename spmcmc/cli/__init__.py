@@ -14,6 +14,8 @@ import spmcmc
 from spmcmc.cli import demo, fit, study
 
 INTERRUPTED = 130
+# argparse knows -9 and -9.5 for numbers, but takes -3.4e38 and -9,5 for options.
+_LIKE_AN_OPTION = re.compile(r"-(?!\d*\.?\d+$)([.,]?\d\S*|inf|infinity|nan)", re.IGNORECASE)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -43,9 +45,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
         command.add_arguments(own)
         own.set_defaults(run=command.run, parser=own)
-    if not (sys.argv[1:] if arguments is None else arguments):
+    if not (words := sys.argv[1:] if arguments is None else arguments):
         parser.exit(2, parser.format_help())
-    options, unknown = parser.parse_known_args(arguments)
+    # A space in front makes it a value, and whatever reads a number ignores the space.
+    words = [f" {word}" if _LIKE_AN_OPTION.fullmatch(word) else word for word in words]
+    options, unknown = parser.parse_known_args(words)
     if unknown:
         options.parser.reject(unknown)
 
