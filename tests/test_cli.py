@@ -161,3 +161,11 @@ def test_help_and_usage_errors_from_a_real_process():
     assert refused.returncode == 2
     assert refused.stderr.count("\n") == 1
     assert "--formula" in refused.stderr
+
+
+@pytest.mark.usefixtures("_unsaved_figures")
+def test_negative_codes_are_not_taken_for_options():
+    codes = [-3.4028235e38, -9999.0, np.nan]
+    TABLE.assign(z=[*codes, *TABLE["z"][3:]]).to_csv("data.csv", na_rep="NA", compression="zip")
+    assert main([*FIT, "--missing", "-3.4e38", "-9999,0", "NA", "--exceeds", "-1e-3"]) == 0
+    assert sp.load("out/fit.nc").model.n_missing == 3

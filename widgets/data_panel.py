@@ -28,6 +28,7 @@ MOST_EXACT_ROWS, NEIGHBORS = 1500, 15
 MOST_ROWS = 20_000  # a page served by Voilà has no button that interrupts a long fit
 MOST_TARGETS = 50_000
 MOST_UPLOAD_MB = 9  # Jupyter's server drops larger messages
+ACCEPTED = ".csv,.tsv,.tab,.txt,.dat,.out,.gslib,.eas,.xlsx,.parquet,.zip,.gz,.bz2,.xz"
 TRANSFORMS = {"None": "", "Logarithm": "log", "Square root": "sqrt"}
 INVERSES: dict[str, Any] = {"": None, "log": np.exp, "sqrt": np.square}
 FAMILIES: dict[str, Correlation] = {
@@ -196,7 +197,7 @@ figure = prediction.plot()
         return ["Intercept", *self.controls["varying"].value]
 
     def _upload(self, role: str, text: str, then: Callable[[], None]) -> Any:
-        upload = ui.FileUpload(description=text, accept=".csv,.tsv,.txt,.xlsx,.gz")
+        upload = ui.FileUpload(description=text, accept=ACCEPTED)
         upload.tooltip, upload.layout.width = f"Up to {MOST_UPLOAD_MB} MB", "240px"
 
         def receive(change: Any) -> None:

@@ -43,7 +43,7 @@ READING = ("sheet", "encoding", "delimiter", "decimal", "header_line", "missing"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("data", type=Path, help="a CSV, TSV or xlsx file")
+    add("data", type=Path, help="a CSV, TSV, GSLIB, xlsx or Parquet file, perhaps zipped")
     add("--formula", required=True, help="such as 'z ~ a + b'; put `backticks` round odd names")
     add("--coords", required=True, nargs="+", metavar="COLUMN", help="the coordinate columns")
     add("--out", required=True, type=Path, metavar="DIR", help="the folder for the results")

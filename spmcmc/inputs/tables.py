@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from spmcmc.inputs.checks import Array, listed, nearest_name, one_of, rows
 from spmcmc.inputs.files import read_table
+from spmcmc.inputs.frames import from_other_library
 
 WIDEST_WEIGHTS = 1e8
 ANSWERS = {"yes": 1.0, "no": 0.0, "true": 1.0, "false": 0.0}
@@ -27,9 +28,12 @@ def as_table(data: Any, name: str) -> pd.DataFrame:
             raise FileNotFoundError(f"{error}{hint}") from None
     elif isinstance(data, Mapping):
         data = pd.DataFrame(data)
+    elif not isinstance(data, pd.DataFrame):
+        data = from_other_library(data)
     if not isinstance(data, pd.DataFrame):
         raise TypeError(
-            f"{name} must be a pandas DataFrame or the path of a file, not {type(data).__name__}."
+            f"{name} must be a pandas DataFrame, a polars or Arrow table, or the path of a file, "
+            f"not {type(data).__name__}."
         )
     if len(data) == 0:
         raise ValueError(f"{name} has no rows.")

@@ -2,6 +2,7 @@ import base64
 import datetime
 import io
 import re
+import sys
 
 import ipywidgets as ui
 import numpy as np
@@ -100,3 +101,12 @@ def test_a_large_table_is_fitted_with_neighbors_here_and_in_the_code(tmp_path, m
     pyplot.close("all")
     assert names["model"].neighbors == 15
     assert_allclose(names["prediction"].table, panel.prediction.table)
+
+
+def test_a_parquet_upload_is_read_or_asks_for_pyarrow(monkeypatch):
+    panel, content = DataPanel(), TABLE.to_parquet()
+    upload(panel, content, "a.parquet")
+    assert "a.parquet: 30 rows" in panel._message.value
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
+    upload(panel, content, "b.parquet")
+    assert "pip install pyarrow" in panel._message.value
