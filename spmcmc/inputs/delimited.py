@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from spmcmc.inputs.cells import Row, is_filled, looks_numeric, tidied
-from spmcmc.inputs.layout import SAMPLED_ROWS
+from spmcmc.inputs.layout import SAMPLED_ROWS, numbers_in_first
 from spmcmc.inputs.row_names import with_row_names
 
 DELIMITERS = "\t;|, "  # the earlier wins a tie: commas and spaces turn up inside cells too
@@ -38,9 +38,11 @@ def _under_comments(
     lines = list(io.StringIO(text, newline=""))
     bare = "".join("\n" if _COMMENT.match(line) else line for line in lines)
     delimiter = delimiter or _delimiter(bare)
-    start, first = next(_split(bare, delimiter, False), (0, []))
-    if not header_line and not any(looks_numeric(tidied(cell)) for cell in first):
+    sample = list(itertools.islice(_split(bare, delimiter, False), SAMPLED_ROWS))
+    numeric = numbers_in_first([cells for _, cells in sample]) if sample else []
+    if not numeric or not (header_line or all(numeric)):
         return None
+    start, first = sample[0]
     widths = len(first), max((j + 1 for j, cell in enumerate(first) if cell), default=0)
     for line in reversed(range(1, start)):
         for mark in delimiter + DELIMITERS:  # savetxt does not put its delimiter in the header
@@ -50,6 +52,12 @@ def _under_comments(
                 return [(line, names), *_rows(bare, delimiter)], delimiter, line
             if len(names) > 1:
                 break
+    # The # would otherwise name the first column, which is right only for row numbers.
+    if delimiter == " " and not header_line and re.match(r"[-+]?\d*\.\d", first[0]):
+        raise ValueError(
+            f"no comment above line {start} has a name for each of its {len(first)} cells. Give "
+            "every column a name of one word, or say which line has the names with header_line=."
+        )
     return None
 
 

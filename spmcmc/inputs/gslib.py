@@ -8,7 +8,10 @@ import re
 from spmcmc.inputs.cells import Row, looks_numeric, without_fortran_exponent
 from spmcmc.inputs.missing import is_usually_missing
 
-_START = re.compile(r"[^\r\n]*(?:\r\n?|\n)[ \t]*([1-9][0-9]{0,3})[\s,]")  # grid sizes may follow
+# Grid sizes or a remark may follow the count.
+_START = re.compile(
+    r'[^\r\n]*(?:\r\n?|\n)[ \t]*([1-9][0-9]{0,3})(?:[ \t][^"\r\n]*|,[\d ,.]*)?[\r\n]'
+)
 _NOT_DETECTED = re.compile(r"[<>].*|n\W?d\W?|nil|none|bdl|trace", re.IGNORECASE)
 
 
@@ -19,20 +22,22 @@ def gslib_rows(text: str) -> list[Row] | None:
     count = int(start[1])
     numbered = enumerate(io.StringIO(text, newline=None), 1)
     lines = ((line, content.strip()) for line, content in numbered if line > 1 and content.strip())
-    head = [next(lines)[1]]
+    second = next(lines)[1]
+    names: list[str] = []
     for first in lines:
-        if _is_data(first[1], count, len(head) > count):
+        if _is_data(first[1], count, len(names) >= count):
             break
-        if len(head) > 2 * count + 2:
+        if len(names) > 2 * count + 2:
             return None
-        head.append(first[1])
+        names.append(first[1].rstrip(","))
     else:
         return None
-    names, shape = [name.rstrip(",") for name in head[1:]], _shape(first[1])
-    if not names or _shape(names[-1]) == shape or _is_one_table([*head, first[1]]):
+    shape = _shape(first[1])
+    if not names or _are_rows(second, names, first[1]) or (count == 1 and len(shape) > 1):
         return None
     if len(names) != count:
-        if len(names) < 2 or len(shape) not in (count, len(names)) or "," in first[1]:
+        fits = len(names) > 1 and len(shape) in (count, len(names)) and all(shape)
+        if not fits or "," in first[1] or any(_shape(name)[0] for name in names):
             return None
         raise ValueError(
             f"it looks like a GSLIB file, but line 2 counts {count} variables and {len(names)} "
@@ -57,7 +62,7 @@ def gslib_rows(text: str) -> list[Row] | None:
 
 
 def _cells(line: str) -> list[str]:
-    return re.split(r"\s*,\s*|\s+", line.rstrip(","))
+    return re.split(r"\s*[,;|]\s*|\s+", line.rstrip(","))
 
 
 def _shape(line: str) -> list[bool]:
@@ -72,7 +77,11 @@ def _is_data(line: str, count: int, is_due: bool) -> bool:
     return len(shape) >= min(count, 2) and all(shape)
 
 
-def _is_one_table(lines: list[str]) -> bool:
-    """Whether these are rows of an ordinary table, of which the first starts with a number."""
-    widths = ({len(line.split(mark)) for line in lines} for mark in (*"\t;|,", None))
-    return any(len(found) == 1 and found != {1} for found in widths)
+def _are_rows(second: str, names: list[str], data: str) -> bool:
+    """Whether the supposed names end with rows of an ordinary table."""
+    last = _shape(names[-1])
+    widths = [{len(line.split(mark)) for line in (*names, data)} for mark in "\t;|,"]
+    widths.append({len(line.split()) for line in (second, *names, data)})
+    is_delimited = any(len(found) == 1 and found != {1} for found in widths)
+    is_alike = len(last) == len(_shape(data)) > 1 and 2 * sum(last) > len(last)
+    return last == _shape(data) or is_alike or (is_delimited and any(last))

@@ -31,8 +31,8 @@ def _header_position(rows: list[Row], header_line: int | None) -> int:
             break
     else:
         position = 0
-    header, below = sample[position], sample[position + 1 :]
-    found = numbers_over_numbers(header, below)
+    header = sample[position]
+    found = numbers_in_first(sample[position:]) if sample[position + 1 :] else []
     if not (found and all(found) and any(map(looks_numeric, header))):
         return position
     for above in reversed(range(position)):  # an index beside one column, or of several levels
@@ -48,12 +48,13 @@ def _header_position(rows: list[Row], header_line: int | None) -> int:
     )
 
 
-def numbers_over_numbers(row: Sequence[Any], below: Sequence[Sequence[Any]]) -> list[bool]:
-    """For each column that has numbers below, whether this row has one too, or a mark for none."""
+def numbers_in_first(rows: Sequence[Sequence[Any]]) -> list[bool]:
+    """For each column that has numbers below the first row, whether that has one too, or NA."""
+    first, *below = [[tidied(cell) for cell in cells] for cells in rows[:SAMPLED_ROWS]]
     return [
         looks_numeric(cell) or (cell != "" and is_usually_missing(cell))
-        for j, cell in enumerate(row)
-        if any(j < len(cells) and looks_numeric(cells[j]) for cells in below)
+        for j, cell in enumerate(first)
+        if any(j < len(cells) and looks_numeric(cells[j]) for cells in below or [first])
     ]
 
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 
 from spmcmc.inputs.cells import Row, is_filled, looks_numeric, tidied
-from spmcmc.inputs.layout import SAMPLED_ROWS, numbers_over_numbers
+from spmcmc.inputs.layout import numbers_in_first
 
 _LABEL_COLUMN = re.compile(r"(.*[\W_])?(id|no|name|site|station|sample|label|code)", re.IGNORECASE)
 
@@ -19,35 +19,33 @@ def with_row_names(
     """The rows, with such a header filled out, and the header's line if that is known."""
     width = len(rows[-1][1]) if rows else 0
     start = next((i for i in reversed(range(len(rows))) if len(rows[i][1]) != width), None)
-    if start is None or len(rows[start][1]) != width - 1:
+    if start is None or not 1 < len(rows[start][1]) == width - 1:
         return rows, header_line
     (line, header), body = rows[start], [cells for _, cells in rows[start + 1 :]]
+    numeric = numbers_in_first(body)
     if header_line is not None:
         is_header = line == header_line
     else:
         is_first = not any(len(cells) == width for _, cells in rows[:start])
-        is_header = is_first and all(header) and not _has_numbers(header) and _are_data(body)
+        # Unless data follow it, the shorter line is a title.
+        over_data = body[0][0] == "1" or 2 * sum(numeric) > len(numeric)
+        is_header = is_first and over_data and all(header) and not _has_numbers(header)
     if not is_header or not is_filled([cells[-1] for cells in body]):  # a delimiter ends each row
         return rows, header_line
     raw = next(itertools.islice(io.StringIO(text, newline=""), rows[start + 1][0] - 1, None))
-    if not _are_named(header, body, raw.startswith('"')):
+    if _are_named(header, body, raw.startswith('"')):
+        return [(line, ["", *header]), *rows[start + 1 :]], line
+    if all(numeric) or body[0][0] == "1":
         raise ValueError(
             f"line {rows[start + 1][0]} has {width} cells, as do all the rows, but the header has "
             f"{width - 1}. Add the name that it lacks, or look for an unquoted delimiter in a "
             "cell. If the names are on another line, give header_line=."
         )
-    return [(line, ["", *header]), *rows[start + 1 :]], line
+    return rows, header_line
 
 
 def _has_numbers(cells: Sequence[str]) -> bool:
     return 2 * sum(looks_numeric(tidied(cell)) for cell in cells) > len(cells)
-
-
-def _are_data(body: list[Sequence[str]]) -> bool:
-    """Otherwise the first of them is the header, and the shorter line above is a title."""
-    first, *below = [[tidied(cell) for cell in cells] for cells in body[:SAMPLED_ROWS]]
-    found = numbers_over_numbers(first, below or [first])
-    return first[0].isdecimal() or 2 * sum(found) > len(found)
 
 
 def _are_named(header: Sequence[str], body: list[Sequence[str]], quoted: bool) -> bool:

@@ -20,9 +20,11 @@ def assert_same(found, expected=TABLE):
     pd.testing.assert_frame_equal(found, expected, check_exact=True)
 
 
-@pytest.mark.parametrize("top", ["Survey\n3", "2020\n3 50 50 1", "\n 3", "a, b, c\n3 variables"])
 @pytest.mark.parametrize(
-    "names", [["x", "y", "z"], ["x m", "y m", "zinc in ppm"], ["x", "1990", "Cu 63, total"]]
+    "top", ["Survey\n3", "2020\n3 50 50 1", "\n 3 1 1", "a, b, c\n3 variables"]
+)
+@pytest.mark.parametrize(
+    "names", [["x", "y", "z"], ["x in m", "y in m", "zinc in ppm"], ["x", "1990", "Cu 63, total"]]
 )
 @pytest.mark.parametrize(
     "change", [("", ""), ("\n", "\r\n"), (" ", "\t"), (" ", "   "), ("1500.0", "0.15D+04")]
@@ -60,6 +62,10 @@ def test_broken_gslib(text, message):
         ("Survey\n2\nsite z\nA 1\nB 2\nC 3\n", ["site", "z"], 3),
         ("Survey\n2020\nx y\n1 2\n", ["x", "y"], 1),
         ("# of birds,x\n1,2\n", ["# of birds", "x"], 1),
+        ('id,note,z\n1,"two\nlines",3\n2,b,4\n', ["id", "note", "z"], 2),
+        ("# my data\nx,2020\n1,2\n", ["x", "2020"], 1),
+        ("Survey\n2020;x\n1;2\n", ["2020", "x"], 1),
+        ("id z\n2 1.5\nb 2.5\na 3.5\n3 4.5\n", ["id", "z"], 4),
         ("#,x\n1,2\n", ["#", "x"], 1),
         ("# my data\nx y\n1 2\n", ["x", "y"], 1),
         ("Rain data\nsite x 2020\nA 1 2\nB 3 4\n", ["site", "x", "2020"], 2),
@@ -79,6 +85,11 @@ def test_savetxt(delimiter, header):
     header = header.format(delimiter.join("xyz"))
     np.savetxt(file := io.StringIO(), TABLE, delimiter=delimiter, header=header, footer="the end")
     assert_same(read(file.getvalue()))
+
+
+def test_the_comment_mark_does_not_make_up_for_a_name():
+    with pytest.raises(ValueError, match="no comment above line 2 has a name for each"):
+        read(f"# x y\n{BODY}")
 
 
 def test_header_line_chooses_among_comments():
