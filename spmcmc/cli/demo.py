@@ -1,6 +1,6 @@
 """Open the classroom panels in a browser.
 
-The page is served to this computer only. Press Ctrl-C to stop.
+The page is served to this computer only, at an address with a secret token. Press Ctrl-C to stop.
 """
 
 from __future__ import annotations
@@ -8,6 +8,7 @@ from __future__ import annotations
 import argparse
 import json
 import os
+import secrets
 import sys
 import tempfile
 from importlib.util import find_spec
@@ -40,12 +41,13 @@ def run(options: argparse.Namespace) -> None:
         _install_template(Path(folder))
         paths = [folder, os.environ.get("JUPYTER_PATH")]
         os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, paths))
-        from voila.app import Voila
+        from spmcmc.cli.demo_server import PrivateVoila
 
-        Voila.launch_instance(
+        PrivateVoila.launch_instance(
             [
                 str(_write_notebook(Path(folder))),
                 "--Voila.ip=127.0.0.1",
+                f"--Voila.token={secrets.token_hex(24)}",  # no process has these as its arguments
                 f"--template={NAME}",
                 f"--port={options.port}",
                 f"--Voila.open_browser={not options.no_browser}",

@@ -4,43 +4,18 @@ import contextlib
 import os
 import re
 import shutil
-import socket
-import subprocess
-import sys
-import time
 
 import pandas as pd
-import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from support.data import survey
+from support.demo import served
 
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
 )
 PATIENCE = 120_000  # milliseconds
-
-
-@contextlib.contextmanager
-def served(folder):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "spmcmc", "demo", "--no-browser", "--port", str(port)]
-    log = folder / "server.log"
-    with log.open("w") as stream, subprocess.Popen(command, cwd=folder, stderr=stream) as server:
-        try:
-            listening = []
-            while not listening:
-                assert server.poll() is None, log.read_text()
-                time.sleep(0.2)
-                sockets = psutil.Process(server.pid).net_connections()
-                listening = [one.laddr for one in sockets if one.status == psutil.CONN_LISTEN]
-            assert [address.ip for address in listening] == ["127.0.0.1"]
-            yield f"http://127.0.0.1:{listening[0].port}/"
-        finally:
-            server.terminate()
-    assert "Traceback" not in log.read_text()
 
 
 @contextlib.contextmanager
@@ -61,7 +36,7 @@ def test_a_lecturer_uses_every_panel(tmp_path):
     survey(30).to_csv(tmp_path / "mine.csv", index=False, sep=";", decimal=",")
     expect.set_options(timeout=PATIENCE)
     problems = []
-    with served(tmp_path) as address, sync_playwright() as playwright:
+    with served(tmp_path) as (_, address, token), sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=BROWSER)
         page = browser.new_page(viewport={"width": 1280, "height": 800})
         page.set_default_timeout(PATIENCE)
@@ -70,7 +45,7 @@ def test_a_lecturer_uses_every_panel(tmp_path):
             lambda url: not url.startswith(address),
             lambda route: (problems.append(route.request.url), route.abort()),
         )
-        page.goto(address)
+        page.goto(f"{address}?token={token}")
 
         for tab in (
             "Rates",
