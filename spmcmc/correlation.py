@@ -18,6 +18,7 @@ from numpy.polynomial import chebyshev
 
 from spmcmc._kernels.correlation import TABLE_LAYOUT, Curve, packed_distances
 from spmcmc._kernels.triangular import correlation_root
+from spmcmc.inputs.blas import SerialMethods
 from spmcmc.inputs.checks import Array, Specification, number, positive, suggests_keywords
 from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.sites import as_sites, transformed
@@ -30,7 +31,7 @@ class JitterWarning(UserWarning):
 
 
 @dataclass(frozen=True, repr=False)
-class Correlation(Specification):
+class Correlation(Specification, SerialMethods):
     """What all the correlation families share.
 
     Attributes

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from spmcmc.inputs.alerts import is_silenced, warn
 from spmcmc.inputs.checks import Array
 from spmcmc.models.parameters import Parameter
 
@@ -91,16 +92,16 @@ def _quantiles(count: int) -> Array:
     return np.asarray(ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4)))
 
 
-def warn_if_unconverged(
-    draws: Array, parameters: Sequence[Parameter], remedy: str, stacklevel: int
-) -> None:
-    if not _is_silenced() and (problem := describe_poor_mixing(draws, parameters)):
+def warn_if_unconverged(draws: Array, parameters: Sequence[Parameter], remedy: str) -> None:
+    # On a short run the check can cost more than the sampling, so skip it if none will hear.
+    if is_silenced(ConvergenceWarning) or _user_ignores_it():
+        return
+    if problem := describe_poor_mixing(draws, parameters):
         advice = f"Draw more with fit.extend({3 * draws.shape[1]}). {remedy}".strip()
-        warnings.warn(f"{problem} {advice}", ConvergenceWarning, stacklevel=stacklevel)
+        warn(f"{problem} {advice}", ConvergenceWarning)
 
 
-def _is_silenced() -> bool:
-    """On a short run the check can cost more than the sampling, so skip it if none will hear."""
+def _user_ignores_it() -> bool:
     for action, message, category, module, line in warnings.filters:
         if issubclass(ConvergenceWarning, category):
             if action != "ignore":

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from spmcmc import diagnostics, sampling, scores
+from spmcmc.inputs.blas import SerialMethods
 from spmcmc.inputs.checks import (
     Array,
     flag,
@@ -40,7 +41,7 @@ VALUES_PER_BATCH = 20_000_000
 Names = str | Sequence[str] | None
 
 
-class Fit:
+class Fit(SerialMethods):
     """Posterior draws and what follows from them. `model.sample` and `sp.load` make one.
 
     Where a method takes `parameters`, they are names such as ``"coef"`` or labels such as

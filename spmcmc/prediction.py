@@ -14,6 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spmcmc import scores
+from spmcmc.inputs.blas import SerialMethods
 from spmcmc.inputs.checks import Array, fraction, number, one_of, rows, suggests_keywords
 from spmcmc.inputs.sites import Places
 from spmcmc.inputs.tables import as_numbers
@@ -124,7 +125,7 @@ def at_sites(model: Model, table: pd.DataFrame, summary: Summary, title: str) ->
     return Prediction(summary, table.index, title, model._system.places(table))
 
 
-class Prediction:
+class Prediction(SerialMethods):
     """Predictive distributions, summarised row by row. `Fit.predict` makes one.
 
     Attributes

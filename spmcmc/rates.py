@@ -7,7 +7,6 @@ immediate convergence, and 1 is none. It is also the autocorrelation of the slow
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +16,8 @@ from spmcmc._kernels.correlation import packed_distances
 from spmcmc._kernels.gp_gibbs import SCHEMES
 from spmcmc._kernels.rates import OneProcess, sweep_rate
 from spmcmc.correlation import Correlation, JitterWarning, Ranged, as_correlation
+from spmcmc.inputs.alerts import warn
+from spmcmc.inputs.blas import serial, serial_blas
 from spmcmc.inputs.checks import (
     Array,
     finite_array,
@@ -28,7 +29,7 @@ from spmcmc.inputs.checks import (
     suggests_keywords,
 )
 from spmcmc.inputs.formula import require_independent
-from spmcmc.inputs.resources import require_memory, serial_blas
+from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.sites import as_sites, distinct_sites
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ _LOWER_BOUND = (
 )
 
 
+@serial
 @suggests_keywords
 def gibbs_rate(precision: Any, blocks: Iterable[Any]) -> float:
     """Roberts and Sahu's (1997) rate for a Gaussian target with this precision matrix.
@@ -63,6 +65,7 @@ def gibbs_rate(precision: Any, blocks: Iterable[Any]) -> float:
     return _checked(sweep_rate(np.asfortranarray(matrix), directions, sizes, kept))
 
 
+@serial
 @suggests_keywords
 def convergence_rate(
     sites: Any,
@@ -106,6 +109,7 @@ def convergence_rate(
     return float(rates.item())
 
 
+@serial
 @suggests_keywords
 def rate_grid(
     sites: Any,
@@ -302,7 +306,7 @@ class GaussianPosterior:
 
 
 def _warn(note: str) -> None:
-    warnings.warn(f"{note} {_LOWER_BOUND}", JitterWarning, stacklevel=5)
+    warn(f"{note} {_LOWER_BOUND}", JitterWarning)
 
 
 def _checked(rate: float) -> float:

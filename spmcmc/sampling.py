@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import threading
 import time
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
@@ -14,8 +13,11 @@ from typing import Any
 import numpy as np
 
 from spmcmc.diagnostics import warn_if_unconverged
+from spmcmc.inputs.alerts import warn
+from spmcmc.inputs.blas import serial_blas
 from spmcmc.inputs.checks import Array, seed_sequence, whole_number
-from spmcmc.inputs.resources import ONE_OF_MANY, require_memory, serial_blas, thread_count
+from spmcmc.inputs.resources import require_memory
+from spmcmc.inputs.threads import ONE_OF_MANY, submit, thread_count
 from spmcmc.models.base import Chain, Checkpoint, Model, State
 from spmcmc.models.parameters import starting_values
 from spmcmc.progress import Progress, reporter
@@ -24,7 +26,6 @@ SECONDS_PER_BATCH = 0.1
 VALUES_PER_BATCH = 1_000_000
 MOST_CHAINS = 1000
 MOST_WARMUP = 10_000_000
-_USER = 5  # the stack level of whoever called `sample` or `extend` on a model or fit
 
 
 @dataclass(frozen=True)
@@ -115,14 +116,13 @@ def _continue(
         seconds=run.seconds + time.perf_counter() - started,
     )
     if done < draws:
-        warnings.warn(
+        warn(
             f"Interrupted after {done:,} of {draws:,} draws in each chain. They are kept: check "
-            f"fit.summary(), or carry on with fit.extend({draws - done}).",
-            stacklevel=_USER,
+            f"fit.summary(), or carry on with fit.extend({draws - done})."
         )
     else:
         remedy = model._remedy(**run.options)
-        warn_if_unconverged(longer.draws, model._parameters, remedy, _USER + 1)
+        warn_if_unconverged(longer.draws, model._parameters, remedy)
     return longer
 
 
@@ -166,24 +166,21 @@ class _Relay:
         pool = ThreadPoolExecutor(thread_count(threads, len(self._kept)), "spmcmc")
         done = [0] * len(self._kept)
 
-        def submit(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-            # Inside the task, so that one that outlives an interrupt keeps its BLAS setting.
-            return pool.submit(serial_blas()(function), *arguments)
-
         def first_turn(index: int) -> tuple[int, int]:
             begin(index, chains[index], self._checkpoint)
             return self._turn(index, chains[index], 0, 1)
 
         try:
             with serial_blas():
-                chains = _next_finished({submit(build)}).result()
-                running = {submit(first_turn, index): index for index in range(len(chains))}
+                chains = _next_finished({submit(pool, build)}).result()
+                running = {submit(pool, first_turn, i): i for i in range(len(chains))}
                 while running:
                     future = _next_finished(set(running))
                     index = running.pop(future)
                     done[index], size = future.result()
                     if done[index] < self.sweeps:
-                        running[submit(self._turn, index, chains[index], done[index], size)] = index
+                        turn = submit(pool, self._turn, index, chains[index], done[index], size)
+                        running[turn] = index
                     self._forget_old_states()
                     report(sum(done))
         finally:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import contextlib
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -12,6 +11,7 @@ from typing import Any, ClassVar
 import ipywidgets as ui
 from matplotlib.figure import Figure
 
+from spmcmc.inputs.alerts import collected
 from spmcmc.inputs.checks import one_of, unknown_name
 from spmcmc.plots.style import ORANGE
 from spmcmc.widgets import controls
@@ -63,15 +63,14 @@ class Panel(ui.VBox):
     def _reporting_problems(self) -> Iterator[None]:
         """An error in a widget's callback goes to a log that nobody reads, so show it here."""
         try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", UserWarning)
+            with collected() as heard:
                 yield
         except (ValueError, TypeError, MemoryError) as error:
             self._message.value = controls.as_text(str(error) or "Out of memory.", _PROBLEM)
             self._canvas.image.layout.visibility = "hidden"  # it shows some earlier setting
         else:
             self._canvas.image.layout.visibility = None
-            notes = [str(one.message) for one in caught if issubclass(one.category, UserWarning)]
+            notes = [text for category, text in heard if issubclass(category, UserWarning)]
             if notes:
                 self._message.value += controls.as_text(" ".join(dict.fromkeys(notes)), _PROBLEM)
         self._show_export()

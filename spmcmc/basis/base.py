@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spmcmc.correlation import Correlation, as_correlation
+from spmcmc.inputs.blas import SerialMethods
 from spmcmc.inputs.checks import (
     Array,
     Specification,
@@ -54,7 +55,7 @@ class Block:
     centres: Array | None
 
 
-class Basis(Specification):
+class Basis(Specification, SerialMethods):
     """What every basis does. Bases join with ``+``, and ``len(basis)`` counts the functions.
 
     `sites` is an array or table of coordinates. A basis that has not been laid over a model's data,

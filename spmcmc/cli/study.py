@@ -15,8 +15,8 @@ from pathlib import Path
 import pandas as pd
 
 from spmcmc import studies
+from spmcmc.inputs.blas import serial_blas
 from spmcmc.inputs.checks import one_of, whole_number
-from spmcmc.inputs.resources import serial_blas
 from spmcmc.storage.writing import prepare_folder, write_csv
 
 TIMES = "times.csv"

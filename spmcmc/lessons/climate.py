@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +12,7 @@ import pandas as pd
 from spmcmc import datasets
 from spmcmc.basis import Bisquare, Constant, Custom
 from spmcmc.diagnostics import ConvergenceWarning
+from spmcmc.inputs.alerts import silenced
 from spmcmc.inputs.checks import Array
 from spmcmc.models.anova.fit import AnovaFit
 from spmcmc.models.anova.model import SpatialANOVA
@@ -67,7 +67,7 @@ def climate_fit() -> AnovaFit:
         basis=Constant() + Bisquare(2) + Custom("land"),
     )
     # The maps need far fewer draws than the parameters of K do.
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    with silenced(ConvergenceWarning):
         return model.sample(**SAMPLING)
 
 

@@ -6,7 +6,6 @@ A small version of the experiment in section 5 of Sengupta and Cressie (2013).
 from __future__ import annotations
 
 import functools
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +16,7 @@ from spmcmc.basis import Bisquare
 from spmcmc.correlation import Exponential
 from spmcmc.diagnostics import ConvergenceWarning, ess
 from spmcmc.families import Family, find
+from spmcmc.inputs.alerts import silenced
 from spmcmc.inputs.checks import Array
 from spmcmc.lessons.scene import IMPORTS, Settings
 from spmcmc.models.sre.model import SRE
@@ -110,7 +110,7 @@ def counts_lesson(settings: Settings) -> CountsLesson:
     model = _model(family, count, n, seed)
     options: dict[str, Any] = {"warmup": WARMUP, "chains": 1, "seed": seed, "progress": False}
     # The runs are short on purpose, and the panel's page says so.
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    with silenced(ConvergenceWarning):
         fits = [source.sample(DRAWS, **options) for source in (model.estimate(), model)]
         efficiencies = _race(family, n, seed)
     plug_in, bayes = (fit.predict(kind="latent").table for fit in fits)

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spmcmc.correlation import Correlation
+from spmcmc.inputs.blas import serial_blas
 from spmcmc.inputs.checks import Array
-from spmcmc.inputs.resources import serial_blas
 from spmcmc.lessons import scene
 from spmcmc.lessons.scene import Settings
 

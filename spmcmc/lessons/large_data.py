@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import spmcmc as sp
+from spmcmc.inputs.alerts import silenced
 from spmcmc.inputs.checks import Array
 from spmcmc.lessons.scene import IMPORTS, Settings
 from spmcmc.progress import Progress
@@ -76,7 +76,7 @@ class LargeDataLesson:
         targets = {"targets": self.test} if kind == "SiteSelection" else {}
         model = getattr(sp, kind)("z ~ 1", self.train, ("x", "y"), **keywords, **targets)
         # The runs are short on purpose, and the panel's page says so.
-        with warnings.catch_warnings(action="ignore", category=sp.ConvergenceWarning):
+        with silenced(sp.ConvergenceWarning):
             fit = model.sample(DRAWS, warmup=WARMUP, chains=1, seed=self._seed, progress=progress)
         if fit._run.draws.shape[1] < DRAWS:  # sampling keeps its draws at Ctrl-C, but we must stop
             raise KeyboardInterrupt
@@ -106,7 +106,7 @@ class LargeDataLesson:
 @functools.cache
 def _load_libraries() -> None:
     """Some are imported on first use, which would count against whichever method came first."""
-    with warnings.catch_warnings(action="ignore", category=sp.ConvergenceWarning):
+    with silenced(sp.ConvergenceWarning):
         model = sp.GP("z ~ 1", {"x": [0, 1, 2, 3], "z": [0, 2, 1, 4]}, "x")
         model.sample(10, warmup=0, chains=1, seed=0, progress=False).predict()
 

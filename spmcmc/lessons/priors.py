@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +13,7 @@ from spmcmc import priors
 from spmcmc.basis import WWavelet
 from spmcmc.correlation import Exponential
 from spmcmc.diagnostics import ConvergenceWarning
+from spmcmc.inputs.alerts import silenced
 from spmcmc.inputs.checks import Array
 from spmcmc.lessons.scene import IMPORTS, Settings
 from spmcmc.models.sre.model import SRE
@@ -94,7 +94,7 @@ def prior_lesson(
 
     attempts: dict[str, Attempt] = {}
     # The runs are short on purpose, and the panel's page says so.
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    with silenced(ConvergenceWarning):
         if settings["source"] == "truth":
             estimate = model(K=true_K, fine_variance=max(fine, 1e-6)).estimate()
         else:

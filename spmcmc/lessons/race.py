@@ -18,8 +18,8 @@ import pandas as pd
 from spmcmc import diagnostics, priors
 from spmcmc._kernels.gp_gibbs import SCHEMES
 from spmcmc.correlation import Exponential, Independent
+from spmcmc.inputs.blas import serial_blas
 from spmcmc.inputs.checks import Array
-from spmcmc.inputs.resources import serial_blas
 from spmcmc.lessons import scene
 from spmcmc.lessons.scene import Settings
 from spmcmc.models.gp.model import GP

@@ -11,9 +11,9 @@ import numpy as np
 
 from spmcmc._kernels.gp_gibbs import SCHEMES
 from spmcmc.correlation import Correlation
+from spmcmc.inputs.blas import serial
 from spmcmc.inputs.checks import Array
 from spmcmc.inputs.formula import require_independent
-from spmcmc.inputs.resources import serial_blas
 from spmcmc.lessons import scene
 from spmcmc.lessons.scene import Settings
 from spmcmc.rates import rates_over, sweeps_needed, verdict
@@ -44,7 +44,7 @@ class RateLesson:
     sentence: str
 
 
-@serial_blas()  # once, since each change of the setting costs about as much as a rate
+@serial  # once, since each change of the setting costs about as much as a rate
 def rate_lesson(settings: Settings) -> RateLesson:
     sites, design = _sites_and_design(settings)
     cov, ratio = scene.correlation(settings), settings["variance_ratio"]

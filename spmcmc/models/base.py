@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spmcmc.basis.base import Sites
+from spmcmc.inputs.blas import SerialMethods, serial_blas
 from spmcmc.inputs.checks import Array, check_keywords, listed
 from spmcmc.inputs.formula import Formula, require_independent
 from spmcmc.inputs.grammar import backticks_hint
-from spmcmc.inputs.resources import serial_blas
 from spmcmc.inputs.sites import CoordinateSystem, coordinate_names, distinct_sites
 from spmcmc.inputs.tables import as_table, require_columns
 from spmcmc.models.parameters import Parameter, as_settings
@@ -97,7 +97,7 @@ def _keywords(method: Callable[..., Any]) -> list[str]:
     return list(inspect.signature(method).parameters)[1:]
 
 
-class Model:
+class Model(SerialMethods):
     """What every model has: a formula, a table and its coordinate columns, checked.
 
     A model's keywords, such as `cov` or `basis`, are attributes too, with defaults filled in.

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
+from spmcmc.inputs.alerts import silenced
 from spmcmc.progress import Progress
 
 HELD_OUT_SCORES = ("crps", "rmse", "mae", "interval")
@@ -14,7 +14,7 @@ def quick_fit(
     model: Any, draws: int, warmup: int | None, seed: Any, progress: Progress = False
 ) -> Any:
     """One chain is enough for a mean or a prediction, though too little to judge convergence."""
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+    with silenced(UserWarning):
         fit = model.sample(draws, warmup=warmup, chains=1, seed=seed, progress=progress)
     if fit._run.draws.shape[1] < draws:  # sampling keeps its draws at Ctrl-C, but we must stop
         raise KeyboardInterrupt

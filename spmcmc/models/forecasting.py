@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from spmcmc.inputs.blas import serial
 from spmcmc.inputs.checks import Array
-from spmcmc.inputs.resources import require_memory, serial_blas, thread_count
+from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.tables import positive_column
+from spmcmc.inputs.threads import submit, thread_count
 from spmcmc.models.base import Regions
 
 if TYPE_CHECKING:
@@ -85,16 +87,16 @@ def in_threads(work: Callable[[T], None], items: Sequence[T], threads: int | Non
     stop = threading.Event()
 
     def share(thread: int) -> None:
-        with serial_blas():
-            for item in items[thread::threads]:
-                if not stop.is_set():
-                    work(item)
+        for item in items[thread::threads]:
+            if not stop.is_set():
+                work(item)
 
     if threads == 1 and threading.current_thread() is not threading.main_thread():
-        return share(0)  # only the main thread has to stay free for Ctrl-C
+        return serial(share)(0)  # only the main thread has to stay free for Ctrl-C
     pool = ThreadPoolExecutor(threads)
     try:
-        list(pool.map(share, range(threads)))
+        for future in [submit(pool, share, thread) for thread in range(threads)]:
+            future.result()
     finally:
         stop.set()
         pool.shutdown(wait=False)

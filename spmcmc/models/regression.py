@@ -9,8 +9,8 @@ import numpy as np
 
 from spmcmc import priors
 from spmcmc._kernels.coefficients import Coefficients
+from spmcmc.inputs.blas import serial_blas
 from spmcmc.inputs.checks import Array
-from spmcmc.inputs.resources import serial_blas
 from spmcmc.models.parameters import Parameter
 
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import json
-import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from spmcmc.inputs.alerts import warn
 from spmcmc.storage.writing import atomically
 
 FORMAT = 1
@@ -33,7 +33,7 @@ class TrialFolder:
             return None
         record = _read(file)
         if record is None or not record.keys() >= set(fields):
-            warnings.warn(f"{str(file)!r} is damaged, so its trial runs again.", stacklevel=4)
+            warn(f"{str(file)!r} is damaged, so its trial runs again.")
             return None
         return {field: record[field] for field in fields}
 

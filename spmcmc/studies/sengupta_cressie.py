@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import time
-import warnings
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from scipy import stats
 
 import spmcmc as sp
 from spmcmc.studies import Study, wide
+from spmcmc.trials import quiet as warnings
 
 
 def square(ticks: Any) -> Any:

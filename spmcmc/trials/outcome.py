@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import contextlib
-import contextvars
-import threading
 import time
 import traceback
-import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from spmcmc.inputs.alerts import collected
 from spmcmc.inputs.checks import is_number
-from spmcmc.inputs.resources import as_one_of_many
+from spmcmc.inputs.threads import as_one_of_many
 from spmcmc.trials.design import OWN_COLUMNS, Trial
 
 
@@ -33,7 +30,7 @@ class Outcome:
 def perform(function: Callable[..., Any], seed: int, trial: Trial) -> Outcome:
     values = {factor: level.value for factor, level in trial.levels.items()}
     started, returned = time.process_time(), False
-    with as_one_of_many(), _collecting_warnings() as heard:
+    with as_one_of_many(), collected() as heard:
         try:
             results = function(trial.generator(seed), **values)
             returned = True
@@ -45,7 +42,7 @@ def perform(function: Callable[..., Any], seed: int, trial: Trial) -> Outcome:
                 "traceback": "" if returned else "".join(traceback.format_tb(frames)),
                 "malformed": returned,
             }
-    warning = "\n".join(dict.fromkeys(heard)) or None
+    warning = "\n".join(dict.fromkeys(f"{kind.__name__}: {text}" for kind, text in heard)) or None
     return Outcome(**found, warning=warning, cpu_seconds=time.process_time() - started)
 
 
@@ -70,41 +67,3 @@ def _plain(results: Any, trial: Trial) -> dict[str, Any]:
             )
         plain[name] = value if value is None or isinstance(value, str | int) else float(value)
     return plain
-
-
-_heard: contextvars.ContextVar[list[str]] = contextvars.ContextVar("heard")
-_listening = threading.Lock()
-_listeners: list[contextlib.ExitStack] = []
-
-
-@contextlib.contextmanager
-def _collecting_warnings() -> Iterator[list[str]]:
-    """The filters belong to the process, so of several trials in threads the last restores them."""
-    heard: list[str] = []
-    token = _heard.set(heard)
-    with _listening:
-        _listeners.append(contextlib.ExitStack() if _listeners else _listen())
-    try:
-        yield heard
-    finally:
-        with _listening:
-            _listeners.pop().close()
-        _heard.reset(token)
-
-
-def _listen() -> contextlib.ExitStack:
-    stack, show = contextlib.ExitStack(), warnings.showwarning
-    stack.enter_context(warnings.catch_warnings())
-
-    def collect(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
-        if (heard := _heard.get(None)) is None:
-            show(message, category, *where, **more)
-        else:
-            heard.append(f"{category.__name__}: {message}")
-
-    # The caller's filters do not reach another process, so they must not count in this one.
-    warnings.simplefilter("ignore")
-    for category in (UserWarning, RuntimeWarning):
-        warnings.simplefilter("always", category)
-    warnings.showwarning = collect
-    return stack

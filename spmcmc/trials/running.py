@@ -7,12 +7,12 @@ import dataclasses
 import functools
 import inspect
 import os
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
+from spmcmc.inputs.alerts import warn
 from spmcmc.inputs.checks import as_path, flag, suggests_keywords, whole_number
 from spmcmc.progress import Progress, reporter
 from spmcmc.storage.trials import TrialFolder
@@ -22,7 +22,6 @@ from spmcmc.trials.outcome import Outcome, perform
 from spmcmc.trials.workers import outcomes
 
 _FIELDS = [field.name for field in dataclasses.fields(Outcome)]
-_USER = 3  # the stack level of whoever called `run_study`
 
 
 @suggests_keywords
@@ -96,10 +95,9 @@ def run_study(
     except KeyboardInterrupt:
         if folder or not done:
             raise
-        warnings.warn(
+        warn(
             f"Interrupted after {len(done):,} of {len(trials):,} trials, which the table holds. "
-            "With out=, a study can carry on from where it stopped.",
-            stacklevel=_USER,
+            "With out=, a study can carry on from where it stopped."
         )
     finished = [(one, done[one.name]) for one in trials if one.name in done]
     _warn_of_trouble(finished)
@@ -141,10 +139,9 @@ def _warn_of_trouble(finished: Sequence[tuple[Trial, Outcome]]) -> None:
             trial, outcome = troubled[0]
             where = ", ".join(f"{factor}={label!r}" for factor, label in trial.labels.items())
             frames = outcome.traceback if column == "error" else ""
-            warnings.warn(
+            warn(
                 f"{len(troubled):,} of {len(finished):,} trials {verb}: see the column {column!r}. "
-                f"The first, at {where}:\n{frames}{getattr(outcome, column)}",
-                stacklevel=_USER + 1,
+                f"The first, at {where}:\n{frames}{getattr(outcome, column)}"
             )
 
 

@@ -14,6 +14,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import spmcmc as sp
+from spmcmc.inputs.resources import memory_limit, require_memory
 from spmcmc.trials.workers import DIED
 
 DESIGN = {"size": [1, 2, 3]}
@@ -131,3 +132,53 @@ def test_a_trial_that_kills_its_dask_worker_is_recorded(cluster):
     with joblib.parallel_config(backend="dask"), pytest.warns(UserWarning, match="1 of 1 trials"):
         table = sp.run_study(lambda rng: os._exit(1), {}, **{**OPTIONS, "replicates": 1})
     assert table["error"].tolist() == [DIED]
+
+
+def memory_trial():
+    def trial(rng, size):
+        require_memory(size * 0.4e9 / 8, "This", "")
+        return {"limit": memory_limit() / 1e9}
+
+    return trial
+
+
+@pytest.mark.parametrize(
+    ("backend", "share"),
+    [
+        ("sequential", 1),
+        ("threading", 0.5),
+        pytest.param("loky", 0.5, marks=pytest.mark.slow),
+        pytest.param("multiprocessing", 0.5, marks=pytest.mark.slow),
+    ],
+)
+def test_every_backend_gives_the_same_table_within_one_memory_limit(
+    backend, share, serial, monkeypatch
+):
+    with joblib.parallel_config(backend):
+        table = sp.run_study(logging_trial(), DESIGN, n_jobs=2, **OPTIONS)
+        assert_frame_equal(table, serial, check_exact=True)
+        monkeypatch.setenv("SPMCMC_MEMORY_GB", "1")  # after the workers have started
+        with pytest.warns(UserWarning, match="(?s)1 of 3 trials failed.*the limit is 1 GB"):
+            table = sp.run_study(memory_trial(), DESIGN, n_jobs=2, **{**OPTIONS, "replicates": 1})
+    assert table["limit"].dropna().tolist() == [share, 1]  # the second had to run alone
+
+
+@pytest.mark.slow
+def test_dask_workers_on_one_machine_share_its_memory(cluster):
+    cluster.wait_for_workers(2)
+    with joblib.parallel_config(backend="dask"):
+        table = sp.run_study(memory_trial(), {"size": [0]}, **OPTIONS)
+    assert set(table["limit"]) == {memory_limit() / 2e9}
+
+
+def test_a_backend_that_cannot_return_single_trials_is_named():
+    class AllAtOnce(joblib.parallel.ThreadingBackend):
+        supports_return_generator = False
+
+    with joblib.parallel_config(AllAtOnce()), pytest.raises(ValueError, match=r"AllAtOnce.*'loky'"):
+        sp.run_study(logging_trial(), DESIGN, n_jobs=2, **OPTIONS)
+
+
+def test_stopping_early_gives_no_warning_from_joblib():
+    with joblib.parallel_config("threading"), pytest.raises(TypeError, match="must return a dict"):
+        sp.run_study(lambda rng, size: size, DESIGN, n_jobs=2, **OPTIONS)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -16,9 +15,11 @@ from spmcmc import priors as distributions
 from spmcmc.basis import Bisquare, Constant, Custom
 from spmcmc.basis.base import Basis, Sites, Sum, as_basis
 from spmcmc.basis.bisquare import SITES_PER_FUNCTION
+from spmcmc.inputs.alerts import warn
+from spmcmc.inputs.blas import serial_blas
 from spmcmc.inputs.checks import Array, rows, whole_number
 from spmcmc.inputs.fields import long_table
-from spmcmc.inputs.resources import require_memory, serial_blas
+from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.sites import spacing_and_diameter
 from spmcmc.inputs.tables import finite_column, positive_column
 from spmcmc.models.anova import covariances
@@ -247,7 +248,7 @@ class SpatialANOVA(Model):
         cover = [part._matrix(self._sites(table)).sum(axis=1) for part in local]
         if local and not np.sum(cover, axis=0).all():
             message = "Some sites lie beyond every bisquare, so their sd is too small."
-            warnings.warn(message, stacklevel=5)
+            warn(message)
         choice, noise = (np.broadcast_to(values, len(table)) for values in (choice, noise))
         return Targets(matrix, site, total, np.atleast_2d(weights), choice, noise)
 

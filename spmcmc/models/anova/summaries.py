@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from spmcmc.inputs.alerts import warn
 from spmcmc.inputs.checks import Array, finite_array, listed
 from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.tables import column, positions_by_code, require_complete
@@ -83,10 +83,9 @@ def decomposition(model: SpatialANOVA, draws: Array, site: Any, level: float) ->
     nearest = model._site_table.iloc[position]
     found = dict(zip(names, model._system.coordinates(nearest)[0].tolist(), strict=True))
     if distance[0] > model._reach:
-        warnings.warn(
+        warn(
             f"No site is near {point.tolist()}, so this is for the nearest, {found}. Are the "
-            f"coordinates in the order {listed(names)}?",
-            stacklevel=4,
+            f"coordinates in the order {listed(names)}?"
         )
 
     count, forecaster = len(design.labels), model._forecaster(draws)
@@ -125,7 +124,7 @@ def relative_variability(
         means = rng.normal(average.mean, np.sqrt(average.variance), shape)
         if means.min() < 0 < means.max():
             message = f"The mean response over {name!r} may be zero, so R₀ there means little."
-            warnings.warn(message, stacklevel=4)
+            warn(message)
         ratios.append((np.sqrt(squares)[:, None] / np.abs(means)).ravel())
     index = pd.Index(list(regions), name=by if isinstance(by, str) else "region")
     return pd.DataFrame(report.of_values(np.array(ratios)).columns, index)

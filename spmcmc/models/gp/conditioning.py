@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from spmcmc._kernels.gp_marginal import DenseMarginal
 from spmcmc._kernels.triangular import invert_lower
 from spmcmc.inputs.checks import Array
-from spmcmc.inputs.resources import memory_limit, thread_count
+from spmcmc.inputs.resources import memory_limit
 from spmcmc.inputs.tables import positions_by_code
+from spmcmc.inputs.threads import thread_count
 from spmcmc.models.forecasting import in_threads
 from spmcmc.models.gp.problem import Problem
 

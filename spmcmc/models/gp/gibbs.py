@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,6 +11,7 @@ from spmcmc._kernels.gp_gibbs import Gibbs
 from spmcmc._kernels.gp_marginal import DiagonalMarginal, Marginal
 from spmcmc._kernels.variates import Variates
 from spmcmc.correlation import JitterWarning
+from spmcmc.inputs.alerts import warn
 from spmcmc.inputs.checks import Array
 from spmcmc.inputs.sites import distinct_sites
 from spmcmc.models.base import Checkpoint, State
@@ -40,10 +40,9 @@ def diagonalise(problem: Problem) -> Bases:
     for k, process in enumerate(problem.processes):
         root, jitter = process.cov._root(sites)
         if jitter:
-            warnings.warn(
+            warn(
                 f"{process.cov._singular(jitter)} scheme='collapsed' needs no such change.",
                 JitterWarning,
-                stacklevel=2,
             )
         loaded = problem.loadings[k, :, None] * root[site_of_row]
         left, singular[k], right = np.linalg.svd(loaded, full_matrices=p == 1)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +10,7 @@ import numpy as np
 from spmcmc import priors as distributions
 from spmcmc._kernels.gp_gibbs import SCHEMES as GIBBS_SCHEMES
 from spmcmc.correlation import Correlation, Exponential, Ranged, as_correlation
+from spmcmc.inputs.alerts import warn
 from spmcmc.inputs.checks import Array, listed, one_of, suggests_keywords, whole_number
 from spmcmc.inputs.formula import find_term
 from spmcmc.inputs.resources import require_memory
@@ -155,10 +155,9 @@ class GP(Model):
         self._check_scheme(scheme, whole_number(chains, "chains"))
         unknown = sum(not p.fixed and p.role != "coefficient" for p in self._parameters)
         if unknown and self._factorises(scheme) and self.n_observed > SLOW_ABOVE:
-            warnings.warn(
+            warn(
                 f"Every sweep of this exact GP factorises a matrix of {self.n_observed:,} rows, so "
-                f"sampling may take hours. {_SMALLER}",
-                stacklevel=3,
+                f"sampling may take hours. {_SMALLER}"
             )
         if warmup is None:
             is_cheap = self._problem.is_diagonal or self.n_observed <= 60

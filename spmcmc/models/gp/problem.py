@@ -11,8 +11,8 @@ import numpy as np
 from spmcmc._kernels.correlation import Curve, packed_distances
 from spmcmc._kernels.gp_marginal import DenseMarginal, DiagonalMarginal, Marginal
 from spmcmc.correlation import Correlation, Ranged
+from spmcmc.inputs.blas import serial_blas
 from spmcmc.inputs.checks import Array
-from spmcmc.inputs.resources import serial_blas
 from spmcmc.models.parameters import Parameter, prior_table
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -14,6 +13,7 @@ import pandas as pd
 
 from spmcmc.correlation import Ranged
 from spmcmc.diagnostics import ESS_PER_CHAIN, ConvergenceWarning
+from spmcmc.inputs.alerts import warn
 from spmcmc.inputs.checks import Array, fraction, is_number, listed, one_of, positive, seed_sequence
 from spmcmc.inputs.formula import find_term
 from spmcmc.inputs.sites import distinct_sites
@@ -81,11 +81,10 @@ def choose_ranges(
     index = pd.MultiIndex.from_tuples(grid, names=[f"range[{term}]" for term in candidates])
     table = pd.DataFrame(scores).set_axis(index if index.nlevels > 1 else index.get_level_values(0))
     if (poor := table["ess_bulk"] < ESS_PER_CHAIN).any():
-        warnings.warn(
+        warn(
             f"The scores at the ranges {listed(table.index[poor])} are rough: they rest on fewer "
             f"than {ESS_PER_CHAIN} effective draws. Let fewer coefficients vary.",
             ConvergenceWarning,
-            stacklevel=4,
         )
     best = dict(zip(candidates, grid[int(table[score].argmin())], strict=True))
     return RangeChoice(table, best, _with_ranges(model, model.data, best))

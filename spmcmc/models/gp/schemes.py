@@ -13,8 +13,8 @@ from spmcmc._kernels.gp_gibbs import SCHEMES
 from spmcmc._kernels.metropolis import Metropolis
 from spmcmc._kernels.variates import Variates
 from spmcmc.correlation import Ranged
+from spmcmc.inputs.blas import serial_blas
 from spmcmc.inputs.checks import Array
-from spmcmc.inputs.resources import serial_blas
 from spmcmc.models.gp.problem import Problem
 from spmcmc.models.proposal import find_mode
 from spmcmc.rates import GaussianPosterior, sweeps_needed, verdict

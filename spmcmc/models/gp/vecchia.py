@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from spmcmc._kernels.gp_marginal import Marginal
 from spmcmc._kernels.gp_neighbors import NeighborMarginal, Regressions
+from spmcmc.inputs.blas import serial_blas
 from spmcmc.inputs.checks import Array
-from spmcmc.inputs.resources import serial_blas
 from spmcmc.inputs.sites import distinct_sites
 from spmcmc.models.forecasting import in_threads, require_room_for_likelihoods, slices
 from spmcmc.models.gp.likelihood import LOG_2PI

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spmcmc import priors as distributions
+from spmcmc.inputs.alerts import warn
 from spmcmc.inputs.checks import (
     Array,
     flag,
@@ -88,10 +88,9 @@ class AuxiliaryLattice(Model):
         super().__init__(formula, data, coords, lonlat)
         plane = self._plane(self.data[self._observed])
         if self.lonlat and np.hypot(*plane.T).max() > math.radians(WIDEST_ARC) * EARTH_RADIUS_KM:
-            warnings.warn(
+            warn(
                 f"Some sites are over {WIDEST_ARC} degrees from the middle of the data, where a "
-                "flat lattice stretches distances. sp.GP and sp.SRE work on the globe itself.",
-                stacklevel=3,
+                "flat lattice stretches distances. sp.GP and sp.SRE work on the globe itself."
             )
         reach = self.margin * np.array([len(self.coords) > 1, 1])
         low, high = plane.min(axis=0) - reach, plane.max(axis=0) + reach
@@ -226,10 +225,9 @@ class AuxiliaryLattice(Model):
     def _targets(self, table: pd.DataFrame) -> Targets:
         targets = Targets(self._plane(table), self._formula.design(table))
         if (beyond := self._problem.grid.beyond(targets.points)).any():
-            warnings.warn(
+            warn(
                 f"The lattice does not reach {rows(table.index, beyond)}. Predictions there fall "
-                "back to the trend, and their intervals are too narrow. Extend it with margin=.",
-                stacklevel=5,
+                "back to the trend, and their intervals are too narrow. Extend it with margin=."
             )
         return targets
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from spmcmc.fit import Fit
+from spmcmc.inputs.alerts import silenced
 from spmcmc.inputs.checks import one_of, seed_sequence, whole_number
 from spmcmc.inputs.sites import distinct_sites
 from spmcmc.models.choosing import HELD_OUT_SCORES, quick_fit
@@ -80,12 +80,10 @@ def choose_shape(
         return pd.Series({"dic": float(dic), "effective_parameters": dic.effective_parameters})
 
     scores = []
-    with (
-        reporter(progress, len(candidates), "Scoring lattices", "shape") as report,
-        warnings.catch_warnings(action="ignore", category=UserWarning),
-    ):
+    with reporter(progress, len(candidates), "Scoring lattices", "shape") as report:
         for shape in candidates:
-            scores.append(by_dic(shape) if score == "dic" else cross_validated(shape))
+            with silenced(UserWarning):
+                scores.append(by_dic(shape) if score == "dic" else cross_validated(shape))
             report(len(scores))
     result = pd.DataFrame(scores, pd.MultiIndex.from_tuples(candidates, names=["rows", "columns"]))
     best = candidates[int(result[score].argmin())]

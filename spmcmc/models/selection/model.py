@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -13,6 +12,8 @@ import pandas as pd
 
 from spmcmc import priors as distributions
 from spmcmc.correlation import Correlation, Exponential, Ranged, as_correlation
+from spmcmc.inputs.alerts import warn
+from spmcmc.inputs.blas import serial_blas
 from spmcmc.inputs.checks import (
     Array,
     number,
@@ -21,7 +22,7 @@ from spmcmc.inputs.checks import (
     suggests_keywords,
     whole_number,
 )
-from spmcmc.inputs.resources import require_memory, serial_blas
+from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.sites import distinct_sites
 from spmcmc.inputs.tables import as_table
 from spmcmc.models.base import Chain, Mixture, Model, Regions, model_keywords
@@ -261,10 +262,9 @@ class SiteSelection(Model):
         targets = Targets(self._system.points(table), self._formula.design(table))
         strangers = forecasting.nearest_batch(self._problem, targets.points)[0] > 0
         if strangers.any() and self._problem.n_responses < self.n_observed:
-            warnings.warn(
+            warn(
                 f"The sites of {rows(table.index, strangers)} are not among the model's targets, "
-                "so the observations nearest to them may go unused. Add them to targets=.",
-                stacklevel=5,
+                "so the observations nearest to them may go unused. Add them to targets=."
             )
         return targets
 

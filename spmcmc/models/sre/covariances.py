@@ -16,8 +16,9 @@ from spmcmc._kernels.givens import Givens, angles_of
 from spmcmc.basis.base import Basis, Block
 from spmcmc.correlation import Exponential
 from spmcmc.covariance_priors import BY_RESOLUTION, GivensAngle, InverseWishart
+from spmcmc.inputs.blas import serial_blas
 from spmcmc.inputs.checks import Array, covariance_matrix
-from spmcmc.inputs.resources import require_memory, serial_blas
+from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.sites import distinct_sites, spacing_and_diameter
 from spmcmc.models.parameters import IMPLIED, Parameter, prior_table, with_priors
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from spmcmc import priors
+from spmcmc.inputs.blas import SerialMethods, serial, serial_blas
 from spmcmc.inputs.checks import Array, covariance_matrix
-from spmcmc.inputs.resources import serial_blas
 from spmcmc.models.sre import covariances, plug_in
 from spmcmc.prediction import Prediction
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 EM_ROUNDS = 500
 
 
-class Estimate:
+class Estimate(SerialMethods):
     """Plug-in values of a spatial random effects model's parameters. `SRE.estimate` makes one.
 
     Attributes
@@ -136,6 +136,7 @@ def by_em(
     return Estimate(model, "em", K, steps, history)
 
 
+@serial
 def covariance_loss(estimate: Any, truth: Any) -> float:
     """The loss (37) of Kang and Cressie (2011), which is zero only if the two are equal::
 

@@ -12,8 +12,9 @@ import pandas as pd
 
 from spmcmc import priors
 from spmcmc.basis.base import Basis
+from spmcmc.inputs.blas import serial_blas
 from spmcmc.inputs.checks import Array
-from spmcmc.inputs.resources import require_memory, serial_blas
+from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.tables import positive_column
 from spmcmc.models.base import PARTS, Chain, Mixture, Regions
 from spmcmc.models.forecasting import noise_weights

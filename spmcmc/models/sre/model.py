@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ from spmcmc import priors as distributions
 from spmcmc.basis import Bisquare
 from spmcmc.basis.base import Basis, Empty, as_basis
 from spmcmc.diagnostics import ConvergenceWarning
+from spmcmc.inputs.alerts import warn
 from spmcmc.inputs.checks import (
     Array,
     is_number,
@@ -203,7 +203,7 @@ class SRE(Model):
         result = by_em(self, rounds, self._covariance, structure == "unstructured")
         if not result.converged:
             message = f"EM had not settled after {iterations} rounds. Raise iterations=."
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+            warn(message, ConvergenceWarning)
         return result
 
     @suggests_keywords

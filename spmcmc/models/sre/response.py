@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from spmcmc import priors
 from spmcmc.basis import Bisquare
 from spmcmc.basis.base import Basis
+from spmcmc.inputs.alerts import warn
 from spmcmc.inputs.checks import Array, rows
 from spmcmc.inputs.sites import distinct_sites
 from spmcmc.inputs.tables import positive_column
@@ -110,7 +110,7 @@ class Response:
         if "smooth" in parts:
             basis = data.basis._matrix(model._sites(table))
             if isinstance(data.basis, Bisquare) and not np.diff(basis.indptr).all():
-                warnings.warn(_UNCOVERED, stacklevel=1)
+                warn(_UNCOVERED)
         terms = sparse.csr_array(np.column_stack([design @ data.to_coefs, np.zeros(n)]))
         sites, weights = np.full(n, -1), np.zeros(n)
         if "fine" in parts:

@@ -12,8 +12,8 @@ import numpy as np
 
 from spmcmc import priors
 from spmcmc.basis.base import Basis, Sites
+from spmcmc.inputs.blas import serial_blas
 from spmcmc.inputs.checks import Array
-from spmcmc.inputs.resources import serial_blas
 from spmcmc.inputs.sites import distinct_sites, transformed
 from spmcmc.models.forecasting import ObservedSites
 from spmcmc.models.parameters import Parameter

@@ -19,8 +19,9 @@ from numpy.typing import NDArray
 
 from spmcmc._kernels.sparse import SparseRows
 from spmcmc._kernels.sre import Woodbury
+from spmcmc.inputs.blas import serial_blas
 from spmcmc.inputs.checks import Array
-from spmcmc.inputs.resources import require_memory, serial_blas
+from spmcmc.inputs.resources import require_memory
 from spmcmc.models.sre.rows import Predictor, Rows
 
 if TYPE_CHECKING:

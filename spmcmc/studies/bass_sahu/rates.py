@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ import spmcmc as sp
 from spmcmc.lessons.rates import decaying_covariate
 from spmcmc.studies import Study
 from spmcmc.studies.bass_sahu import figures
+from spmcmc.trials import quiet as warnings
 
 RATIOS = [0.01, 0.1, 1, 10, 100]
 ANGLES = {"0": 0.0, "π/4": math.pi / 4, "π/2": math.pi / 2}

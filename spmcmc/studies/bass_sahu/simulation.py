@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ from arviz_stats.base import array_stats
 import spmcmc as sp
 from spmcmc.studies import Study, stacked, wide
 from spmcmc.studies.bass_sahu import figures
+from spmcmc.trials import quiet as warnings
 
 SCHEMES = ("cp", "ncp", "asis", "pcp")
 CHAINS = 5

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import spmcmc as sp
+from spmcmc.inputs.alerts import silenced
 from spmcmc.lessons.priors import SOURCES
 
 NOISE = 0.1
@@ -56,7 +56,7 @@ def results(
             priors |= {"K": sp.priors.ScaledIdentity(), "K_variance": bound}
         else:
             priors = {}  # spmcmc's defaults
-        with warnings.catch_warnings(action="ignore", category=sp.ConvergenceWarning):
+        with silenced(sp.ConvergenceWarning):
             fit = model(**priors).sample(
                 draws, warmup=draws // 5, chains=1, seed=rng, progress=False
             )

@@ -5,7 +5,6 @@ We do not have the paper's NARCCAP data.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import spmcmc as sp
+from spmcmc.inputs.alerts import silenced
 from spmcmc.studies import Study
 from spmcmc.studies.kang_cressie_2013 import simulated
 
@@ -55,7 +55,7 @@ def climate(study: Study) -> None:
 
 
 def sample(study: Study, model: sp.SpatialANOVA, **sizes: int) -> Any:
-    with warnings.catch_warnings(action=study.size("default", "ignore")):
+    with silenced(*[UserWarning] * study.quick):
         chosen: dict[str, Any] = study.size(sizes, {"draws": 20, "warmup": 5, "chains": 1})
         return model.sample(**chosen, seed=study.seed, progress=False)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import pandas as pd
 import spmcmc as sp
 from spmcmc.studies import Study, stacked, wide
 from spmcmc.studies.kang_cressie_2013 import simulated
+from spmcmc.trials import quiet as warnings
 
 MODELS, SEASONS = {"model": {"A": 1, "B": -1}}, {"season": {"summer": 1, "winter": -1}}
 

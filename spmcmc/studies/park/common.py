@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 
 import spmcmc as sp
 from spmcmc.correlation import Correlation
+from spmcmc.inputs.alerts import silenced
 from spmcmc.inputs.checks import Array
 
 XY = ["x", "y"]
@@ -25,7 +25,7 @@ def process(rng: np.random.Generator, table: pd.DataFrame, cov: Correlation) -> 
 
 def fitted(rng: np.random.Generator, model: Any, draws: int, warmup: int) -> sp.Fit:
     """One short chain: its Monte Carlo error is small beside the spread between data sets."""
-    with warnings.catch_warnings(action="ignore", category=sp.ConvergenceWarning):
+    with silenced(sp.ConvergenceWarning):
         fit: sp.Fit = model.sample(draws, warmup=warmup, chains=1, seed=rng, progress=False)
     return fit
 

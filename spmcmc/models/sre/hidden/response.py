@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -16,8 +15,10 @@ from spmcmc._kernels.quadrature import Quadrature
 from spmcmc.basis.base import Basis
 from spmcmc.diagnostics import ConvergenceWarning
 from spmcmc.families import LARGEST_COUNT, Family
+from spmcmc.inputs.alerts import silenced
+from spmcmc.inputs.blas import serial_blas
 from spmcmc.inputs.checks import Array, one_of, rows
-from spmcmc.inputs.resources import require_memory, serial_blas
+from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.tables import WIDEST_WEIGHTS, positive_column
 from spmcmc.models.base import Chain, Mixture
 from spmcmc.models.parameters import Parameter, coefficients
@@ -152,7 +153,7 @@ class Hidden(Response):
         return LaplaceSteps(self.data, penalty, parameters, self._weight)
 
     def plug_in_fit(self, estimate: Estimate) -> SREFit:
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        with silenced(ConvergenceWarning):
             return estimate.sample(PLUG_IN_DRAWS, warmup=100, chains=2, seed=0, progress=False)
 
     def marginals(
