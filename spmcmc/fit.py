@@ -26,6 +26,7 @@ from spmcmc.inputs.checks import (
 from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.tables import as_table, column, positions_by_code, require_complete
 from spmcmc.labelled import as_dataset, as_inference_data
+from spmcmc.markup import without_math
 from spmcmc.models.base import Model
 from spmcmc.prediction import Prediction, Report, at_sites
 from spmcmc.progress import Progress
@@ -317,9 +318,7 @@ class Fit(SerialMethods):
         text, summary = self._display()
         title, *lines = map(html.escape, text)
         table = summary.to_html(**_DISPLAY)
-        # The classes stop MathJax from typesetting a column name that has dollar signs in it.
-        body = f"<p><b>{title}</b><br>{'<br>'.join(lines)}</p>{table}"
-        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+        return without_math(f"<p><b>{title}</b><br>{'<br>'.join(lines)}</p>{table}")
 
 
 _DISPLAY: dict[str, Any] = {

@@ -18,6 +18,7 @@ from spmcmc.inputs.blas import SerialMethods
 from spmcmc.inputs.checks import Array, fraction, number, one_of, rows, suggests_keywords
 from spmcmc.inputs.sites import Places
 from spmcmc.inputs.tables import as_numbers
+from spmcmc.markup import without_math
 from spmcmc.models.base import Mixture, Model, Moments
 
 if TYPE_CHECKING:
@@ -216,4 +217,5 @@ class Prediction(SerialMethods):
         return f"{self._heading()}\n{self.table!r}"
 
     def _repr_html_(self) -> str:
-        return f"<p>{html.escape(self._heading())}</p>{self.table.to_html(max_rows=10)}"
+        heading = html.escape(self._heading())
+        return without_math(f"<p>{heading}</p>{self.table.to_html(max_rows=10)}")

@@ -9,7 +9,7 @@ MODELS = ["models.anova", "models.gp", "models.lattice", "models.selection", "mo
 LAYERS = [
     ["_kernels"],
     ["inputs"],
-    ["correlation", "datasets", "families", "progress", "scores"],
+    ["correlation", "datasets", "families", "markup", "progress", "scores"],
     ["basis", "covariance_priors", "priors", "rates"],
     ["models", "diagnostics"],  # what the models share
     ["labelled", "prediction", "sampling"],

@@ -10,6 +10,7 @@ from typing import Any
 import ipywidgets as ui
 
 from spmcmc.inputs.checks import flag, listed, number, whole_number
+from spmcmc.markup import without_math
 from spmcmc.lessons import scene
 
 CONTROL_WIDTH = 376
@@ -122,5 +123,4 @@ def download_link(content: bytes, media_type: str, file_name: str, text: str) ->
 
 
 def as_text(text: str, css: str = "") -> str:
-    # The classes stop MathJax from typesetting what lies between dollar signs.
-    return f'<div class="tex2jax_ignore mathjax_ignore" style="{css}">{html.escape(text)}</div>'
+    return without_math(html.escape(text), css)

@@ -15,6 +15,7 @@ from spmcmc._kernels.variates import Variates
 from spmcmc.correlation import Ranged
 from spmcmc.inputs.blas import serial_blas
 from spmcmc.inputs.checks import Array
+from spmcmc.markup import without_math
 from spmcmc.models.gp.problem import Problem
 from spmcmc.models.proposal import find_mode
 from spmcmc.rates import GaussianPosterior, sweeps_needed, verdict
@@ -44,7 +45,8 @@ class SchemeComparison:
         return f"{self.table.to_string(formatters=_FORMATS)}\n{self.advice}"
 
     def _repr_html_(self) -> str:
-        return f"{self.table.to_html(formatters=_FORMATS)}<p>{html.escape(self.advice)}</p>"
+        table = self.table.to_html(formatters=_FORMATS)
+        return without_math(f"{table}<p>{html.escape(self.advice)}</p>")
 
 
 _FORMATS = {"rate": "{:.6f}".format, "sweeps": "{:,.0f}".format}
