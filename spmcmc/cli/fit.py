@@ -23,10 +23,12 @@ import spmcmc as sp
 from spmcmc.cli import anova, irregular
 from spmcmc.correlation import FAMILIES, Correlation
 from spmcmc.fit import KINDS
+from spmcmc.inputs.checks import as_path
 from spmcmc.models.base import Model
 from spmcmc.models.gp.model import SCHEMES
 from spmcmc.prediction import Report
-from spmcmc.storage.writing import beside, prepare_folder, write_csv, write_figure
+from spmcmc.storage.fits import rehearse_saving
+from spmcmc.storage.writing import beside, prepare_folder, superseding, write_csv, write_figure
 
 OUTPUTS = ("fit.nc", "summary.csv", "predictions.csv", "map.png", "trace.png", "density.png")
 INVERSES = {"exp": np.exp, "expm1": np.expm1, "square": np.square}
@@ -43,10 +45,10 @@ READING = ("sheet", "encoding", "delimiter", "decimal", "header_line", "missing"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("data", type=Path, help="a CSV, TSV, GSLIB, xlsx or Parquet file, perhaps zipped")
+    add("data", type=as_path, help="a CSV, TSV, GSLIB, xlsx or Parquet file, perhaps zipped")
     add("--formula", required=True, help="such as 'z ~ a + b'; put `backticks` round odd names")
     add("--coords", required=True, nargs="+", metavar="COLUMN", help="the coordinate columns")
-    add("--out", required=True, type=Path, metavar="DIR", help="the folder for the results")
+    add("--out", required=True, type=as_path, metavar="DIR", help="the folder for the results")
 
     add = parser.add_argument_group("model").add_argument
     add(
@@ -93,7 +95,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, metavar="N", help="makes the results repeatable")
 
     add = parser.add_argument_group("prediction").add_argument
-    add("--predict", type=Path, metavar="FILE", help="rows to predict (default: those of data)")
+    add("--predict", type=as_path, metavar="FILE", help="rows to predict (default: those of data)")
     add("--kind", choices=KINDS, default=KINDS[0], help="a new value (default), its mean or link")
     add("--inverse", choices=INVERSES, help="undo the response's log, log1p or sqrt")
     add("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
@@ -132,17 +134,23 @@ def run(options: argparse.Namespace) -> None:
         new = sp.read_table(options.predict, **{**reading, "sheet": None, "header_line": None})
     model = _model(options, data, new)
     targets = _predictable(model, new, options.predict)
-    reporting = {"level": options.level, "exceeds": options.exceeds}
-    Report(inverse=None, **reporting)
+    Report(options.level, None, options.exceeds)
     _prepare_folder(options.out, [options.data, options.predict or options.data])
+    rehearse_saving(model, options.out / "fit.nc")
 
     sampling = {name: getattr(options, name) for name in ("warmup", "chains", "seed")}
     sampling |= {"scheme": options.scheme} if options.scheme else {}
     fit = model.sample(options.draws, progress=sys.stderr.isatty(), **sampling)
     fit.save(options.out / "fit.nc")
     # An earlier run's results must never pass for this one's.
-    for name in (*OUTPUTS[1:], anova.OUTPUT):
-        (options.out / name).unlink(missing_ok=True)
+    with superseding([options.out / name for name in (*OUTPUTS[1:], anova.OUTPUT)]):
+        _write_results(fit, options, new, targets)
+
+
+def _write_results(
+    fit: Any, options: argparse.Namespace, new: pd.DataFrame, targets: pd.DataFrame
+) -> None:
+    reporting = {"level": options.level, "exceeds": options.exceeds}
     summary = fit.summary(level=options.level).reset_index(names="parameter")
     write_csv(summary, options.out / "summary.csv")
     _write_plot(fit.plot_trace, options.out / "trace.png")
@@ -214,12 +222,10 @@ def _predictable(model: Model, table: pd.DataFrame, path: Path | None) -> pd.Dat
 
 
 def _prepare_folder(folder: Path, inputs: list[Path]) -> None:
-    for output in (folder / name for name in (*OUTPUTS, anova.OUTPUT)):
-        if output.is_dir():
-            raise ValueError(f"{str(output)!r} is a folder, where a result must go. Change --out.")
-        if output.exists() and any(output.samefile(path.expanduser()) for path in inputs):
+    prepare_folder(folder, names := (*OUTPUTS, anova.OUTPUT))
+    for output in (folder / name for name in names):
+        if output.exists() and any(output.samefile(path) for path in inputs):
             raise ValueError(f"The results would replace the input {str(output)!r}. Change --out.")
-    prepare_folder(folder)
 
 
 def _write_plot(draw: Callable[..., Any], path: Path) -> None:

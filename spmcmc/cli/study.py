@@ -16,7 +16,7 @@ import pandas as pd
 
 from spmcmc import studies
 from spmcmc.inputs.blas import serial_blas
-from spmcmc.inputs.checks import one_of, whole_number
+from spmcmc.inputs.checks import as_path, one_of, whole_number
 from spmcmc.storage.writing import prepare_folder, write_csv
 
 TIMES = "times.csv"
@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("name", metavar="NAME", help=", ".join(studies.names()))
     add("--quick", action="store_true", help="a few seconds' worth, too small to learn from")
-    add("--out", type=Path, metavar="DIR", help="(default: output/NAME, or output/NAME-quick)")
+    add("--out", type=as_path, metavar="DIR", help="(default: output/NAME, or output/NAME-quick)")
     add("--replicates", type=int, metavar="N", help="of each simulation (default: the study's own)")
     add("--parts", nargs="+", metavar="PART", help="run only these (default: all)")
     add("--jobs", type=int, metavar="N", help="processes (default: one for each core)")
@@ -40,8 +40,8 @@ def run(options: argparse.Namespace) -> None:
     for option, least in (("replicates", 1), ("jobs", 1), ("seed", 0)):
         if getattr(options, option) is not None:
             whole_number(getattr(options, option), f"--{option}", least)
-    out = (options.out or Path("output", name + "-quick" * options.quick)).expanduser()
-    prepare_folder(out)
+    out = options.out or Path("output", name + "-quick" * options.quick)
+    prepare_folder(out, [TIMES])
     # Starting workers would take longer than a quick study's trials.
     jobs = options.jobs or (1 if options.quick else -1)
     study = studies.Study(out, options.quick, options.seed, jobs, options.replicates)

@@ -127,7 +127,7 @@ def flag(value: object, name: str) -> bool:
 def as_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be the path of a file, not {type(path).__name__}.")
-    return Path(path).expanduser()
+    return Path(os.path.expanduser(path))  # Path's own method raises at a name such as ~$a.xlsx
 
 
 def existing_file(path: object) -> Path:

@@ -19,7 +19,7 @@ from spmcmc.sampling import Run
 from spmcmc.storage.frames import decode_table, encode_table
 from spmcmc.storage.migrations import migrated
 from spmcmc.storage.settings import from_json, to_json
-from spmcmc.storage.writing import atomically
+from spmcmc.storage.writing import atomically, scratch_for
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -70,6 +70,12 @@ def save(model: Model, run: Run, path: str | os.PathLike[str]) -> None:
             variable.encoding = {"fletcher32": variable.ndim > 0 and variable.size > 0}
     with atomically(path) as scratch:
         xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf")
+
+
+def rehearse_saving(model: Model, path: Path) -> None:
+    """Raise whatever saving a fit of this model would, and leave `path` as it is."""
+    with scratch_for(path) as scratch:
+        save(model, Run(np.zeros((1, 1, len(model._parameters))), [], {}, 0, 1, 0.0), scratch)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
