@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,8 @@ from spmcmc.inputs.tables import positions_by_code
 from spmcmc.inputs.threads import thread_count
 from spmcmc.models.forecasting import in_threads
 from spmcmc.models.gp.problem import Problem
+
+MOST_JITTER = 1e-5  # of the largest variance; a matrix that needs more is not merely rounded
 
 
 @dataclass(frozen=True)
@@ -52,13 +54,36 @@ def for_each_distinct(problem: Problem, draws: Array, work: Callable[[Conditione
     in_threads(share, groups, threads)
 
 
+def largest_variance(problem: Problem, row: Array) -> float:
+    """Of the processes at any observation. Rounding errors in Σ are in proportion to it."""
+    return float((problem.split(row)[1] @ problem.loadings**2).max())
+
+
+def with_jitter(problem: Problem, row: Array) -> Iterator[tuple[Array, float]]:
+    """The row, then copies with ever more noise, for the caller to take the first that works.
+
+    Noise-free data drive the noise variance down to the rounding error of Σ. The sampler, which
+    scales or rotates Σ first, then accepts draws at which Σ itself is singular. With each row comes
+    the least variance that one observation can have given the others, unless rounding has won.
+    """
+    largest = largest_variance(problem, row)
+    jitter = max(row[-1], 4 * len(problem.y) ** 0.5 * np.finfo(float).eps * largest)
+    yield row, jitter / 2 if jitter < MOST_JITTER * largest else 0.0
+    while jitter < MOST_JITTER * largest:
+        yield np.append(row[:-1], jitter), jitter / 2
+        jitter *= 4
+    raise problem.not_factorised(row)
+
+
 def _condition(
-    problem: Problem, marginal: DenseMarginal, row: Array, rows: NDArray[np.intp]
+    problem: Problem, marginal: DenseMarginal, draw: Array, rows: NDArray[np.intp]
 ) -> Conditioned:
-    if marginal.log_likelihood(row) == -np.inf:
-        raise problem.not_factorised(row)
     inverse_root = np.asarray(marginal.factor)
-    invert_lower(inverse_root)
+    for row, least in with_jitter(problem, draw):
+        if marginal.log_likelihood(row) > -np.inf:
+            invert_lower(inverse_root)
+            if not least or least * np.vecdot(inverse_root.T, inverse_root.T).max() <= 1:
+                break
     coefs, variances, ranges, noise = problem.split(row)
     free = [j for j in range(len(coefs)) if not problem.parameters[j].fixed]
     triangle = np.asarray(marginal.triangle)[:-1]

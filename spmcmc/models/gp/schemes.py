@@ -16,6 +16,7 @@ from spmcmc.correlation import Ranged
 from spmcmc.inputs.blas import serial_blas
 from spmcmc.inputs.checks import Array
 from spmcmc.markup import without_math
+from spmcmc.models.gp.conditioning import with_jitter
 from spmcmc.models.gp.problem import Problem
 from spmcmc.models.proposal import find_mode
 from spmcmc.rates import GaussianPosterior, sweeps_needed, verdict
@@ -68,8 +69,7 @@ def typical_values(problem: Problem) -> Array:
 
 
 def compare_schemes(problem: Problem, row: Array, source: str) -> SchemeComparison:
-    posterior = _given_variances(problem, row)
-    rates = pd.Series({scheme: posterior.rate(scheme, "process") for scheme in SCHEMES})
+    rates = _rates(problem, row)
     sweeps = rates.map(sweeps_needed)
     table = pd.DataFrame({"rate": rates, "sweeps": sweeps}).rename_axis("scheme")
 
@@ -84,6 +84,18 @@ def compare_schemes(problem: Problem, row: Array, source: str) -> SchemeComparis
     if any(process.samples_range for process in problem.processes):
         advice += " While a range is unknown, only the default scheme, 'collapsed', can run."
     return SchemeComparison(table, best, advice)
+
+
+def _rates(problem: Problem, draw: Array) -> pd.Series:
+    for row, least in with_jitter(problem, draw):
+        posterior = _given_variances(problem, row)
+        try:
+            rates = {scheme: posterior.rate(scheme, "process") for scheme in SCHEMES}
+            break
+        except np.linalg.LinAlgError:
+            if not least:  # a lack of noise is not the cause
+                raise
+    return pd.Series(rates)
 
 
 def _given_variances(problem: Problem, row: Array) -> GaussianPosterior:

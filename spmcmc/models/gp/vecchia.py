@@ -15,6 +15,7 @@ from spmcmc.inputs.blas import serial_blas
 from spmcmc.inputs.checks import Array
 from spmcmc.inputs.sites import distinct_sites
 from spmcmc.models.forecasting import in_threads, require_room_for_likelihoods, slices
+from spmcmc.models.gp.conditioning import with_jitter
 from spmcmc.models.gp.likelihood import LOG_2PI
 from spmcmc.models.gp.ordering import Index, Lattice, arrange, nearest_earlier, untied
 from spmcmc.models.gp.problem import Problem
@@ -140,6 +141,13 @@ class NeighborProblem(Problem):
         return NeighborMarginal(self.rotated, prior_table(self.parameters), regressions)
 
 
+def _factorised(problem: NeighborProblem, draw: Array) -> tuple[Array, Array]:
+    """The draw with any jitter that it needs, and each point's weights and then its variance."""
+    regressions = problem.regressions(problem.observed, problem.graph.members)
+    tries = ((row, regressions.coefficients(row)) for row, _ in with_jitter(problem, draw))
+    return next((row, weights) for row, weights in tries if (weights[:, -1] > 0).all())
+
+
 def deviance(problem: NeighborProblem, draws: Array) -> Array:
     members, q = problem.graph.members, problem.design.shape[1]
     rest = problem.rotated[len(members) :][: q + 1]
@@ -150,9 +158,11 @@ def deviance(problem: NeighborProblem, draws: Array) -> Array:
 
     def add(chosen: slice) -> None:
         errors, variances = np.empty((2, len(draws[chosen]), len(members)))
-        problem.regressions(observed, members).errors(draws[chosen], errors, variances)
-        if not (factorised := (variances > 0).all(axis=1)).all():
-            raise problem.not_factorised(draws[chosen][factorised.argmin()])
+        regressions = problem.regressions(observed, members)
+        regressions.errors(draws[chosen], errors, variances)
+        for i in np.flatnonzero(~(variances > 0).all(axis=1)):
+            row = _factorised(problem, draws[chosen][i])[0]
+            regressions.errors(row[None], errors[i : i + 1], variances[i : i + 1])
         result[chosen] += np.sum(np.log(variances) + errors**2 / variances, axis=1)
 
     in_threads(add, slices(len(draws), 10 * VALUES_PER_CALL // len(members)))
@@ -165,14 +175,13 @@ def leave_one_out(problem: NeighborProblem, draws: Array) -> Array:
 
     n, q = problem.design.shape
     require_room_for_likelihoods(len(draws), n)
-    members, pooling, observed = problem.graph.members, problem.graph.pooling, problem.observed
+    members, pooling = problem.graph.members, problem.graph.pooling
     pattern = np.maximum(members, 0).ravel(), np.arange(0, members.size + 1, members.shape[1])
     unpooled, result = 1 - pooling.power(2).sum(axis=0), np.empty((len(draws), n))
     changes = np.flatnonzero(np.diff(np.nan_to_num(draws[:, q:]), axis=0).any(axis=1)) + 1
 
     def evaluate(rows: Index) -> None:
-        row = draws[rows[0]]
-        weights = problem.regressions(observed, members).coefficients(row)
+        row, weights = _factorised(problem, draws[rows[0]])
         scales = -(weights[:, -1:] ** -0.5)
         weights[:, -1] = -1
         root = csr_array(((weights * scales).ravel(), *pattern), (len(members),) * 2) @ pooling

@@ -22,21 +22,33 @@ from spmcmc.models.forecasting import (
     require_room_to_simulate,
     slices,
 )
+from spmcmc.models.gp.conditioning import largest_variance
 from spmcmc.models.gp.kriging import VALUES_PER_CHUNK
 from spmcmc.models.gp.ordering import Lattice, arrange, nearest_earlier, untied
 from spmcmc.models.gp.vecchia import VALUES_PER_CALL, NeighborProblem
 
+NOISE_FREE = 1e-9  # shares of the largest variance: noise below this is next to none ...
+LEAST_NOISE = 1e-12  # ... and below this the kernel may take a neighbour for a copy of others
 
-def _records(problem: NeighborProblem, targets: Targets) -> Array:
+
+def _records(problem: NeighborProblem, targets: Targets, noisy: bool = False) -> Array:
     """With a response of zero, a target's error is minus its mean."""
     data = np.column_stack([targets.design, np.zeros(len(targets))])
-    return problem.records(targets.points, data, False)
+    return problem.records(targets.points, data, noisy)
+
+
+def _steadied(problem: NeighborProblem, draws: Array) -> tuple[Array, bool]:
+    """The draws with at least the least noise, and whether most have next to none."""
+    largest = np.array([largest_variance(problem, row) for row in draws])
+    steady = np.column_stack([draws[:, :-1], draws[:, -1].clip(LEAST_NOISE * largest)])
+    return steady, bool(np.median(draws[:, -1] / largest) < NOISE_FREE)
 
 
 def marginals(
     problem: NeighborProblem, draws: Array, targets: Targets, noise: bool
 ) -> Iterator[Mixture]:
     """Each target's distribution, a chunk of them at a time."""
+    draws = _steadied(problem, draws)[0]
     for rows in slices(len(targets), min(VALUES_PER_CHUNK // len(draws), 50_000)):
         chunk = _chunk(problem, draws, targets[rows])
         yield Mixture(chunk.mean, chunk.variance + noise * draws[:, -1:])
@@ -60,7 +72,7 @@ def _chunk(problem: NeighborProblem, draws: Array, targets: Targets) -> Mixture:
 class _Sequence:
     """The targets in the order that their errors are drawn. No region looks at another."""
 
-    def __init__(self, problem: NeighborProblem, targets: Targets, regions: Regions):
+    def __init__(self, problem: NeighborProblem, draws: Array, targets: Targets, regions: Regions):
         graph, count, known = problem.graph, len(targets), len(problem.observed)
         require_memory(
             count * (4.0 * graph.neighbors + 3 * problem.observed.shape[1]),
@@ -80,7 +92,10 @@ class _Sequence:
         # Targets come first, so that one at the same place leaves nothing for the rest to explain.
         parts = np.where(usable, known + earlier, -1), graph.around(targets.points[self.rows])
         self.members = np.column_stack([*parts, known + np.arange(count)]).astype(np.intc)
-        self.records = np.vstack([problem.observed, _records(problem, targets[self.rows])])
+        # With no noise anywhere, huge weights would amplify each target's error in the next. So the
+        # targets share in the data's trace of it.
+        self.draws, noisy = _steadied(problem, draws)
+        self.records = np.vstack([problem.observed, _records(problem, targets[self.rows], noisy)])
 
     def shares(self, draws: Array) -> list[slice]:
         return list(slices(len(draws), min(VALUES_PER_CALL // len(self.rows), len(draws) // 8)))
@@ -99,7 +114,8 @@ def averages(
 ) -> Mixture:
     """The distribution of the average over each region."""
     require_room_to_average(regions, 3 * len(draws))
-    sequence, counts = _Sequence(problem, targets, regions), np.array(list(map(len, regions)))
+    sequence = _Sequence(problem, draws, targets, regions)
+    counts = np.array(list(map(len, regions)))
     sums, variances = np.zeros((2, len(draws), len(regions)))
     region = region_codes(regions)
     for rows, means in _means(problem, draws, targets):
@@ -107,7 +123,8 @@ def averages(
 
     def add_up(chosen: slice) -> None:
         parts = np.ones((len(draws[chosen]), len(region)))
-        problem.regressions(sequence.records, sequence.members).apportion(draws[chosen], parts)
+        regressions = problem.regressions(sequence.records, sequence.members)
+        regressions.apportion(sequence.draws[chosen], parts)
         variances[chosen] = [np.bincount(sequence.region, part) for part in parts]
 
     in_threads(add_up, sequence.shares(draws))
@@ -123,14 +140,14 @@ def simulate(
     regions: Regions,
 ) -> Array:
     require_room_to_simulate(len(draws), len(targets))
-    sequence = _Sequence(problem, targets, regions)
     result = rng.standard_normal((len(draws), len(targets)))
     # Side by side, the copies of a recycled draw share one factorisation.
     distinct, copy_of = np.unique(np.nan_to_num(draws, nan=1), axis=0, return_inverse=True)
     together = np.argsort(copy_of := copy_of.ravel(), kind="stable")
+    sequence = _Sequence(problem, distinct, targets, regions)
 
     def correlate(chosen: slice) -> None:
-        errors, own = result[together[chosen]], distinct[copy_of[together[chosen]]]
+        errors, own = result[together[chosen]], sequence.draws[copy_of[together[chosen]]]
         problem.regressions(sequence.records, sequence.members).correlate(own, errors)
         result[np.ix_(together[chosen], sequence.rows)] = errors
 
