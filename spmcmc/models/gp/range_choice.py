@@ -18,7 +18,7 @@ from spmcmc.inputs.checks import Array, fraction, is_number, listed, one_of, pos
 from spmcmc.inputs.formula import find_term
 from spmcmc.inputs.sites import distinct_sites
 from spmcmc.inputs.tables import as_table
-from spmcmc.models.choosing import HELD_OUT_SCORES, quick_fit
+from spmcmc.models.choosing import HELD_OUT_SCORES, quick_fit, spared
 from spmcmc.progress import Progress, reporter
 
 if TYPE_CHECKING:
@@ -116,9 +116,12 @@ def _split(model: GP, validation: Any, rng: np.random.Generator) -> tuple[pd.Dat
         return model.data, as_table(table[model._formula.has_response(table)], "validation")
     # Whole sites are held out: a repeat of a training site would say nothing about the range.
     count = max(1, round(fraction(validation, "validation") * model.n_sites))
-    held = np.isin(distinct_sites(model._points)[1], rng.permutation(model.n_sites)[:count])
+    site, order = distinct_sites(model._points)[1], rng.permutation(model.n_sites)
     table = model.data[model._observed]
-    return table[~held], table[held]
+    for start in range(0, model.n_sites, count):
+        if (held := spared(model, np.isin(site, order[start : start + count]))).any():
+            return table[~held], table[held]
+    raise ValueError("The formula needs every site, so give a table of other rows as validation.")
 
 
 def _with_ranges(model: GP, data: pd.DataFrame, ranges: dict[str, float]) -> GP:

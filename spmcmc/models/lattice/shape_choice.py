@@ -12,7 +12,7 @@ from spmcmc.fit import Fit
 from spmcmc.inputs.alerts import silenced
 from spmcmc.inputs.checks import one_of, seed_sequence, whole_number
 from spmcmc.inputs.sites import distinct_sites
-from spmcmc.models.choosing import HELD_OUT_SCORES, quick_fit
+from spmcmc.models.choosing import HELD_OUT_SCORES, quick_fit, spared
 from spmcmc.models.lattice.grid import checked_shape
 from spmcmc.progress import Progress, reporter
 
@@ -62,16 +62,20 @@ def choose_shape(
     # Whole sites are held out, since a repeat of a training site would flatter a fine lattice.
     fold_of_site = np.random.default_rng(split_seed).permutation(model.n_sites) % folds
     fold, table = fold_of_site[distinct_sites(model._points)[1]], model.data[model._observed]
+    held_out = [held for k in range(int(folds)) if (held := spared(model, fold == k)).any()]
+    if not held_out and score != "dic":
+        raise ValueError("The formula needs every site, so none can be held out. Use score='dic'.")
 
     def fitted(data: pd.DataFrame, shape: tuple[int, int]) -> Fit:
         return quick_fit(model._rebuilt(data, shape=shape), draws, WARMUP, fit_seed)
 
     def cross_validated(shape: tuple[int, int]) -> pd.Series:
         parts = pd.DataFrame(
-            fitted(table[fold != k], shape).predict(table[fold == k]).score(model._y[fold == k])
-            for k in range(int(folds))
+            fitted(table[~held], shape).predict(table[held]).score(model._y[held])
+            for held in held_out
         )
-        pooled = np.bincount(fold.astype(int)) / len(fold) @ parts.assign(rmse=parts["rmse"] ** 2)
+        sizes = np.sum(held_out, axis=1)
+        pooled = sizes / sizes.sum() @ parts.assign(rmse=parts["rmse"] ** 2)
         pooled["rmse"] **= 0.5
         return pooled
 
