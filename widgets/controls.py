@@ -10,8 +10,8 @@ from typing import Any
 import ipywidgets as ui
 
 from spmcmc.inputs.checks import flag, listed, number, whole_number
-from spmcmc.markup import without_math
 from spmcmc.lessons import scene
+from spmcmc.markup import without_math
 
 CONTROL_WIDTH = 376
 # A browser that forbids this sheet merely shows smaller text.

@@ -171,6 +171,18 @@ def rows(index: pd.Index, chosen: NDArray[np.bool_]) -> str:
     return f"row {labels}" if count == 1 else f"rows {labels}"
 
 
+def row_error(chosen: NDArray[np.bool_], message: str) -> ValueError:
+    """An error that the other rows would not cause. `rows_at_fault` gets `chosen` back."""
+    error = ValueError(message)
+    vars(error)["rows"] = chosen
+    return error
+
+
+def rows_at_fault(error: BaseException | None) -> NDArray[np.bool_] | None:
+    """Those of a `row_error`, even one that was raised again with a hint."""
+    return None if error is None else vars(error).get("rows", rows_at_fault(error.__context__))
+
+
 def seed_sequence(seed: Any) -> np.random.SeedSequence:
     """From None, a whole number, a SeedSequence (left unchanged) or a Generator (advanced)."""
     if isinstance(seed, np.random.Generator):

@@ -14,9 +14,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spmcmc.inputs.checks import is_number, listed, rows
+from spmcmc.inputs.checks import is_number, listed, row_error, rows
 from spmcmc.inputs.habits import ARGUMENT_HINTS
-from spmcmc.inputs.tables import as_numbers, column, finite_column, holds_numbers, require_complete
+from spmcmc.inputs.tables import (
+    as_categories,
+    as_numbers,
+    column,
+    finite_column,
+    holds_numbers,
+    is_dictionary,
+    require_complete,
+)
 
 ELEMENTWISE: dict[str, Any] = {
     name: getattr(np, name)
@@ -125,17 +133,21 @@ class Expression:
 
     def _categorical(self, values: pd.Series, learnt: dict[str, Any]) -> pd.Series:
         if "levels" not in learnt:
-            learnt["levels"] = pd.Categorical(values).remove_unused_categories().categories
+            learnt["levels"] = as_categories(values).remove_unused_categories().categories
             if len(learnt["levels"]) == 1:
                 raise ValueError(
                     f"{self.label} has the one level {listed(learnt['levels'])}, so its effect "
                     "cannot be estimated. Take it out of the formula."
                 )
         codes = learnt["levels"].get_indexer(pd.Index(values.astype(object), dtype=object))
+        if (codes < 0).any():  # a saved fit may know levels such as periods only by their text
+            texts = [None if is_number(value) else str(value) for value in values[codes < 0]]
+            codes[codes < 0] = learnt["levels"].astype(object).get_indexer(pd.Index(texts, object))
         if (unseen := codes < 0).any():
-            raise ValueError(
+            raise row_error(
+                unseen,
                 f"{self.label} has the unseen level {listed(values[unseen].unique())} in "
-                f"{rows(values.index, unseen)}. The model knows {listed(learnt['levels'])}."
+                f"{rows(values.index, unseen)}. The model knows {listed(learnt['levels'])}.",
             )
         return pd.Series(pd.Categorical.from_codes(codes, learnt["levels"]))
 
@@ -239,11 +251,12 @@ class Expression:
             raise self._refusal("it uses no column")
         bad = ~np.isfinite(np.asarray(array)).reshape(len(table), -1).all(axis=1)
         if bad.any():
-            raise ValueError(
+            raise row_error(
+                bad,
                 f"{self.label} is not finite in {rows(table.index, bad)}, as happens with the log "
                 "of zero or of a negative number. Check those values. If the zeros are real, keep "
                 "them: use sqrt or log1p, or for a response of counts use sp.SRE with "
-                'family="poisson".'
+                'family="poisson".',
             )
         return value
 
@@ -267,7 +280,7 @@ def _column_names(node: ast.AST) -> Iterator[str]:
 
 
 def _is_categorical(values: pd.Series, learnt: dict[str, Any]) -> bool:
-    if learnt or isinstance(values.dtype, pd.CategoricalDtype):
+    if learnt or isinstance(values.dtype, pd.CategoricalDtype) or is_dictionary(values):
         return bool(learnt.get("categorical", True))
     if holds_numbers(values) or values.dtype.kind in "mMc":
         return False

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spmcmc.inputs.checks import Array, finite_array, flag, rows
+from spmcmc.inputs.checks import Array, finite_array, flag, row_error, rows
 from spmcmc.inputs.tables import finite_column
 
 EARTH_RADIUS_KM = 6371.0
@@ -68,15 +68,17 @@ class CoordinateSystem:
             return coordinates
         lon, lat = coordinates.T
         if (outside := np.abs(lat) > 90).any():
-            raise ValueError(
+            raise row_error(
+                outside,
                 f"Latitude {self.names[1]!r} is beyond 90 degrees in {rows(table.index, outside)}. "
                 "Are the columns swapped? coords must be (longitude, latitude). For projected "
-                "coordinates, such as metres, use lonlat=False."
+                "coordinates, such as metres, use lonlat=False.",
             )
         if (outside := np.abs(lon) > 360).any():
-            raise ValueError(
+            raise row_error(
+                outside,
                 f"Longitude {self.names[0]!r} is beyond 360 degrees in "
-                f"{rows(table.index, outside)}. For projected coordinates use lonlat=False."
+                f"{rows(table.index, outside)}. For projected coordinates use lonlat=False.",
             )
         return on_globe(coordinates)
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spmcmc.inputs.checks import Array, listed, nearest_name, one_of, rows
+from spmcmc.inputs.checks import Array, listed, nearest_name, one_of, row_error, rows
 from spmcmc.inputs.files import read_table
 from spmcmc.inputs.frames import from_other_library
 
@@ -66,6 +66,20 @@ def require_columns(table: pd.DataFrame, names: Iterable[Any], whose: str, hint:
     )
 
 
+def is_dictionary(values: pd.Series) -> bool:
+    """Whether this is Arrow's kind of categorical."""
+    return isinstance(values.dtype, pd.ArrowDtype) and str(values.dtype).startswith("dictionary<")
+
+
+def as_categories(values: pd.Series) -> pd.Categorical:
+    """As `pd.Categorical`, which trips over an Arrow dictionary with gaps or in several chunks."""
+    if is_dictionary(values):
+        values = values.array.__arrow_array__().to_pandas()
+    elif values.dtype == object and pd.api.types.infer_dtype(values) == "timedelta":
+        values = values.infer_objects()  # formulaic would, and so rename the terms, at prediction
+    return pd.Categorical(values)
+
+
 def holds_numbers(values: pd.Series) -> bool:
     kinds = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
     return pd.api.types.infer_dtype(values, skipna=True) in kinds
@@ -73,7 +87,7 @@ def holds_numbers(values: pd.Series) -> bool:
 
 def as_numbers(values: pd.Series) -> Array:
     """A column as float64, with NaN where it is missing. Yes and no count as True and False."""
-    if isinstance(values.dtype, pd.CategoricalDtype):
+    if isinstance(values.dtype, pd.CategoricalDtype) or is_dictionary(values):
         values = values.astype(object)
     if holds_numbers(values):
         return np.array(values.to_numpy(dtype=np.float64, na_value=np.nan))
@@ -96,9 +110,10 @@ def as_numbers(values: pd.Series) -> Array:
             remedy = (
                 f"To count one label as 1 and the other as 0, write I({name} == {labels[0]!r})."
             )
-        raise ValueError(
+        raise row_error(
+            text,
             f"Column {values.name!r} must hold {'yes or no' if is_yes_or_no else 'numbers'}, but "
-            f"has {listed(values[text].unique(), 3)} in {rows(values.index, text)}. {remedy}"
+            f"has {listed(values[text].unique(), 3)} in {rows(values.index, text)}. {remedy}",
         )
     return np.array(numbers.to_numpy(dtype=np.float64, na_value=np.nan))
 
@@ -106,9 +121,10 @@ def as_numbers(values: pd.Series) -> Array:
 def require_complete(values: pd.Series) -> pd.Series:
     missing = values.isna().to_numpy()
     if missing.any():
-        raise ValueError(
+        raise row_error(
+            missing,
             f"Column {values.name!r} is missing in {rows(values.index, missing)}. "
-            "Fill in the values or drop those rows."
+            "Fill in the values or drop those rows.",
         )
     return values
 
@@ -116,9 +132,10 @@ def require_complete(values: pd.Series) -> pd.Series:
 def finite_column(table: pd.DataFrame, name: str) -> Array:
     numbers = as_numbers(require_complete(column(table, name)))
     if not np.isfinite(numbers).all():
-        raise ValueError(
+        raise row_error(
+            ~np.isfinite(numbers),
             f"Column {name!r} is infinite in {rows(table.index, ~np.isfinite(numbers))}. "
-            "Correct the values or drop those rows."
+            "Correct the values or drop those rows.",
         )
     return numbers
 
@@ -133,14 +150,16 @@ def positive_column(
         raise TypeError(f"{keyword} must be the name of a column of the table.")
     values = finite_column(table, name)
     if (bad := values <= 0).any():
-        raise ValueError(
+        raise row_error(
+            bad,
             f"The {keyword} {name!r} must be positive, but is not in {rows(table.index, bad)}. "
-            "Correct the values or drop those rows."
+            "Correct the values or drop those rows.",
         )
     if (bad := values <= values.max() / widest).any():
-        raise ValueError(
+        raise row_error(
+            bad,
             f"The {keyword} {name!r} must be within a factor of {widest:g} of the largest, but "
-            f"is not in {rows(table.index, bad)}. Correct the values or drop those rows."
+            f"is not in {rows(table.index, bad)}. Correct the values or drop those rows.",
         )
     return values
 

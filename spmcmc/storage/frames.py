@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import decimal
+import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+from spmcmc.inputs.tables import as_categories, is_dictionary
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -20,6 +24,17 @@ _FROM_TEXT: dict[str, tuple[type, Callable[[str], Any]]] = {
     "time": (datetime.time, datetime.time.fromisoformat),
     "timedelta": (datetime.timedelta, pd.Timedelta),
     "decimal": (decimal.Decimal, decimal.Decimal),
+    "complex": (complex, complex),
+}
+_FROM_CONTENT: dict[str, Callable[[Any], Any]] = {
+    "tuple": tuple,
+    "list": list,
+    "dict": dict,
+    "bytes": bytes.fromhex,
+    "integer": lambda digits: int(digits, 16),
+    "interval": lambda parts: pd.Interval(*parts),
+    "period": lambda parts: pd.Period(ordinal=parts[0], freq=parts[1]),
+    "duration": lambda parts: datetime.timedelta(*parts),
 }
 
 
@@ -48,22 +63,40 @@ def decode_table(arrays: Mapping[str, NDArray[Any]], description: dict[str, Any]
 
 def _encode(values: pd.Series) -> tuple[NDArray[Any], dict[str, Any]]:
     dtype, entry = values.dtype, {"dtype": str(values.dtype)}
+    if is_dictionary(values):
+        return _encode(pd.Series(as_categories(values)))
     if isinstance(dtype, pd.CategoricalDtype):
-        levels = [_tagged(level) for level in dtype.categories]
         return values.cat.codes.to_numpy(np.int32), {
             **entry,
-            "levels": levels,
+            "levels": [_tagged(level) for level in dtype.categories],
+            "levels_dtype": str(dtype.categories.dtype),
             "ordered": dtype.ordered,
         }
     if dtype.kind == "f":
         return values.to_numpy(np.float64, na_value=np.nan), entry
     if isinstance(dtype, np.dtype) and dtype.kind in "biumM":
         return values.to_numpy().astype(np.uint64 if dtype.kind == "u" else np.int64), entry
-    try:
-        codes, distinct = pd.factorize(values)
-    except TypeError:  # lists and the like, which no formula can use
-        codes, distinct = pd.factorize(values.map(str, na_action="ignore"))
-    return codes.astype(np.int32), {**entry, "levels": [_tagged(level) for level in distinct]}
+    codes, distinct = _factorised(values)
+    levels = [_tagged(level) for level in distinct]
+    is_lossy = any(isinstance(a, str) and a is not b for a, b in zip(levels, distinct, strict=True))
+    if is_lossy and len(levels) < np.count_nonzero(codes >= 0):
+        with contextlib.suppress(TypeError):  # a factor's levels may sort differently as text
+            return _encode(pd.Series(pd.Categorical(values)))
+    return codes.astype(np.int32), {**entry, "levels": levels}
+
+
+def _factorised(values: pd.Series) -> tuple[NDArray[np.intp], list[Any]]:
+    """Unlike pandas, this takes lists, tells 1 from True, and reads text beyond a NUL."""
+    if values.dtype.kind in "biumM":
+        codes, uniques = pd.factorize(values)
+        return codes, list(uniques)
+    codes, present = np.full(len(values), -1), values.notna().to_numpy()
+    cells = list(values[present])
+    keys = [cell if type(cell) is str else (json.dumps(_tagged(cell)),) for cell in cells]
+    distinct = dict(zip(keys, cells, strict=True))
+    position = {key: code for code, key in enumerate(distinct)}
+    codes[present] = [position[key] for key in keys]
+    return codes, list(distinct.values())
 
 
 def _decode(array: NDArray[Any], entry: dict[str, Any]) -> pd.Series:
@@ -72,37 +105,56 @@ def _decode(array: NDArray[Any], entry: dict[str, Any]) -> pd.Series:
         is_time = dtype.startswith(("datetime64", "timedelta64"))
         return _as_dtype(pd.Series(array.view(dtype) if is_time else array, name=name), dtype)
     levels = [_untagged(level) for level in entry["levels"]]
-    if dtype == "category":
-        return pd.Series(pd.Categorical.from_codes(array, levels, entry["ordered"]), name=name)
+    if dtype == "category" or dtype.startswith("dictionary<"):  # Arrow's, in version 1
+        own = _as_dtype(pd.Series(levels, dtype=object), entry.get("levels_dtype"))
+        if own.duplicated().any():  # different objects with the same text
+            merged = np.append(pd.factorize(own)[0], -1)
+            array, own = merged[array], own.drop_duplicates()
+        ordered = entry.get("ordered", "ordered=1" in dtype)
+        categories = pd.Index(own, dtype=own.dtype)
+        return pd.Series(pd.Categorical.from_codes(array, categories, ordered), name=name)
     values = pd.Series([*levels, np.nan], dtype=object, name=name).take(array)
-    values = values.reset_index(drop=True)
-    return values.infer_objects() if dtype == "str" else _as_dtype(values, dtype)
+    return _as_dtype(values.reset_index(drop=True), dtype)
 
 
-def _as_dtype(values: pd.Series, dtype: str) -> pd.Series:
+def _as_dtype(values: pd.Series, dtype: str | None) -> pd.Series:
     try:
-        return values.astype(dtype)
-    except (TypeError, ValueError, ImportError):  # one that belongs to another package
+        return values.infer_objects() if dtype in ("str", None) else values.astype(dtype)
+    except Exception:  # one of another package, or one that pandas cannot make from its name
         return values
 
 
 def _tagged(value: Any) -> Any:
-    if isinstance(value, np.number | np.bool_):
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        value = pd.Series([value])[0]
+    elif isinstance(value, np.number | np.bool_):
         value = value.item()
-    if value is None or isinstance(value, str | int | float):
-        return value
+    if isinstance(value, int) and value.bit_length() > 1000:  # Python limits decimal digits
+        return {"integer": hex(value)}
+    if value is None or value is pd.NA or isinstance(value, int | float):
+        return None if value is pd.NA else value
     if isinstance(value, pd.Interval):
         return {"interval": [_tagged(value.left), _tagged(value.right), value.closed]}
-    if isinstance(value, tuple):
-        return {"tuple": [_tagged(item) for item in value]}
-    tag = next((tag for tag, (kind, _) in _FROM_TEXT.items() if isinstance(value, kind)), None)
-    return str(value) if tag is None else {tag: str(value)}
+    if isinstance(value, pd.Period):
+        return {"period": [value.ordinal, value.freqstr]}
+    if type(value) is datetime.timedelta:
+        return {"duration": [value.days, value.seconds, value.microseconds]}
+    if isinstance(value, bytes):
+        return {"bytes": value.hex()}
+    if isinstance(value, np.ndarray):
+        return _tagged(value.tolist())
+    if isinstance(value, tuple | list | dict):
+        tag = next(kind for kind in (tuple, list, dict) if isinstance(value, kind)).__name__
+        items = value.items() if isinstance(value, dict) else value
+        return {tag: [_tagged(item) for item in items]}
+    name = next((tag for tag, (kind, _) in _FROM_TEXT.items() if isinstance(value, kind)), None)
+    return str(value) if name is None else {name: str(value)}
 
 
 def _untagged(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     ((tag, content),) = value.items()
-    if tag == "interval":
-        return pd.Interval(*map(_untagged, content))
-    return tuple(map(_untagged, content)) if tag == "tuple" else _FROM_TEXT[tag][1](content)
+    if tag in _FROM_TEXT:
+        return _FROM_TEXT[tag][1](content)
+    return _FROM_CONTENT[tag](list(map(_untagged, content)) if type(content) is list else content)
