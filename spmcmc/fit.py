@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from spmcmc import diagnostics, sampling, scores
 from spmcmc.inputs.blas import SerialMethods
@@ -28,7 +29,7 @@ from spmcmc.inputs.tables import as_table, column, positions_by_code, require_co
 from spmcmc.labelled import as_dataset, as_inference_data
 from spmcmc.markup import without_math
 from spmcmc.models.base import Model
-from spmcmc.prediction import Prediction, Report, at_sites
+from spmcmc.prediction import Prediction, Report, at_sites, with_gaps
 from spmcmc.progress import Progress
 
 if TYPE_CHECKING:
@@ -112,6 +113,7 @@ class Fit(SerialMethods):
         ----------
         new
             A DataFrame or path. By default, the model's data, with any rows that lack a response.
+            Those of them that lack something else that they need get NaN.
         kind
             ``"response"`` (a new observation), ``"mean"`` (its expected value) or ``"latent"``
             (the link scale).
@@ -127,17 +129,20 @@ class Fit(SerialMethods):
             How many evenly spaced posterior draws to mix over. Time is in proportion.
         """
         one_of(kind, KINDS, "kind")
-        report, table = Report(level, inverse, exceeds), self._new_table(new)
+        report = Report(level, inverse, exceeds)
+        table, known = self._rows(new, lambda rows: self._check(rows, kind, by))
         self.model._require_columns(table, kind, also=[by])
         chosen, title = self._thinned(draws), self.model._formula.response_name
         title = title if kind == "response" else f"{kind} {title}"
         title = title if inverse is None else f"{title}, back-transformed"
         if by is None:
-            summary = report.of_mixtures(self.model._predictive(chosen, table, kind))
-            return at_sites(self.model, table, summary, title)
+            summary = report.of_mixtures(self.model._predictive(chosen, table[known], kind))
+            return at_sites(self.model, table, known, summary, title)
 
-        codes, labels = pd.factorize(require_complete(column(table, by)), sort=True)
-        regions = positions_by_code(codes)
+        require_complete(column(table, by)[known])
+        codes, labels = pd.factorize(column(table, by), sort=True)
+        present, codes = np.unique(codes[known], return_inverse=True)
+        table, regions = table[known], positions_by_code(codes)
         if inverse is None and self.model._has_normal_averages:
             mixtures = self.model._predictive_averages(chosen, table, kind, regions)
             summary = report.of_mixtures(mixtures)
@@ -149,7 +154,8 @@ class Fit(SerialMethods):
                 values = self.model._simulate(repeated, table, kind, rng, regions)
                 averages.append([report.transformed(values[:, r]).mean(axis=1) for r in regions])
             summary = report.of_values(np.hstack(averages))
-        return Prediction(summary, pd.Index(labels, name=by), f"average {title}", None)
+        index, known = pd.Index(labels, name=by), np.isin(np.arange(len(labels)), present)
+        return Prediction(summary, index, f"average {title}", None, known)
 
     @suggests_keywords
     def simulate(
@@ -160,14 +166,16 @@ class Fit(SerialMethods):
         `new` and `kind` are as in `predict`, and `seed` as in `GP.sample`.
         """
         one_of(kind, KINDS, "kind")
-        table, draws = self._new_table(new), whole_number(draws, "draws")
+        table, known = self._rows(new, lambda rows: self._check(rows, kind))
+        draws = whole_number(draws, "draws")
         self.model._require_columns(table, kind)
         work = f"{draws:,} draws at {len(table):,} targets"
         require_memory(draws * (len(table) + self._run.draws.shape[2]), work, "Ask for fewer.")
         chosen = self._thinned(draws)
         rng = np.random.default_rng(seed_sequence(seed))
         recycled = chosen[np.arange(draws) % len(chosen)]
-        return self.model._simulate(recycled, table, kind, rng, [np.arange(len(table))])
+        values = self.model._simulate(recycled, table[known], kind, rng, [np.arange(known.sum())])
+        return with_gaps(values, known)
 
     def dic(self) -> scores.Criterion:
         """The deviance information criterion: a float, with `effective_parameters`.
@@ -224,17 +232,34 @@ class Fit(SerialMethods):
         return self._plot("autocorrelation", parameters, figure)
 
     @suggests_keywords
-    def to_arviz(self, *, log_likelihood: bool = False) -> Any:
+    def to_arviz(
+        self, *, log_likelihood: bool = False, posterior_predictive: bool = False, seed: Any = None
+    ) -> Any:
         """An ArviZ InferenceData, or the DataTree that replaces it from ArviZ 1.
 
-        ``log_likelihood=True`` adds that of each observation given the others, for `arviz.loo`.
+        Parameters
+        ----------
+        log_likelihood
+            Adds that of each observation given the others, for `arviz.loo`.
+        posterior_predictive
+            Adds a new response at every fitted row for each draw, for `arviz.plot_ppc`.
+        seed
+            Of those responses, as in `GP.sample`.
         """
-        draws, pointwise = self._run.draws, None
+        model, pooled, rng = self.model, self._pooled(), np.random.default_rng(seed_sequence(seed))
+        rows, first = np.unique(model._scored_rows(), return_index=True)
+        size, extra = 3 * len(pooled) * len(rows), {}
         if flag(log_likelihood, "log_likelihood"):
-            size = draws.shape[0] * draws.shape[1] * self.model.n_observed
             require_memory(size, "The log likelihood of every draw", "Use fewer draws.")
-            pointwise = self.model._pointwise_log_likelihood(draws.reshape(-1, draws.shape[2]))
-        return as_inference_data(self.model, draws, pointwise)
+            pointwise = model._pointwise_log_likelihood(pooled)
+            # A row that counts for nothing would break the tail fit of `arviz.loo`.
+            counts = np.count_nonzero(pointwise, axis=0)[first] > 0
+            extra["log_likelihood"] = pointwise[:, first[counts]], rows[counts]
+        if flag(posterior_predictive, "posterior_predictive"):
+            require_memory(size, "A new response for every row and draw", "Use fewer draws.")
+            extra["posterior_predictive"] = model._replicates(pooled, rows, rng), rows
+        observed = rows if extra else np.arange(model.n_observed)
+        return as_inference_data(model, self._run.draws, observed, self._pooled_numbers(), extra)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one NetCDF file, with the model and its data, that `sp.load` restores."""
@@ -245,9 +270,27 @@ class Fit(SerialMethods):
     def _new_table(self, new: Any) -> pd.DataFrame:
         return self.model.data if new is None else as_table(new, "new")
 
+    def _rows(
+        self, new: Any, check: Callable[[pd.DataFrame], object]
+    ) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
+        """The table, and which rows to predict. Only the model's own data may have gaps."""
+        table = self._new_table(new)
+        if new is None and table is self.model.data:
+            return table, self.model._predictable(check)
+        return table, np.ones(len(table), dtype=bool)
+
+    def _check(self, table: pd.DataFrame, kind: str, by: str | None = None) -> None:
+        self.model._check_targets(table, kind)
+        if by is not None:
+            require_complete(column(table, by))
+
     def _pooled(self) -> Array:
         """The draws that predictions and criteria take theirs from, one chain after another."""
         return self._run.draws.reshape(-1, self._run.draws.shape[2])
+
+    def _pooled_numbers(self) -> NDArray[np.intp]:
+        """Which of each chain's draws those are."""
+        return np.arange(self._run.draws.shape[1])
 
     def _thinned(self, count: int) -> Array:
         pooled = self._pooled()

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spmcmc.inputs.checks import Array
 from spmcmc.models.base import Model
 from spmcmc.models.parameters import Parameter
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 
@@ -26,8 +28,11 @@ def _axes(members: Sequence[Parameter]) -> dict[str, list[Any]]:
     """The labels along each dimension of one variable."""
     dim, terms = members[0].dim, [member.term for member in members]
     if isinstance(dim, tuple):
-        return {name: list(dict.fromkeys(term[k] for term in terms)) for k, name in enumerate(dim)}
-    return {} if dim is None else {dim: terms}
+        return {
+            name: list(dict.fromkeys(_storable(term[k]) for term in terms))
+            for k, name in enumerate(dim)
+        }
+    return {} if dim is None else {dim: list(map(_storable, terms))}
 
 
 def as_dataset(draws: Array, parameters: Sequence[Parameter]) -> xr.Dataset:
@@ -53,7 +58,14 @@ def as_draws(posterior: xr.Dataset, parameters: Sequence[Parameter]) -> Array:
     return draws
 
 
-def as_inference_data(model: Model, draws: Array, log_likelihood: Array | None) -> Any:
+def as_inference_data(
+    model: Model,
+    draws: Array,
+    observed: NDArray[np.intp],
+    numbers: NDArray[np.intp],
+    extra: Mapping[str, tuple[Array, NDArray[np.intp]]],
+) -> Any:
+    """Each `extra` group is values, by the draws of these `numbers`, and their observations."""
     import xarray as xr
 
     try:
@@ -65,16 +77,44 @@ def as_inference_data(model: Model, draws: Array, log_likelihood: Array | None) 
     # ArviZ's diagnostics divide by zero on a constant.
     sampled = {parameter.name for parameter in model._parameters if not parameter.fixed}
     constant = [name for name in posterior.data_vars if name not in sampled]
+    labels = _row_labels(model.data.index[model._observed])
+    response = {"response": ("observation", model._y[observed])}
     groups = {
-        "posterior": posterior.drop_vars(constant),
-        "observed_data": xr.Dataset({"response": ("observation", model._y.copy())}),
+        "posterior": _without_gaps(posterior.drop_vars(constant)),
+        "observed_data": xr.Dataset(response, {"observation": labels[observed]}),
     }
     if constant:
-        groups["constant_data"] = posterior[constant].isel(chain=0, draw=0, drop=True)
-    if log_likelihood is not None:
-        values = ("chain", "draw", "observation"), log_likelihood.reshape(*draws.shape[:2], -1)
-        coords = {"chain": posterior["chain"], "draw": posterior["draw"]}
-        groups["log_likelihood"] = xr.Dataset({"response": values}, coords)
+        fixed = posterior[constant].isel(chain=0, draw=0, drop=True)
+        groups["constant_data"] = _without_gaps(fixed)
+    for name, (values, rows) in extra.items():
+        coords = {"chain": np.arange(len(draws)), "draw": numbers, "observation": labels[rows]}
+        shaped = values.reshape(len(draws), len(numbers), len(rows))
+        groups[name] = xr.Dataset({"response": (list(coords), shaped)}, coords)
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**groups)
     return xr.DataTree.from_dict(groups)
+
+
+def _without_gaps(group: xr.Dataset) -> xr.Dataset:
+    """A variable with place holders loses them, and so needs a dimension of its own."""
+    for name, variable in list(group.items()):
+        if variable.isnull().any():
+            dim = variable.dims[-1]
+            group = group.assign({name: variable.dropna(dim).rename({dim: f"{name}_{dim}"})})
+    return group
+
+
+def _row_labels(index: pd.Index) -> NDArray[Any]:
+    """Numbers and times as they are, and any others as text, so that ArviZ can write them."""
+    labels = index.to_flat_index().to_numpy()
+    if labels.dtype.kind in "iufmM":
+        return labels
+    parts = (label if isinstance(label, tuple) else [label] for label in labels)
+    return np.array([_storable(", ".join(map(str, own))) for own in parts], dtype=object)
+
+
+def _storable(label: Any) -> Any:
+    """NetCDF's text can hold no NUL, and no half of a surrogate pair."""
+    if not isinstance(label, str):
+        return label
+    return label.replace("\0", "\\x00").encode(errors="backslashreplace").decode()

@@ -122,8 +122,19 @@ def _joined(parts: list[Summary]) -> Summary:
     return replace(parts[0], columns=columns, slices=np.concatenate([p.slices for p in parts]))
 
 
-def at_sites(model: Model, table: pd.DataFrame, summary: Summary, title: str) -> Prediction:
-    return Prediction(summary, table.index, title, model._system.places(table))
+def with_gaps(values: Array, known: NDArray[np.bool_]) -> Array:
+    """Spread along the last axis, with NaN for the rows that are not `known`."""
+    if known.all():
+        return values
+    result = np.full((*values.shape[:-1], len(known)), np.nan)
+    result[..., known] = values
+    return result
+
+
+def at_sites(
+    model: Model, table: pd.DataFrame, known: NDArray[np.bool_], summary: Summary, title: str
+) -> Prediction:
+    return Prediction(summary, table.index, title, model._system.places(table[known]), known)
 
 
 class Prediction(SerialMethods):
@@ -138,8 +149,18 @@ class Prediction(SerialMethods):
         The probability within each interval.
     """
 
-    def __init__(self, summary: Summary, index: pd.Index, title: str, places: Places | None):
-        self.table = pd.DataFrame(summary.columns, index=index, copy=True)
+    def __init__(
+        self,
+        summary: Summary,
+        index: pd.Index,
+        title: str,
+        places: Places | None,
+        known: NDArray[np.bool_] | None = None,
+    ):
+        # The summary and the places are of the known rows alone.
+        self._known = np.ones(len(index), dtype=bool) if known is None else known
+        columns = {name: with_gaps(own, self._known) for name, own in summary.columns.items()}
+        self.table = pd.DataFrame(columns, index=index, copy=True)
         self.level = summary.level
         self._summary, self._index, self._title, self._places = summary, index, title, places
 
@@ -149,10 +170,10 @@ class Prediction(SerialMethods):
         Parameters
         ----------
         observed
-            A value for each row, on the prediction's own scale. Missing ones are skipped, and a
-            Series is matched by its index.
+            A value for each row, on the prediction's own scale. Missing ones are skipped, as are
+            rows with no prediction, and a Series is matched by its index.
         """
-        truth = self._aligned(observed)
+        truth = self._aligned(observed)[self._known]
         known = np.flatnonzero(~np.isnan(truth))
         if len(known) == 0 or np.isinf(truth).any():
             raise ValueError("observed must be finite or missing, and not missing in every row.")
@@ -207,7 +228,7 @@ class Prediction(SerialMethods):
         layers = [one_of(name, self._summary.columns, "column") for name in chosen]
         with styled_figure(figure) as drawn:
             details = self._title, self.level, self._summary.exceeds, layers
-            maps.draw_prediction(drawn, self.table, self._places, *details)
+            maps.draw_prediction(drawn, self.table[self._known], self._places, *details)
         return drawn
 
     def _heading(self) -> str:

@@ -133,7 +133,7 @@ def run(options: argparse.Namespace) -> None:
     if options.predict:
         new = sp.read_table(options.predict, **{**reading, "sheet": None, "header_line": None})
     model = _model(options, data, new)
-    targets = _predictable(model, new, options.predict)
+    targets = _predictable(model, new, options.predict, options.kind)
     Report(options.level, None, options.exceeds)
     _prepare_folder(options.out, [options.data, options.predict or options.data])
     rehearse_saving(model, options.out / "fit.nc")
@@ -211,11 +211,11 @@ def _correlation(options: argparse.Namespace) -> Correlation:
     return family(**{name: getattr(options, name) for name in own})
 
 
-def _predictable(model: Model, table: pd.DataFrame, path: Path | None) -> pd.DataFrame:
+def _predictable(model: Model, table: pd.DataFrame, path: Path | None, kind: str) -> pd.DataFrame:
     if path is None:
-        return model._predictable_rows()
+        return model._predictable_rows(kind)
     try:
-        model._check_targets(table)
+        model._check_targets(table, kind)
     except ValueError as error:
         raise ValueError(f"Cannot predict {path.name!r}: {error}") from None
     return table

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from spmcmc.basis.base import Sites
 from spmcmc.inputs.blas import SerialMethods, serial_blas
-from spmcmc.inputs.checks import Array, check_keywords, listed
+from spmcmc.inputs.checks import Array, check_keywords, listed, rows_at_fault
 from spmcmc.inputs.formula import Formula, require_independent
 from spmcmc.inputs.grammar import backticks_hint
 from spmcmc.inputs.sites import CoordinateSystem, coordinate_names, distinct_sites
@@ -218,9 +218,9 @@ class Model(SerialMethods):
     def _sites(self, table: pd.DataFrame) -> Sites:
         return Sites(self._system.coordinates(table), self.lonlat, table)
 
-    def _check_targets(self, table: pd.DataFrame) -> None:
+    def _check_targets(self, table: pd.DataFrame, kind: str = "response") -> None:
         """Raise whatever predicting at these rows would."""
-        self._require_columns(table)
+        self._require_columns(table, kind)
         self._system.points(table)
         self._formula.design(table)
 
@@ -244,11 +244,31 @@ class Model(SerialMethods):
                 )
         require_columns(table, [*needed, *also], "The new table", hint)
 
-    def _predictable_rows(self) -> pd.DataFrame:
-        """The data, less any rows left out of the fit that also lack what prediction needs."""
-        rows = self.data[self.data[self._needed_columns()].notna().all(axis=1).to_numpy()]
-        self._check_targets(rows)
-        return rows
+    def _predictable(self, check: Callable[[pd.DataFrame], object]) -> NDArray[np.bool_]:
+        """True for each row of the data but those left out of the fit that `check` refuses."""
+        known = np.ones(len(self.data), dtype=bool)
+        while (known & ~self._observed).any():
+            try:
+                check(self.data[known])
+                break
+            except ValueError as error:
+                faulty = rows_at_fault(error)
+                if faulty is None or not (faulty := faulty & ~self._observed[known]).any():
+                    raise
+                known[known] = ~faulty
+        return known
+
+    def _predictable_rows(self, kind: str = "response") -> pd.DataFrame:
+        return self.data[self._predictable(lambda rows: self._check_targets(rows, kind))]
+
+    def _scored_rows(self) -> NDArray[np.intp]:
+        """The observation in each column of `_pointwise_log_likelihood`."""
+        return np.arange(self.n_observed)
+
+    def _replicates(self, draws: Array, rows: NDArray[np.intp], rng: np.random.Generator) -> Array:
+        """New responses for these observations, from each draw."""
+        table = self.data[self._observed].iloc[rows]
+        return self._simulate(draws, table, "response", rng, [np.arange(len(rows))])
 
     def _rebuilt(self, data: Any = None, **changes: Any) -> Self:
         build: Any = type(self)

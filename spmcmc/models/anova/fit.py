@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from spmcmc.fit import CRITERION_DRAWS, Fit, Names
 from spmcmc.inputs.checks import Array, listed, suggests_keywords
@@ -179,5 +180,15 @@ class AnovaFit(Fit):
 
     def _new_table(self, new: Any) -> pd.DataFrame:
         if new is None:
-            return self.model._predictable_rows("mean")
+            return self.model.data
         return as_table(long_table(new, self.model._formula.response_name), "new")
+
+    def _rows(
+        self, new: Any, check: Callable[[pd.DataFrame], object]
+    ) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
+        """Rows at a site or level that has no response are no part of any field."""
+        table, known = super()._rows(new, check)
+        if new is not None:
+            return table, known
+        in_field = self.model._predictable(lambda rows: self._check(rows, "mean"))
+        return table[in_field], known[in_field]

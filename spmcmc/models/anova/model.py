@@ -17,7 +17,7 @@ from spmcmc.basis.base import Basis, Sites, Sum, as_basis
 from spmcmc.basis.bisquare import SITES_PER_FUNCTION
 from spmcmc.inputs.alerts import warn
 from spmcmc.inputs.blas import serial_blas
-from spmcmc.inputs.checks import Array, rows, whole_number
+from spmcmc.inputs.checks import Array, row_error, rows, whole_number
 from spmcmc.inputs.fields import long_table
 from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.sites import spacing_and_diameter
@@ -236,9 +236,10 @@ class SpatialANOVA(Model):
     ) -> Targets:
         site = self._observed_site(table)
         if total and (site < 0).any():
-            raise ValueError(
+            raise row_error(
+                site < 0,
                 f"No cell has a response at the site of {rows(table.index, site < 0)}, so the "
-                "baseline there is unknown. Drop those rows; only contrasts reach new sites."
+                "baseline there is unknown. Drop those rows; only contrasts reach new sites.",
             )
         known = (site >= 0).all()
         if not known:
@@ -262,18 +263,9 @@ class SpatialANOVA(Model):
         weights = [self.weights] if self.weights is not None and kind == "response" else []
         return super()._needed_columns(kind, parts) + weights
 
-    def _check_targets(self, table: pd.DataFrame) -> None:
-        self._require_columns(table)
-        self._row_targets(table, "response")
-
-    def _predictable_rows(self, kind: str = "response") -> pd.DataFrame:
-        """The data, less any rows with no response whose site, levels or weight are unknown."""
-        needed = [*self.coords, *([self.weights] if self.weights and kind == "response" else [])]
-        known = self.data[needed].notna().all(axis=1).to_numpy(copy=True)
-        for factor, levels in self._factorial.levels.items():
-            known &= levels.get_indexer(self.data[factor]) >= 0
-        table = self.data[known]
-        return table[self._observed_site(table) >= 0]
+    def _check_targets(self, table: pd.DataFrame, kind: str = "response") -> None:
+        self._require_columns(table, kind)
+        self._row_targets(table, kind)
 
     def _describe_data(self) -> str:
         design = " × ".join(map(str, self._factorial.shape(self._factorial.levels)))

@@ -36,10 +36,12 @@ class GPFit(Fit):
         `new` needs only the coordinate columns. The other arguments are as in `predict`.
         """
         term = find_term(term, self.model.varying, "varying term")
-        report, table = Report(level, None, exceeds), self._new_table(new)
+        report = Report(level, None, exceeds)
+        table, known = self._rows(new, self.model._system.points)
         self.model._require_columns(table, parts=())
-        mixtures = self.model._surface(self._thinned(draws), table, term)
-        return at_sites(self.model, table, report.of_mixtures(mixtures), f"coefficient of {term}")
+        mixtures = self.model._surface(self._thinned(draws), table[known], term)
+        summary = report.of_mixtures(mixtures)
+        return at_sites(self.model, table, known, summary, f"coefficient of {term}")
 
     def convergence_rates(self) -> SchemeComparison:
         """Each Gibbs scheme's exact rate, the sweeps it needs, and which to use.

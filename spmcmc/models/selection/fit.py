@@ -12,6 +12,7 @@ from spmcmc import scores
 from spmcmc.fit import PREDICTION_DRAWS, Fit
 from spmcmc.inputs.checks import Array, suggests_keywords
 from spmcmc.models.selection import forecasting
+from spmcmc.models.selection.batches import Indices
 from spmcmc.models.walking import describe_repeats
 
 if TYPE_CHECKING:
@@ -102,6 +103,11 @@ class SelectionFit(Fit):
 
     def _pooled(self) -> Array:
         return self._whole
+
+    def _pooled_numbers(self) -> Indices:
+        state = self._run.states[0]
+        sweeps = state["sweeps"][1] * np.arange(1, len(state["kept"]) + 1)
+        return np.asarray((sweeps - 1) // self._run.thin)
 
     def _new_table(self, new: Any) -> pd.DataFrame:
         return super()._new_table(self.model.targets if new is None else new)

@@ -37,7 +37,7 @@ from spmcmc.models.parameters import (
     with_priors,
 )
 from spmcmc.models.selection import forecasting
-from spmcmc.models.selection.batches import Batch, make_batches
+from spmcmc.models.selection.batches import Batch, Indices, make_batches
 from spmcmc.models.selection.chain import DEFAULT_WARMUP, MOST_KEPT, Problem, SelectionChain
 from spmcmc.models.selection.fit import SelectionFit
 from spmcmc.sampling import Run, sample
@@ -100,7 +100,7 @@ class SiteSelection(Model):
         self.cov = given._with_range(known if isinstance(known, float) else None)
         self.targets = None if targets is None else as_table(targets, "targets").copy()
         if targets is None and self.n_missing and not self._is_small():
-            unobserved = self.data[~self._observed].dropna(subset=self._needed_columns())
+            unobserved = self.data[~self._observed & self._predictable(self._check_targets)]
             self.targets = unobserved if len(unobserved) else None
         self._set_problem(sampled, self._make_batches())
 
@@ -193,8 +193,8 @@ class SiteSelection(Model):
     def _is_small(self) -> bool:
         return self.n_observed <= self.batch_size * self.tiers
 
-    def _predictable_rows(self) -> pd.DataFrame:
-        return super()._predictable_rows() if self.targets is None else self.targets
+    def _predictable_rows(self, kind: str = "response") -> pd.DataFrame:
+        return super()._predictable_rows(kind) if self.targets is None else self.targets
 
     def _make_batches(self) -> list[Batch]:
         if self.targets is not None:
@@ -289,9 +289,13 @@ class SiteSelection(Model):
         return forecasting.deviance(self._problem, draws)
 
     def _pointwise_log_likelihood(self, draws: Array) -> Array:
-        if draws.ndim < 3:
-            raise ValueError(
-                "log_likelihood=True needs the selected sites of every draw, and a SiteSelection "
-                "fit keeps them for only some. Use fit.waic() or fit.fitting_error()."
-            )
         return forecasting.leave_one_out(self._problem, draws)
+
+    def _scored_rows(self) -> Indices:
+        return np.concatenate([batch.responses for batch in self._problem.batches])
+
+    def _replicates(self, draws: Array, rows: Indices, rng: np.random.Generator) -> Array:
+        targets = Targets(self._points[rows], self._design[rows])  # responses are no strangers
+        return forecasting.simulate(
+            self._problem, draws, targets, True, rng, [np.arange(len(rows))]
+        )

@@ -16,7 +16,7 @@ from spmcmc.basis.base import Basis
 from spmcmc.inputs.alerts import warn
 from spmcmc.inputs.checks import Array, rows
 from spmcmc.inputs.sites import distinct_sites
-from spmcmc.inputs.tables import positive_column
+from spmcmc.inputs.tables import finite_column, positive_column
 from spmcmc.models.base import Chain, Mixture, Regions
 from spmcmc.models.forecasting import slices
 from spmcmc.models.parameters import Parameter, with_priors
@@ -92,6 +92,8 @@ class Response:
         self.model._system.points(table)
         if "trend" in parts:
             self.model._formula.design(table)
+        for name in self.data.basis._columns() if "smooth" in parts else ():
+            finite_column(table, name)
         if "fine" in parts:
             positive_column(table, self.model.fine_weights, "fine_weights")
         self.sizes(table, kind)

@@ -17,7 +17,7 @@ from spmcmc.diagnostics import ConvergenceWarning
 from spmcmc.families import LARGEST_COUNT, Family
 from spmcmc.inputs.alerts import silenced
 from spmcmc.inputs.blas import serial_blas
-from spmcmc.inputs.checks import Array, one_of, rows
+from spmcmc.inputs.checks import Array, one_of, row_error, rows
 from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.tables import WIDEST_WEIGHTS, positive_column
 from spmcmc.models.base import Chain, Mixture
@@ -112,9 +112,10 @@ class Hidden(Response):
             hint = f" This prediction needs each row's {keyword}; kind='latent' does not."
             raise ValueError(f"{error}{hint if kind else ''}") from None
         if keyword == "trials" and (bad := (sizes % 1 != 0) | (sizes > LARGEST_COUNT)).any():
-            raise ValueError(
+            raise row_error(
+                bad,
                 f"The trials {name!r} must be whole numbers, up to {LARGEST_COUNT:g}, but are not "
-                f"in {rows(table.index, bad)}. Correct the values or drop those rows."
+                f"in {rows(table.index, bad)}. Correct the values or drop those rows.",
             )
         return sizes
 
