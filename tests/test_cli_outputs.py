@@ -22,10 +22,13 @@ def test_results_go_home_keep_their_permissions_and_leave_nothing_stale(home):
     for name in ("fit.nc", "predictions.csv", "effects.csv"):
         (home / "res" / name).write_text("old")
         (home / "res" / name).chmod(0o600)
+    (home / "archived.csv").write_text("old")
+    (home / "res" / "summary.csv").symlink_to(home / "archived.csv")
     assert main([*FIT, "--out=~/res", "--predict=~/data.csv"]) == 0
     modes = {path.name: path.stat().st_mode & 0o777 for path in (home / "res").iterdir()}
     assert modes.keys() == {"fit.nc", "predictions.csv", "summary.csv"}
     assert modes["fit.nc"] == modes["predictions.csv"] == 0o600
+    assert (home / "archived.csv").read_text() == "old"
     assert not (home / "~").exists()
 
 
@@ -38,7 +41,7 @@ def test_an_output_that_cannot_be_written_is_found_first(home, monkeypatch, caps
     if trouble == "read-only":
         (home / "res" / "summary.csv").touch(0o444)
     elif trouble == "does not exist":
-        (home / "res" / "map.png").symlink_to(home / "gone" / "map.png")
+        (home / "res" / "fit.nc").symlink_to(home / "gone" / "fit.nc")
     elif trouble == "cannot be saved":
         monkeypatch.setattr("spmcmc.storage.fits.encode_table", refuse)
     assert main([*FIT, "--out", "r" * 300 if trouble == "too long" else "res"]) == 1

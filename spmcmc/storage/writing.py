@@ -61,6 +61,8 @@ def _copy_permissions(old: Path, new: Path) -> None:
 @contextlib.contextmanager
 def superseding(paths: Sequence[Path]) -> Iterator[None]:
     """Empty these files, which keeps their permissions, and remove any not written by the end."""
+    for path in filter(Path.is_symlink, paths):
+        path.unlink()  # what it points to may be an archived result
     earlier = [path for path in paths if path.exists()]
     try:
         for path in earlier:
