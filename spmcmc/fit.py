@@ -246,7 +246,8 @@ class Fit(SerialMethods):
         seed
             Of those responses, as in `GP.sample`.
         """
-        model, pooled, rng = self.model, self._pooled(), np.random.default_rng(seed_sequence(seed))
+        model, (pooled, numbers) = self.model, self._numbered()
+        rng = np.random.default_rng(seed_sequence(seed))
         rows, first = np.unique(model._scored_rows(), return_index=True)
         size, extra = 3 * len(pooled) * len(rows), {}
         if flag(log_likelihood, "log_likelihood"):
@@ -259,7 +260,7 @@ class Fit(SerialMethods):
             require_memory(size, "A new response for every row and draw", "Use fewer draws.")
             extra["posterior_predictive"] = model._replicates(pooled, rows, rng), rows
         observed = rows if extra else np.arange(model.n_observed)
-        return as_inference_data(model, self._run.draws, observed, self._pooled_numbers(), extra)
+        return as_inference_data(model, self._run.draws, observed, numbers, extra)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one NetCDF file, with the model and its data, that `sp.load` restores."""
@@ -288,9 +289,9 @@ class Fit(SerialMethods):
         """The draws that predictions and criteria take theirs from, one chain after another."""
         return self._run.draws.reshape(-1, self._run.draws.shape[2])
 
-    def _pooled_numbers(self) -> NDArray[np.intp]:
-        """Which of each chain's draws those are."""
-        return np.arange(self._run.draws.shape[1])
+    def _numbered(self) -> tuple[Array, NDArray[np.intp]]:
+        """Pooled draws, and their numbers within each chain."""
+        return self._pooled(), np.arange(self._run.draws.shape[1])
 
     def _thinned(self, count: int) -> Array:
         pooled = self._pooled()

@@ -73,6 +73,12 @@ def test_site_selection_scores_its_responses_at_the_draws_that_it_kept():
     assert np.allclose(kept.to_numpy().ravel(), fit._pooled()[:, :, 4].mean(axis=1))
 
 
+def test_a_thinned_site_selection_has_one_likelihood_for_each_draw():
+    fit = short_fit(sp.SiteSelection("z ~ a", survey(12), XY), 5, thin=3)
+    assert list(fit.to_arviz(log_likelihood=True)["log_likelihood"]["draw"]) == [0, 1, 2, 3, 4]
+    assert np.allclose(fit._numbered()[0][:, 0, 4], fit.posterior["noise_variance"].values.ravel())
+
+
 def plot(fit):
     data = fit.to_arviz(**WHOLE)
     if arviz.__version__.startswith("1."):

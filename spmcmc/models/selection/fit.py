@@ -104,10 +104,13 @@ class SelectionFit(Fit):
     def _pooled(self) -> Array:
         return self._whole
 
-    def _pooled_numbers(self) -> Indices:
+    def _numbered(self) -> tuple[Array, Indices]:
+        """A kept sweep that thinning passed over stands for the next draw."""
         state = self._run.states[0]
         sweeps = state["sweeps"][1] * np.arange(1, len(state["kept"]) + 1)
-        return np.asarray((sweeps - 1) // self._run.thin)
+        ends = ((sweeps - 1) // self._run.thin)[::-1]
+        numbers, back = np.unique(ends, return_index=True)
+        return np.concatenate([own["kept"][-1 - back] for own in self._run.states]), numbers
 
     def _new_table(self, new: Any) -> pd.DataFrame:
         return super()._new_table(self.model.targets if new is None else new)
