@@ -16,6 +16,7 @@ from spmcmc.diagnostics import ConvergenceWarning
 from spmcmc.fit import Fit
 from spmcmc.inputs.fields import period_differences
 from spmcmc.inputs.files import read_table
+from spmcmc.inputs.slips.search import DataWarning
 from spmcmc.models.anova.model import SpatialANOVA
 from spmcmc.models.gp.model import GP
 from spmcmc.models.lattice.model import AuxiliaryLattice
@@ -35,6 +36,7 @@ __all__ = [
     "SRE",
     "AuxiliaryLattice",
     "ConvergenceWarning",
+    "DataWarning",
     "Equicorrelated",
     "Estimate",
     "Exponential",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -25,10 +25,12 @@ from spmcmc.inputs.checks import (
     whole_number,
 )
 from spmcmc.inputs.resources import require_memory
+from spmcmc.inputs.slips.labels import look_alike_levels
+from spmcmc.inputs.slips.search import caution
 from spmcmc.inputs.tables import as_table, column, positions_by_code, require_complete
 from spmcmc.labelled import as_dataset, as_inference_data
 from spmcmc.markup import without_math
-from spmcmc.models.base import Model
+from spmcmc.models.base import PARTS, Model
 from spmcmc.prediction import Prediction, Report, at_sites, with_gaps
 from spmcmc.progress import Progress
 
@@ -130,8 +132,7 @@ class Fit(SerialMethods):
         """
         one_of(kind, KINDS, "kind")
         report = Report(level, inverse, exceeds)
-        table, known = self._rows(new, lambda rows: self._check(rows, kind, by))
-        self.model._require_columns(table, kind, also=[by])
+        table, known = self._rows(new, kind, by=by)
         chosen, title = self._thinned(draws), self.model._formula.response_name
         title = title if kind == "response" else f"{kind} {title}"
         title = title if inverse is None else f"{title}, back-transformed"
@@ -139,7 +140,7 @@ class Fit(SerialMethods):
             summary = report.of_mixtures(self.model._predictive(chosen, table[known], kind))
             return at_sites(self.model, table, known, summary, title)
 
-        require_complete(column(table, by)[known])
+        caution(look_alike_levels(require_complete(column(table, by)[known])))
         codes, labels = pd.factorize(column(table, by), sort=True)
         present, codes = np.unique(codes[known], return_inverse=True)
         table, regions = table[known], positions_by_code(codes)
@@ -166,9 +167,8 @@ class Fit(SerialMethods):
         `new` and `kind` are as in `predict`, and `seed` as in `GP.sample`.
         """
         one_of(kind, KINDS, "kind")
-        table, known = self._rows(new, lambda rows: self._check(rows, kind))
+        table, known = self._rows(new, kind)
         draws = whole_number(draws, "draws")
-        self.model._require_columns(table, kind)
         work = f"{draws:,} draws at {len(table):,} targets"
         require_memory(draws * (len(table) + self._run.draws.shape[2]), work, "Ask for fewer.")
         chosen = self._thinned(draws)
@@ -272,18 +272,21 @@ class Fit(SerialMethods):
         return self.model.data if new is None else as_table(new, "new")
 
     def _rows(
-        self, new: Any, check: Callable[[pd.DataFrame], object]
+        self, new: Any, kind: str, parts: Collection[str] = PARTS, by: str | None = None
     ) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
         """The table, and which rows to predict. Only the model's own data may have gaps."""
-        table = self._new_table(new)
-        if new is None and table is self.model.data:
-            return table, self.model._predictable(check)
-        return table, np.ones(len(table), dtype=bool)
+        model, table = self.model, self._new_table(new)
+        model._require_columns(table, kind, parts, [by])
 
-    def _check(self, table: pd.DataFrame, kind: str, by: str | None = None) -> None:
-        self.model._check_targets(table, kind)
-        if by is not None:
-            require_complete(column(table, by))
+        def check(rows: pd.DataFrame) -> None:
+            model._check_rows(rows, kind, parts)
+            if by is not None:
+                require_complete(column(rows, by))
+
+        if table is model.data:
+            return table, model._predictable(check)
+        model._caution_about(table, kind, parts)
+        return table, np.ones(len(table), dtype=bool)
 
     def _pooled(self) -> Array:
         """The draws that predictions and criteria take theirs from, one chain after another."""
@@ -339,6 +342,7 @@ class Fit(SerialMethods):
             *([f"Fixed: {', '.join(fixed)}"] if fixed else []),
             diagnostics.describe_poor_mixing(self._run.draws, parameters)
             or "R-hat and effective sample sizes are fine.",
+            *(f"Warning: {slip}" for slip in self.model._slips),
         ]
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:

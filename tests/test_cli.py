@@ -169,3 +169,14 @@ def test_negative_codes_are_not_taken_for_options():
     TABLE.assign(z=[*codes, *TABLE["z"][3:]]).to_csv("data.csv", na_rep="NA", compression="zip")
     assert main([*FIT, "--missing", "-3.4e38", "-9999,0", "NA", "--exceeds", "-1e-3"]) == 0
     assert sp.load("out/fit.nc").model.n_missing == 3
+
+
+def test_a_slip_is_named_before_sampling_and_in_the_printed_fit(tmp_path, capsys):
+    table = survey(30).rename(columns={"x": "lon", "y": "lat"}).assign(lat=lambda t: t["lat"] + 60)
+    table.loc[3, "z"] = -9999
+    table.to_csv(tmp_path / "a.csv", index=False)
+    options = ["--formula", "z ~ 1", "--coords", "lon", "lat", "--draws", "10", "--chains", "1"]
+    assert main(["fit", str(tmp_path / "a.csv"), *options, "--out", str(tmp_path / "out")]) == 0
+    for text in capsys.readouterr():
+        assert text.count("with --missing -9999, or") == 1
+        assert text.count("Give --coords lon lat with --lonlat") == 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -213,7 +214,7 @@ figure = prediction.plot()
     def _reading_options(self, role: str) -> dict[str, Any]:
         given = {name: one.value for name, one in self._reading.items() if one.value}
         if "missing" in given:
-            given["missing"] = given["missing"].split()
+            given["missing"] = re.split(r"[,;]?\s+", given["missing"].strip())
         own = ("sheet", "header_line")
         return {name: value for name, value in given.items() if role == "data" or name not in own}
 

@@ -11,6 +11,7 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import re
+import shlex
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -24,7 +25,7 @@ from spmcmc.cli import anova, irregular
 from spmcmc.correlation import FAMILIES, Correlation
 from spmcmc.fit import KINDS
 from spmcmc.inputs.checks import as_path
-from spmcmc.models.base import Model
+from spmcmc.models.base import PARTS, Model
 from spmcmc.models.gp.model import SCHEMES
 from spmcmc.prediction import Report
 from spmcmc.storage.fits import rehearse_saving
@@ -114,6 +115,10 @@ def with_flags(message: str) -> str:
     """A message from the library, with its keywords spelt as this command's options."""
     message = re.sub(r"Draw more with fit\.extend\(\d+\)", "Draw more with --draws", message)
     message = re.sub(r"Give one, as in cov=.*?, or use", "Give one with --range, or use", message)
+    message = re.sub(
+        r"coords=\('(.*?)', '(.*?)'\)", lambda m: f"--coords {shlex.join(m.groups())}", message
+    )
+    message = re.sub(r"missing=\[(.*?)\]", lambda m: f"--missing {m[1].replace(',', '')}", message)
     message = message.replace("lonlat=True", "--lonlat").replace(
         "use lonlat=False", "drop --lonlat"
     )
@@ -166,7 +171,9 @@ def _write_results(
         write_csv(anova.effects(fit, reporting), options.out / anova.OUTPUT)
         written.append(anova.OUTPUT)
     _write_plot(prediction.plot, options.out / "map.png")
-    print(f"{fit!r}\nWrote {', '.join(written)} in {options.out}")
+    for line in repr(fit).splitlines():
+        print(with_flags(line) if line.startswith("Warning: ") else line)
+    print(f"Wrote {', '.join(written)} in {options.out}")
 
 
 def _model(options: argparse.Namespace, data: pd.DataFrame, new: pd.DataFrame) -> Any:
@@ -216,6 +223,7 @@ def _predictable(model: Model, table: pd.DataFrame, path: Path | None, kind: str
         return model._predictable_rows(kind)
     try:
         model._check_targets(table, kind)
+        model._caution_about(table, kind, PARTS)
     except ValueError as error:
         raise ValueError(f"Cannot predict {path.name!r}: {error}") from None
     return table

@@ -74,6 +74,8 @@ class Expression:
         self.names = list(dict.fromkeys(_column_names(code)))
         self.is_column = isinstance(code, ast.Name)
         self.spelling = f"`{label}`" if self.is_column and not label.isidentifier() else label
+        # Labels are "guessed" from text, "declared" by the user, or "listed" with levels=.
+        self.reading = ""
         self._code = code
         self._learnt: dict[ast.AST, dict[str, Any]] = {}
 
@@ -89,6 +91,13 @@ class Expression:
         """The columns of `table` that the expression reads."""
         return [name for name in self.names if name in table.columns]
 
+    def doubts(self) -> Iterator[str]:
+        for option in (node for node in ast.walk(self._code) if isinstance(node, ast.keyword)):
+            knots = self._constant(option.value) if option.arg == "knots" else []
+            is_list = isinstance(knots, list | tuple) and all(map(is_number, knots))
+            if is_list and "bs(" in self.label and list(knots) != sorted(knots):
+                yield f"The knots of {self.label} are out of order, which spoils it. Sort them."
+
     def numbers(self, table: pd.DataFrame) -> Any:
         """The value, when it has to be numeric."""
         return self._finite(self._numeric(self._code, table), table)
@@ -101,6 +110,8 @@ class Expression:
         if (name := _name(code)) is not None:
             learnt = self._learnt.setdefault(code, {})
             if learnt.setdefault("categorical", _is_categorical(column(table, name), learnt)):
+                is_declared = isinstance(column(table, name).dtype, pd.CategoricalDtype)
+                self.reading = self.reading or ("declared" if is_declared else "guessed")
                 return self._categorical(require_complete(column(table, name)), learnt)
         return self.numbers(table)
 
@@ -118,12 +129,15 @@ class Expression:
         values = require_complete(column(table, self.factor_name(table)))
         if isinstance(self._code, ast.Call):
             return self._declared_categorical(self._code, table)
+        self.reading = "declared"
         return self._categorical(values, self._learnt.setdefault(self._code, {}))
 
     def _declared_categorical(self, call: ast.Call, table: pd.DataFrame) -> pd.Series:
         if len(call.args) != 1 or {keyword.arg for keyword in call.keywords} - {"levels"}:
             raise self._refusal("C takes one column, and optionally levels=[reference, ...]")
         learnt = self._learnt.setdefault(call, {})
+        if _name(call.args[0]) is not None:
+            self.reading = "listed" if call.keywords else "declared"
         if call.keywords:
             if not pd.api.types.is_list_like(levels := self._constant(call.keywords[0].value)):
                 raise self._refusal("levels must be a list of every level, the reference first")

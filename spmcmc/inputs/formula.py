@@ -27,9 +27,11 @@ class Formula:
             raise TypeError(f"formula must be text such as 'z ~ x', not {type(text).__name__}.")
         self.text = text
         self.terms: list[str] = []
-        self._response, self._products = parse(text, dict.fromkeys(columns))
+        self._response, self._products, doubts = parse(text, dict.fromkeys(columns))
         factors = dict.fromkeys(factor for term in self._products for factor in term)
         self._keys = {factor: f"\0{i}\0" for i, factor in enumerate(factors)}
+        self.doubts = [f"Part of the formula {text!r} has no effect: {one}." for one in doubts]
+        self.doubts += [doubt for factor in factors for doubt in factor.doubts()]
         self._specification: Any = None
         self._spanning: list[str] = []
         self.response_name, self.response_columns = self._response.label, self._response.names
@@ -46,6 +48,10 @@ class Formula:
     def covariates(self, table: pd.DataFrame) -> list[str]:
         """The columns that the terms read."""
         return [name for name in self.term_columns if name in table.columns]
+
+    def label_columns(self) -> dict[str, str]:
+        """The columns that were read as labels, each with its `Expression.reading`."""
+        return {name: one.reading for one in self._keys if one.reading for name in one.names[:1]}
 
     def response(self, table: pd.DataFrame) -> Array:
         values = self._response.numbers(table)

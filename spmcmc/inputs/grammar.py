@@ -1,9 +1,9 @@
-"""A formula's text as a response and a list of terms. Whatever would have no effect is refused."""
+"""A formula's text as a response and a list of terms. No part vanishes without a word."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from spmcmc.inputs.expressions import Expression
 from spmcmc.inputs.syntax import Token, arithmetic, one_column, refuse_habits, tokenize
@@ -19,13 +19,14 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _SHAPE = "Write it as 'response ~ a + b', with backticks round a name such as `floor area`"
 
 
-def parse(text: str, columns: Collection[str]) -> tuple[Expression, list[Term]]:
-    """The response, and the terms with main effects before interactions."""
+def parse(text: str, columns: Collection[str]) -> tuple[Expression, list[Term], list[str]]:
+    """The response, the terms with main effects first, and any part that has no effect."""
     try:
         if len(text) > LONGEST_FORMULA:
             raise SyntaxError(f"it is longer than {LONGEST_FORMULA:,} characters")
         response, right = _sides(text, columns)
-        return response, sorted(_Terms(text, right, columns).read(), key=len)
+        terms = _Terms(text, right, columns)
+        return response, sorted(terms.read(), key=len), list(dict.fromkeys(terms.doubts))
     except (SyntaxError, RecursionError) as error:
         reason = "it is nested too deeply" if isinstance(error, RecursionError) else error
         shown = text if len(text) <= 500 else f"{text[:500]}..."
@@ -63,6 +64,7 @@ class _Terms:
         self._text, self._tokens, self._columns = text, tokens, columns
         self._at = self._crossings = self._powers = 0
         self._factors: dict[Expression, Expression] = {}
+        self.doubts: list[str] = []
 
     def read(self) -> list[Term]:
         if any(token.symbol == "~" for token in self._tokens):
@@ -107,10 +109,10 @@ class _Terms:
                 key = frozenset(term)
                 if not is_removal:
                     if not term and is_outermost and key not in terms:
-                        raise SyntaxError("it both drops and adds the intercept. Keep 0 or 1")
+                        self.doubts.append("it both drops and adds the intercept. Keep 0 or 1")
                     terms.setdefault(key, term)
                 elif terms.pop(key, None) is None and (term or not is_outermost):
-                    raise _nothing_to_remove(term)
+                    self.doubts.append(_nothing_to_remove(term))
             _refuse_many(len(terms))
         if not terms and not is_outermost:
             raise SyntaxError("a pair of parentheses is left with no term, so take it out")
@@ -130,7 +132,7 @@ class _Terms:
             right = self._interaction()
             if [()] in (left, right):
                 raise SyntaxError(f"for arithmetic write I({self._since(start)})")
-            _refuse_square(left, right)
+            self.doubts += _squares(left, right)
             if operator == "*":
                 left = _distinct([*left, *right, *_crossed(left, right)])
             else:
@@ -142,9 +144,9 @@ class _Terms:
         left = self._power()
         while self._take(":"):
             right = self._power()
-            _refuse_square(left, right)
+            self.doubts += _squares(left, right)
             if len(left) == len(right) == 1:
-                _refuse_square([(factor,) for factor in left[0]], right)
+                self.doubts += _squares([(factor,) for factor in left[0]], right)
             left = _crossed(left, right)
         return left
 
@@ -243,18 +245,18 @@ def _refuse_many(count: int) -> None:
         raise SyntaxError(f"it expands to more than {MOST_TERMS:,} terms")
 
 
-def _refuse_square(left: list[Term], right: list[Term]) -> None:
+def _squares(left: list[Term], right: list[Term]) -> Iterator[str]:
     for one, others in ((left, right), (right, left)):
         if len(one) == 1 and len(one[0]) == 1 and one[0] in others:
             name = one[0][0].spelling
-            raise SyntaxError(f"{name} is crossed with itself. For its square write I({name}**2)")
+            yield f"{name} crossed with itself is just {name}. For its square write I({name}**2)"
 
 
-def _nothing_to_remove(term: Term) -> SyntaxError:
+def _nothing_to_remove(term: Term) -> str:
     if not term:
-        return SyntaxError("to drop the intercept, write 0 + or - 1 outside any parentheses")
+        return "to drop the intercept, write 0 + or - 1 outside any parentheses"
     name = ":".join(factor.spelling for factor in term)
-    return SyntaxError(
+    return (
         f"a minus takes a term out, but {name} is not among the terms before it. "
         f"For a difference write I(a - {name})"
     )

@@ -38,7 +38,7 @@ class CoordinateSystem:
         if lonlat and len(self.names) != 2:
             raise ValueError("With lonlat=True, coords must be two columns: longitude, latitude.")
         points = self._cartesian(table)
-        self._origin = points.min(axis=0)
+        self.origin = points.min(axis=0)
         self._axes = east_north_up(points.mean(axis=0)) if lonlat else None
 
     def coordinates(self, table: pd.DataFrame) -> Array:
@@ -48,7 +48,7 @@ class CoordinateSystem:
         return Places(self.coordinates(table), self.names, self.lonlat)
 
     def points(self, table: pd.DataFrame) -> Array:
-        points = self._cartesian(table) - self._origin
+        points = self._cartesian(table) - self.origin
         return points if self._axes is None else transformed(points, self._axes)
 
     def plane(self, table: pd.DataFrame) -> Array:

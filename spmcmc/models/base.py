@@ -12,11 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spmcmc.basis.base import Sites
+from spmcmc.inputs.alerts import silenced
 from spmcmc.inputs.blas import SerialMethods, serial_blas
 from spmcmc.inputs.checks import Array, check_keywords, listed, rows_at_fault
 from spmcmc.inputs.formula import Formula, require_independent
 from spmcmc.inputs.grammar import backticks_hint
 from spmcmc.inputs.sites import CoordinateSystem, coordinate_names, distinct_sites
+from spmcmc.inputs.slips.search import DataWarning, caution, slips_in_data, slips_in_targets
 from spmcmc.inputs.tables import as_table, require_columns
 from spmcmc.models.parameters import Parameter, as_settings
 
@@ -97,6 +99,12 @@ def _keywords(method: Callable[..., Any]) -> list[str]:
     return list(inspect.signature(method).parameters)[1:]
 
 
+def built_again(kind: Callable[..., T], *arguments: Any, **settings: Any) -> T:
+    """Without the warnings that its data drew the first time. A printed fit still has them."""
+    with silenced(DataWarning):
+        return kind(*arguments, **settings)
+
+
 class Model(SerialMethods):
     """What every model has: a formula, a table and its coordinate columns, checked.
 
@@ -166,6 +174,11 @@ class Model(SerialMethods):
             )
         self.formula, self.coords, self.lonlat = formula, self._system.names, self._system.lonlat
         self._read_terms(table)
+        used = [*read, *coords, *(name for name in other_columns if isinstance(name, str))]
+        self._slips = list(
+            slips_in_data(self.data, self._observed, self._formula, self._system, used)
+        )
+        caution(self._slips)
 
     def _read_terms(self, table: pd.DataFrame) -> None:
         """The right side of the formula, from the rows with a response."""
@@ -221,8 +234,16 @@ class Model(SerialMethods):
     def _check_targets(self, table: pd.DataFrame, kind: str = "response") -> None:
         """Raise whatever predicting at these rows would."""
         self._require_columns(table, kind)
+        self._check_rows(table, kind, PARTS)
+
+    def _check_rows(self, table: pd.DataFrame, kind: str, parts: Collection[str]) -> None:
         self._system.points(table)
-        self._formula.design(table)
+        if "trend" in parts:
+            self._formula.design(table)
+
+    def _caution_about(self, new: pd.DataFrame, kind: str, parts: Collection[str]) -> None:
+        used = self._needed_columns(kind, parts)
+        caution(slips_in_targets(new, self.data, self._points, self._system, used))
 
     def _needed_columns(self, kind: str = "response", parts: Collection[str] = PARTS) -> list[str]:
         """The columns that this kind of prediction reads."""
@@ -271,13 +292,14 @@ class Model(SerialMethods):
         return self._simulate(draws, table, "response", rng, [np.arange(len(rows))])
 
     def _rebuilt(self, data: Any = None, **changes: Any) -> Self:
-        build: Any = type(self)
         table = self.data if data is None else data
-        return build(self.formula, table, self.coords, **{**self._settings(), **changes})
+        return built_again(
+            type(self), self.formula, table, self.coords, **self._settings() | changes
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Compiled kernels and their caches do not pickle, and are quick to make again.
-        build = functools.partial(type(self), **self._settings())
+        build = functools.partial(built_again, type(self), **self._settings())
         return build, (self.formula, self.data, self.coords)
 
     def __repr__(self) -> str:

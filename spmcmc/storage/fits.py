@@ -14,7 +14,7 @@ import spmcmc
 from spmcmc.inputs.checks import existing_file, whole_number
 from spmcmc.inputs.resources import require_memory
 from spmcmc.labelled import as_dataset, as_draws
-from spmcmc.models.base import Model
+from spmcmc.models.base import Model, built_again
 from spmcmc.sampling import Run
 from spmcmc.storage.frames import decode_table, encode_table
 from spmcmc.storage.migrations import migrated
@@ -142,7 +142,9 @@ def _restore(groups: dict[str, xr.Dataset]) -> Fit:
         if key != "/data" and "table" in group.attrs:
             settings[key[1:]] = _table(group)
     build: Any = _models()[root.attrs["model"]]
-    model: Model = build(root.attrs["formula"], **settings, **from_json(root.attrs["settings"]))
+    model: Model = built_again(
+        build, root.attrs["formula"], **settings, **from_json(root.attrs["settings"])
+    )
     draws = as_draws(root, model._parameters)
     if draws.size == 0 or not np.isfinite(draws[..., [p.exists for p in model._parameters]]).all():
         raise ValueError("some draws are missing")

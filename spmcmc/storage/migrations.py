@@ -45,7 +45,7 @@ def formula_of_version_1(text: str, table: pd.DataFrame) -> str:
     columns = dict.fromkeys(table.columns)
     spelt_out = _Version1(table).spelt_out(text)
     with contextlib.suppress(ValueError):
-        if parse(text, columns) == parse(spelt_out, columns):
+        if parse(text, columns)[:2] == parse(spelt_out, columns)[:2]:
             return text
     return spelt_out
 

@@ -110,3 +110,16 @@ def test_a_parquet_upload_is_read_or_asks_for_pyarrow(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     upload(panel, content, "b.parquet")
     assert "pip install pyarrow" in panel._message.value
+
+
+def test_a_slip_in_an_upload_is_shown_until_it_is_declared():
+    panel = DataPanel()
+    table = TABLE.assign(**{"crop yield": TABLE["crop yield"].mask(TABLE.index == 2, -9999)})
+    upload(panel, table.to_csv(index=False).encode())
+    panel.controls["response"].value = "crop yield"
+    panel.run()
+    assert "has -9999 in row 2" in panel._message.value
+    panel._reading["missing"].value = "NA, -9999"
+    panel.controls["response"].value = "crop yield"
+    panel.run()
+    assert (panel.fit.model.n_missing, "-9999" in panel._message.value) == (1, False)

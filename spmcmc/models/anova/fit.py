@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from spmcmc.inputs.fields import long_table
 from spmcmc.inputs.tables import as_table, positions_by_code
 from spmcmc.models.anova import summaries
 from spmcmc.models.anova.design import Product
+from spmcmc.models.base import PARTS
 from spmcmc.prediction import Prediction, Report
 
 if TYPE_CHECKING:
@@ -184,11 +185,11 @@ class AnovaFit(Fit):
         return as_table(long_table(new, self.model._formula.response_name), "new")
 
     def _rows(
-        self, new: Any, check: Callable[[pd.DataFrame], object]
+        self, new: Any, kind: str, parts: Collection[str] = PARTS, by: str | None = None
     ) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
         """Rows at a site or level that has no response are no part of any field."""
-        table, known = super()._rows(new, check)
+        table, known = super()._rows(new, kind, parts, by)
         if new is not None:
             return table, known
-        in_field = self.model._predictable(lambda rows: self._check(rows, "mean"))
+        in_field = self.model._predictable(lambda rows: self.model._check_targets(rows, "mean"))
         return table[in_field], known[in_field]

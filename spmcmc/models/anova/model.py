@@ -17,10 +17,11 @@ from spmcmc.basis.base import Basis, Sites, Sum, as_basis
 from spmcmc.basis.bisquare import SITES_PER_FUNCTION
 from spmcmc.inputs.alerts import warn
 from spmcmc.inputs.blas import serial_blas
-from spmcmc.inputs.checks import Array, row_error, rows, whole_number
+from spmcmc.inputs.checks import Array, listed, row_error, rows, whole_number
 from spmcmc.inputs.fields import long_table
 from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.sites import spacing_and_diameter
+from spmcmc.inputs.slips.search import DataWarning
 from spmcmc.inputs.tables import finite_column, positive_column
 from spmcmc.models.anova import covariances
 from spmcmc.models.anova.chain import AnovaChain
@@ -248,8 +249,11 @@ class SpatialANOVA(Model):
         local = [part for part in self.basis._parts() if isinstance(part, Bisquare) and not known]
         cover = [part._matrix(self._sites(table)).sum(axis=1) for part in local]
         if local and not np.sum(cover, axis=0).all():
-            message = "Some sites lie beyond every bisquare, so their sd is too small."
-            warn(message)
+            warn(
+                "Some sites lie beyond every bisquare, so their sd is too small. Are "
+                f"{listed(self.coords)} in the data's own order and units?",
+                DataWarning,
+            )
         choice, noise = (np.broadcast_to(values, len(table)) for values in (choice, noise))
         return Targets(matrix, site, total, np.atleast_2d(weights), choice, noise)
 
@@ -263,8 +267,7 @@ class SpatialANOVA(Model):
         weights = [self.weights] if self.weights is not None and kind == "response" else []
         return super()._needed_columns(kind, parts) + weights
 
-    def _check_targets(self, table: pd.DataFrame, kind: str = "response") -> None:
-        self._require_columns(table, kind)
+    def _check_rows(self, table: pd.DataFrame, kind: str, parts: Collection[str]) -> None:
         self._row_targets(table, kind)
 
     def _describe_data(self) -> str:

@@ -37,8 +37,7 @@ class GPFit(Fit):
         """
         term = find_term(term, self.model.varying, "varying term")
         report = Report(level, None, exceeds)
-        table, known = self._rows(new, self.model._system.points)
-        self.model._require_columns(table, parts=())
+        table, known = self._rows(new, "latent", ())
         mixtures = self.model._surface(self._thinned(draws), table[known], term)
         summary = report.of_mixtures(mixtures)
         return at_sites(self.model, table, known, summary, f"coefficient of {term}")

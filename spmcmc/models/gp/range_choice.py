@@ -13,10 +13,11 @@ import pandas as pd
 
 from spmcmc.correlation import Ranged
 from spmcmc.diagnostics import ESS_PER_CHAIN, ConvergenceWarning
-from spmcmc.inputs.alerts import warn
+from spmcmc.inputs.alerts import silenced, warn
 from spmcmc.inputs.checks import Array, fraction, is_number, listed, one_of, positive, seed_sequence
 from spmcmc.inputs.formula import find_term
 from spmcmc.inputs.sites import distinct_sites
+from spmcmc.inputs.slips.search import DataWarning
 from spmcmc.inputs.tables import as_table
 from spmcmc.models.choosing import HELD_OUT_SCORES, quick_fit, spared
 from spmcmc.progress import Progress, reporter
@@ -66,7 +67,7 @@ def choose_ranges(
     observed = model._formula.response(held_out)
 
     grid = list(itertools.product(*candidates.values()))
-    scores = []
+    scores: list[pd.Series] = []
     with reporter(progress, len(grid), "Scoring ranges", "fit") as report:
         for combination in grid:
             candidate = _with_ranges(
@@ -74,7 +75,8 @@ def choose_ranges(
             )
             # One seed for all, so that Monte Carlo error largely cancels between them.
             fit = quick_fit(candidate, DRAWS, None, fit_seed)
-            prediction = fit.predict(held_out, inverse=inverse)
+            with silenced(*[DataWarning] * (bool(scores) or is_number(validation))):  # say it once
+                prediction = fit.predict(held_out, inverse=inverse)
             scores.append(prediction.score(observed if inverse is None else inverse(observed)))
             scores[-1]["ess_bulk"] = fit.summary()["ess_bulk"].min()
             report(len(scores))

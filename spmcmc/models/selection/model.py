@@ -25,7 +25,7 @@ from spmcmc.inputs.checks import (
 from spmcmc.inputs.resources import require_memory
 from spmcmc.inputs.sites import distinct_sites
 from spmcmc.inputs.tables import as_table
-from spmcmc.models.base import Chain, Mixture, Model, Regions, model_keywords
+from spmcmc.models.base import PARTS, Chain, Mixture, Model, Regions, model_keywords
 from spmcmc.models.choosing import quick_fit
 from spmcmc.models.forecasting import Targets
 from spmcmc.models.parameters import (
@@ -202,6 +202,7 @@ class SiteSelection(Model):
                 self._check_targets(self.targets)
             except ValueError as error:
                 raise ValueError(f"Cannot predict targets: {error}") from None
+            self._caution_about(self.targets, "response", PARTS)
             sites = self._system.points(self.targets)
         elif self._is_small():
             sites = self._points

@@ -50,8 +50,7 @@ class SREFit(Fit):
             ``"trend"`` (Xβ), ``"smooth"`` (Sη) or ``"fine"`` (ξ). Only the trend needs covariates.
         """
         one_of(part, PARTS, "part")
-        report, response = Report(level, None, exceeds), self.model._response
-        table, known = self._rows(new, lambda rows: response.check(rows, (part,), "latent"))
-        self.model._require_columns(table, "latent", (part,))
+        report = Report(level, None, exceeds)
+        table, known = self._rows(new, "latent", (part,))
         mixtures = self.model._marginals(self._thinned(draws), table[known], (part,), "latent")
         return at_sites(self.model, table, known, report.of_mixtures(mixtures), f"{part} part")

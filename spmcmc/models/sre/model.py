@@ -239,9 +239,8 @@ class SRE(Model):
         ]
         return super()._needed_columns(kind, parts) + [name for name in names if name is not None]
 
-    def _check_targets(self, table: pd.DataFrame, kind: str = "response") -> None:
-        self._require_columns(table, kind)
-        self._response.check(table, PARTS, kind)
+    def _check_rows(self, table: pd.DataFrame, kind: str, parts: Collection[str]) -> None:
+        self._response.check(table, parts, kind)
 
     def _describe_data(self) -> str:
         size = f"{len(self.basis):,} basis functions" if len(self.basis) else "no spatial part"
