@@ -261,3 +261,19 @@ def test_what_would_spoil_a_term_is_named():
     assert "'__c'" in warning_of(sites().assign(v=cycled(["A", "B", "__c"])), "z ~ v")
     table = sites().assign(v=cycled(["n.d.", "0.5", "1", "2"]))
     assert "'n.d.' in rows 0, 4, " in warning_of(table, "z ~ v")
+
+
+@pytest.mark.parametrize(
+    "code", [-1e10, 1e10, -1111, -6999, -7777.7, 8888, 9998, -9.99, -(2.0**63)]
+)
+def test_rarer_fill_values_are_named(code):
+    table = sites()
+    table.loc[[3, 17], "z"] = code
+    assert "in rows 3, 17, far from" in warning_of(table)
+
+
+@pytest.mark.parametrize("dtype", [str, "category"])
+def test_a_fill_value_is_found_among_numbers_held_as_text(dtype):
+    table = sites()
+    table.loc[3, "z"] = -9999
+    assert "-9999 in row 3" in warning_of(table.astype({"z": dtype}))

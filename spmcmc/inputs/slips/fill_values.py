@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from spmcmc.inputs.checks import Array, listed, rows
 
-# Nines, the ends of the integer types, and the nulls of well logs and weather stations.
+# Runs of one digit, powers of ten, the ends of the integer types, and the nulls of instruments.
 _SMALL_CODE = re.compile(
-    r"-?9{2,}(\.9+)?|-?9\.9{2,}e\+\d+|-(999\.25|9998|8{3,}|7{3,}|3276[78]|214748364[78])"
-    r"|32767|65535|2147483647|4294967295"
+    r"-?(9{2,}(\.9+)?|9\.9{2,}e\+\d+|9{3,}[78]|8{4,}|7{4,}|10{9,})|32767|65535|2147483647"
+    r"|4294967295|-(9\.99+|999\.25|99[78]|[67]999|(?P<d>\d)(?P=d){2,}(\.(?P=d)+)?|10{4,})"
+    r"|-3276[78]|-214748364[78]|-?9223372036854775808"
 )
 # Single and double precision's largest values, NetCDF's default and Surfer's blank.
 _HUGE_CODES = (3.4028235e38, 1.7976931e308, 9.96921e36, 1.70141e38)

@@ -36,7 +36,10 @@ def slips_in_data(
     response, fitted = formula.response_columns, table[observed]
     roles = dict.fromkeys(used, "numbers") | formula.label_columns()
     yield from formula.doubts
-    numbers = _numbers(table, [name for name in roles if roles[name] == "numbers"])
+    numbers = {}
+    for name in (name for name in roles if roles[name] == "numbers"):
+        with contextlib.suppress(ValueError):  # text may spell numbers, or be compared with text
+            numbers[name] = as_numbers(column(table, name))
     totals = np.zeros(len(table), bool)
     totals[observed] = summary_rows(fitted, {k: v[observed] for k, v in numbers.items()}, response)
     if totals.any():
