@@ -277,3 +277,9 @@ def test_a_fill_value_is_found_among_numbers_held_as_text(dtype):
     table = sites()
     table.loc[3, "z"] = -9999
     assert "-9999 in row 3" in warning_of(table.astype({"z": dtype}))
+
+
+def test_answers_in_any_case_are_not_look_alikes():
+    table = sites().assign(owl=cycled(["yes", "No", "Yes", "no"]))
+    sp.GP("owl ~ 1", table, XY)
+    assert "'yes' and 'Yes'" in warning_of(table, "I(owl == 'yes') ~ 1")

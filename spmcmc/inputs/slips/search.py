@@ -56,7 +56,11 @@ def slips_in_data(
     for name, role in roles.items():
         if role == "guessed":
             yield from labels.disguised_numbers(column(fitted, name))
-        if role != "listed" and not holds_numbers(column(fitted, name)):
+        # Yes and yes are both 1, unless they are compared with quoted text.
+        is_converted = name in numbers and (
+            name == formula.response_name or not {"'", '"'} & set(formula.text)
+        )
+        if role != "listed" and not is_converted and not holds_numbers(column(fitted, name)):
             yield from labels.look_alike_levels(column(fitted, name))
     if (sites := table[placed & observed]).shape[0] > 1:
         yield from _misplaced(system, sites, table[placed & ~observed])
