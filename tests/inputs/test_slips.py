@@ -283,3 +283,16 @@ def test_answers_in_any_case_are_not_look_alikes():
     table = sites().assign(owl=cycled(["yes", "No", "Yes", "no"]))
     sp.GP("owl ~ 1", table, XY)
     assert "'yes' and 'Yes'" in warning_of(table, "I(owl == 'yes') ~ 1")
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        *("%Y%m%dT%H%M%S", "%Y%m%d %H:%M", "%Y_%m_%d", "%d/%m", "%a %b %d %H:%M:%S %Y"),
+        *("%Y-%m-%d %H:%M EST", "%d de enero de %Y", "%d%b%Y:%H:%M:%S", "%Y:%m:%d %H:%M:%S"),
+        *("%%%d", "Rs. %d", "CAD %d", "%d m s-1", "%d g/100g", "%d.5e+03 m"),
+    ],
+)
+def test_dates_and_amounts_as_other_programs_write_them(spelling):
+    table = sites().assign(v=cycled(pd.date_range("2020", periods=30).strftime(spelling)))
+    assert "30 levels" in warning_of(table, "z ~ v")

@@ -17,21 +17,25 @@ MOST_LABELS = 10  # so few dates or percentages may well be meant as levels
 
 _DAY, _MONTH = r"(0?[1-9]|[12]\d|3[01])", r"(0?[1-9]|1[0-2])"
 _YEAR, _ANY_YEAR = r"(1[6-9]|2[01])\d\d", r"(1[6-9]|2[01])?\d\d"
-_NAME = (
-    r"(jan|f[eé][bv]|m[aä]r|a[pbv]r|ma[iy]|ju[nli]|a[uo][gû]|ago|sep|o[ck]t|nov|d[eéi][cz])\w*\.?"
-)
-_CLOCK = r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[-+]\d\d:?(\d\d)?)?"
+_NAME = r"(jan|enero|f[eé][bv]|m[aä]r|a[pbv]r|ma[iy]|ju[nli]|a[uo][gû]|ago|sep|o[ck]t|nov|d[eéi][cz])\w*\.?"
+_ZONE = r"(z|utc|[a-z]{1,3}t)?([-+]\d\d:?(\d\d)?)?"
+_CLOCK = rf"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?{_ZONE}"
 _DATES = (
-    rf"{_YEAR}[-/.年] ?{_MONTH}([-/.月] ?{_DAY}日?|月)?",
+    rf"{_YEAR}[-/.:_年] ?{_MONTH}([-/.:_月] ?{_DAY}日?|月)?|{_YEAR}m{_MONTH}",
+    rf"{_YEAR}[01]\d[0-3]\d(t\d{{4,6}}z?|(?=[t ]\d))|{_DAY}/{_DAY}",
+    rf"{_DAY} de {_NAME}( de {_YEAR})?|{_NAME} {_DAY} {_CLOCK} ?{_YEAR}",
     rf"{_DAY}[-/.] ?{_DAY}[-/.] ?{_ANY_YEAR}|{_MONTH}[-/.]{_YEAR}",
     rf"{_DAY}(st|nd|rd|th)?[-/. ]*{_NAME}([-/, ]*{_ANY_YEAR})?",
     rf"{_NAME}[-/ ]*({_DAY}(st|nd|rd|th)?,? )?({_ANY_YEAR}|{_DAY})",
-    rf"{_YEAR}[- ]?(q[1-4]|w\d\d|{_NAME}([- ]{_DAY})?)|q[1-4][- ]{_YEAR}",
+    rf"{_YEAR}[- ]?(q[1-4]|w\d\d(-[1-7])?|{_NAME}([- ]{_DAY})?)|q[1-4][- ]{_YEAR}",
 )
-_DATE = re.compile(rf"(\w+,? )?({'|'.join(_DATES)})([t ,]+{_CLOCK})?|{_CLOCK}")
+_DATE = re.compile(rf"(\w+,? )?({'|'.join(_DATES)})([t ,:]+{_CLOCK})?|{_CLOCK}")
 _NOT_DETECTED = re.compile(r"n[./]?d\.?|nil|b[dq]l|tr(ace)?|< ?(lo[dq]|m?dl|[\d.,]+)")
-_MONEY = r"[a-z]{0,2}[$€£¥₹₩₽]|usd|eur|gbp|chf|kr\.?"
-_AMOUNT = re.compile(rf"[-+−(<>≤≥~ ]*({_MONEY})?[-+− ]*[.,]?\d[\d.,' ]*(?P<unit>[^\d\-–]\D*[23]?)?")
+_MONEY = r"[a-z]{0,2}[$€£¥₹₩₽]|usd|eur|gbp|chf|cad|aud|nzd|jpy|cny|inr|brl|zar|[sn][eo]k|(kr|rs)\.?"
+_UNIT = r"[^\d\-–]\D*([23]|(?<=[-−])[123]|(?<=/)100 ?[a-z]+)?"
+_AMOUNT = re.compile(
+    rf"[-+−(<>≤≥~ ]*({_MONEY}|%)?[-+− ]*[.,]?\d[\d.,' ]*(e[-+]\d+)?(?P<unit>{_UNIT})?"
+)
 
 
 def disguised_numbers(values: pd.Series) -> Iterator[str]:
@@ -54,7 +58,7 @@ def disguised_numbers(values: pd.Series) -> Iterator[str]:
         kind, remedy = "dates or times", "numbers, such as days since a chosen date"
     # Labels such as 12A and 12B share no unit, but amounts do, or a few multiples of one.
     elif 2 * (max(units.values(), default=0) + units["k"] + units["m"]) > len(levels):
-        kind = "percentages" if units["%"] else "amounts"
+        kind = "percentages" if "%" in amounts[0][0] else "amounts"
         remedy = "plain numbers, without units, symbols or separators"
     else:
         return
