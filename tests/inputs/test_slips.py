@@ -296,3 +296,31 @@ def test_answers_in_any_case_are_not_look_alikes():
 def test_dates_and_amounts_as_other_programs_write_them(spelling):
     table = sites().assign(v=cycled(pd.date_range("2020", periods=30).strftime(spelling)))
     assert "30 levels" in warning_of(table, "z ~ v")
+
+
+@pytest.mark.parametrize(
+    ("label", "kind"),
+    [("All sites", "median"), ("Swiss total", "sum"), ("Std. dev.", "std"), ("Max", "max")],
+)
+def test_a_loose_label_counts_only_beside_its_statistic(label, kind):
+    table = sites().assign(name=[f"site {i}" for i in range(100)])
+    table.loc[99, "name"] = label
+    sp.GP("z ~ 1", table, XY)
+    table.loc[99, "z"] = round(table["z"][:99].agg(kind), 2)
+    assert "row 99 look like totals" in warning_of(table)
+
+
+def test_a_block_of_statistics_and_subtotals_are_named():
+    table = sites()
+    assert "'count', 'mean', " in warning_of(pd.concat([table, table.describe()]))
+    table["name"] = [f"site {i}" for i in range(100)]
+    table.loc[[40, 98, 99], "name"] = "North Total", "South Total", "Grand Total"
+    assert "rows 40, 98, 99 look" in warning_of(table)
+
+
+def test_a_rounded_average_may_equal_a_count():
+    table = sites().assign(z=lambda t: (10 * t["z"]).round()).round(1)
+    last = table.agg(["mean"]).round({"x": 1, "y": 1, "z": 0})
+    assert last["z"].iloc[0] in table["z"].to_numpy()
+    assert "row 'mean'" in warning_of(pd.concat([table, last]))
+    assert "row 100 " in warning_of(pd.concat([table, last], ignore_index=True))
