@@ -167,6 +167,7 @@ def degrees(lat=60):
 
 NAMES = [("lon", "lat"), ("LONGITUDE", "LATITUDE"), ("decimalLongitude", "decimalLatitude")]
 NAMES += [("site_lng", "site_lat"), ("Long (°E)", "Lat (°N)"), ("LonDD", "LatDD")]
+NAMES += [("INTPTLON", "INTPTLAT"), ("sitelong", "sitelat"), ("经度", "纬度")]
 
 
 @pytest.mark.parametrize("names", [*NAMES, XY])

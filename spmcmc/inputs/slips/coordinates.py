@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 
@@ -17,10 +18,13 @@ STRAY, STRAY_AT_ORIGIN = 4.0, 2.0  # in radii of the other sites
 FEWEST_FOR_STRAYS = 12
 
 _LONGITUDE = re.compile(
-    r"(dec|gps|x)?(lon|long|lng|longitude?|longitudine)(dd|deg|dec)?s?|länge\w*"
+    r"(dec|gps|x)?(lon|long|lng|longitude?|longitudine)(dd|deg|dec)?s?|länge\w*|[经經経]度|долгота"
 )
-_LATITUDE = re.compile(r"(dec|gps|y)?(lat|latitude?|latitudine)(dd|deg|dec)?s?|breite\w*")
-_EAST, _NORTH = re.compile("x|east(ing)?"), re.compile("y|north(ing)?")
+_LATITUDE = re.compile(
+    r"(dec|gps|y)?(lat|latitude?|latitudine)(dd|deg|dec)?s?|breite\w*|[纬緯]度|широта"
+)
+_EAST, _NORTH = re.compile("x(coord)?|east(ing)?"), re.compile("y(coord)?|north(ing)?")
+_TWINS = re.compile(r"(.*)(?:long?|lng)(.*)\x00\1lat\2")
 
 
 def _is_named(name: str, *patterns: re.Pattern[str]) -> bool:
@@ -32,6 +36,9 @@ def misread_degrees(names: Sequence[str], coordinates: Array, lonlat: bool) -> I
     """Latitude before longitude, or degrees taken for a plane where that distorts."""
     east = [j for j, name in enumerate(names) if _is_named(name, _LONGITUDE, *[_EAST] * lonlat)]
     north = [j for j, name in enumerate(names) if _is_named(name, _LATITUDE, *[_NORTH] * lonlat)]
+    for (i, one), (j, other) in itertools.permutations(enumerate(map(str.lower, names)), 2):
+        if _TWINS.fullmatch(f"{one}\0{other}"):  # such as sitelon and sitelat
+            east, north = [i], [j]
     east, north = [j for j in east if j not in north], [j for j in north if j not in east]
     if lonlat:
         if east != [0] and north != [1] and (east or north):
