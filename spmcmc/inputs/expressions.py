@@ -16,6 +16,7 @@ import pandas as pd
 
 from spmcmc.inputs.checks import is_number, listed, row_error, rows
 from spmcmc.inputs.habits import ARGUMENT_HINTS
+from spmcmc.inputs.slips.fill_values import describe, filled
 from spmcmc.inputs.tables import (
     as_categories,
     as_numbers,
@@ -265,6 +266,11 @@ class Expression:
             raise self._refusal("it uses no column")
         bad = ~np.isfinite(np.asarray(array)).reshape(len(table), -1).all(axis=1)
         if bad.any():
+            for name in self.columns(table):
+                if holds_numbers(cells := column(table, name)):
+                    numbers = as_numbers(cells)
+                    for slip in describe(name, numbers, filled(numbers) & bad, table.index):
+                        raise row_error(bad, f"{self.label} is not finite. {slip}")
             raise row_error(
                 bad,
                 f"{self.label} is not finite in {rows(table.index, bad)}, as happens with the log "

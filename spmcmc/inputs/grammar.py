@@ -258,5 +258,5 @@ def _nothing_to_remove(term: Term) -> str:
     name = ":".join(factor.spelling for factor in term)
     return (
         f"a minus takes a term out, but {name} is not among the terms before it. "
-        f"For a difference write I(a - {name})"
+        f"For a difference write I(... - {name})"
     )

@@ -105,7 +105,9 @@ def as_numbers(values: pd.Series) -> Array:
     text = (numbers.isna() & values.notna()).to_numpy()
     if text.any():
         labels, remedy = values.dropna().unique(), "Correct those values, or leave them empty."
-        if len(labels) == 2 and numbers.isna().all():
+        if text[0] and text.sum() == 1 and numbers.notna().any():
+            remedy = "If that first row holds units, delete it. If not, correct the value."
+        elif len(labels) == 2 and numbers.isna().all():
             name = values.name if str(values.name).isidentifier() else f"`{values.name}`"
             remedy = (
                 f"To count one label as 1 and the other as 0, write I({name} == {labels[0]!r})."

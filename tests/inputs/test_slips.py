@@ -325,3 +325,14 @@ def test_a_rounded_average_may_equal_a_count():
     assert last["z"].iloc[0] in table["z"].to_numpy()
     assert "row 'mean'" in warning_of(pd.concat([table, last]))
     assert "row 100 " in warning_of(pd.concat([table, last], ignore_index=True))
+
+
+def test_errors_name_a_row_of_units_or_a_fill_value(tmp_path):
+    header, rest = sites().to_csv(index=False).split("\n", 1)
+    (tmp_path / "a.csv").write_text(f"{header}\nkm,km,m,mm\n{rest}")
+    with pytest.raises(ValueError, match="first row holds units"):
+        sp.GP("z ~ 1", tmp_path / "a.csv", XY)
+    table = sites()
+    table.loc[3, "z"] = -9999
+    with pytest.raises(ValueError, match=r"not finite.*in row 3.*missing=\[-9999\]"):
+        sp.GP("log(z) ~ 1", table, XY)
