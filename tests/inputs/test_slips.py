@@ -336,3 +336,11 @@ def test_errors_name_a_row_of_units_or_a_fill_value(tmp_path):
     table.loc[3, "z"] = -9999
     with pytest.raises(ValueError, match=r"not finite.*in row 3.*missing=\[-9999\]"):
         sp.GP("log(z) ~ 1", table, XY)
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_south_dakota_is_not_a_standard_deviation(count):
+    table = sites().assign(state=["ND"] * (100 - count) + ["SD"] * count)
+    sp.GP("z ~ 1", table.assign(z=cycled([0, 1])), XY)
+    if count > 1:
+        sp.GP("z ~ 1", table.assign(z=np.minimum(np.arange(100), 96)), XY)

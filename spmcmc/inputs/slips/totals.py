@@ -44,7 +44,8 @@ def summary_rows(
         start = n
         while start > max(n - MOST_STATISTICS, FEWEST_OTHERS) and _has(_HINT, labels[start - 1]):
             start -= 1
-        if start < n and not _has(_HINT, labels[start - 1]):
+        is_block = start < n and not _has(_HINT, labels[start - 1])
+        if is_block and len(set(labels[start:])) == n - start:
             found[start:] |= any(_summarises(numbers[k], start) for k in response if k in numbers)
         if found[-1] and _has(_TOTAL, labels[-1]):  # a spreadsheet's subtotals end with a total
             named = np.array([_has(_TOTAL, one) for one in labels])
@@ -72,7 +73,8 @@ def _summarises(values: Array, start: int) -> bool:
     others = values[:start]
     known = np.array([f(others) for f in (np.sum, np.mean, np.median, np.min, np.max)])
     known = np.append(known, others.std(ddof=1))
-    return any(np.abs(known - value).min() <= _tolerance(value) for value in values[start:])
+    rare = (one for one in values[start:] if np.count_nonzero(others == one) <= 1 + start // 100)
+    return any(np.abs(known - value).min() <= _tolerance(value) for value in rare)
 
 
 def _tolerance(value: float) -> float:
