@@ -75,6 +75,8 @@ def as_categories(values: pd.Series) -> pd.Categorical:
     """As `pd.Categorical`, which trips over an Arrow dictionary with gaps or in several chunks."""
     if is_dictionary(values):
         values = values.array.__arrow_array__().to_pandas()
+    elif values.dtype in (np.float16, np.longdouble):  # pandas has no index of these
+        values = values.astype(np.float64)
     elif values.dtype == object and pd.api.types.infer_dtype(values) == "timedelta":
         values = values.infer_objects()  # formulaic would, and so rename the terms, at prediction
     return pd.Categorical(values)

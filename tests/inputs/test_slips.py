@@ -344,3 +344,14 @@ def test_south_dakota_is_not_a_standard_deviation(count):
     sp.GP("z ~ 1", table.assign(z=cycled([0, 1])), XY)
     if count > 1:
         sp.GP("z ~ 1", table.assign(z=np.minimum(np.arange(100), 96)), XY)
+
+
+@pytest.mark.parametrize("dtype", [np.float16, np.longdouble])
+def test_any_floats_may_be_labels(dtype, tmp_path):
+    table = sites(30).assign(v=np.array(cycled([0.1, 0.2, 0.3], 30), dtype))
+    model = sp.GP("z ~ C(v)", table, XY)
+    with pytest.warns(sp.ConvergenceWarning):
+        fit = model.sample(draws=10, warmup=10, chains=1, seed=1, progress=False)
+    fit.save(tmp_path / "fit.nc")
+    loaded = sp.load(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(loaded.predict(table).table, fit.predict().table)
