@@ -17,7 +17,10 @@ MOST_LABELS = 10  # so few dates or percentages may well be meant as levels
 
 _DAY, _MONTH = r"(0?[1-9]|[12]\d|3[01])", r"(0?[1-9]|1[0-2])"
 _YEAR, _ANY_YEAR = r"(1[6-9]|2[01])\d\d", r"(1[6-9]|2[01])?\d\d"
-_NAME = r"(jan|enero|f[eé][bv]|m[aä]r|a[pbv]r|ma[iy]|ju[nli]|a[uo][gû]|ago|sep|o[ck]t|nov|d[eéi][cz])\w*\.?"
+_NAME = (
+    r"(jan|enero|f[eé][bv]|m[aä]r|a[pbv]r|ma[iy]|ju[nli]|a[uo][gû]|ago|sep|o[ck]t|nov|d[eéi][cz])"
+    r"\w*\.?"
+)
 _ZONE = r"(z|utc|[a-z]{1,3}t)?([-+]\d\d:?(\d\d)?)?"
 _CLOCK = rf"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?{_ZONE}"
 _DATES = (
