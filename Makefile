@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
-KERNELS := $(wildcard spmcmc/_kernels/*.pyx spmcmc/_kernels/*.pxd spmcmc/_kernels/*.h)
+KERNELS := $(wildcard $(addprefix spmcmc/_kernels/*/*.,pyx pxd h))
 
 .PHONY: build example test test-slow lint docs demo lab benchmark clean
 
@@ -40,7 +40,7 @@ benchmark: $(VENV)/.with-benchmark
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf $(VENV) build dist output *.egg-info spmcmc/_kernels/*.so
+	rm -rf $(VENV) build dist output *.egg-info spmcmc/_kernels/*.so spmcmc/_kernels/*/*.so
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \

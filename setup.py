@@ -12,14 +12,14 @@ KERNELS = Path("spmcmc/_kernels")
 NUMPY = Path(np.get_include()).parent
 CHECKED = os.environ.get("SPMCMC_BOUNDSCHECK") == "1"
 # Cython misses the headers that a header includes.
-INCLUDED = [(KERNELS / name).as_posix() for name in ("batches.h", "tiles.h", "vector_loops.h")]
+INCLUDED = [header.as_posix() for header in (*KERNELS.glob("core/*.h"), KERNELS / "sre/tiles.h")]
 
 # These let loops with sqrt and comparisons vectorise; unlike -ffast-math they change no result.
 FLAGS = ["-O0" if CHECKED else "-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
 
 extensions = [
     Extension(
-        f"spmcmc._kernels.{source.stem}",
+        ".".join(source.with_suffix("").parts),
         [source.as_posix()],
         include_dirs=[np.get_include(), KERNELS.as_posix()],
         library_dirs=[str(NUMPY.parent / "random" / "lib"), str(NUMPY / "lib")],
@@ -28,7 +28,7 @@ extensions = [
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
         extra_compile_args=[] if sys.platform == "win32" else FLAGS,
     )
-    for source in sorted(KERNELS.glob("*.pyx"))
+    for source in sorted(KERNELS.glob("*/*.pyx"))
 ]
 
 # Cython's memoryview support is most of each kernel's C. Compiled once, it halves the build.

@@ -11,7 +11,7 @@ from scipy.linalg import cho_solve, solve_triangular
 
 import spmcmc as sp
 from benchmarks.appendix_b import GivensWalk
-from spmcmc.models.sre.covariances import givens_state
+from spmcmc.components.covariances import givens_state
 
 # The K of each effect, and the cells that it enters: δᵢ, γⱼ and ζᵢⱼ, with mild seasons even.
 CELLS = np.arange(8).reshape(2, 4)
@@ -30,18 +30,18 @@ class AnovaAppendixB:
 
     def __init__(self, model: sp.SpatialANOVA, seed: int, start: list[np.ndarray] | None):
         self.rng, self.prior = np.random.default_rng(seed), model.priors["noise_variance"]
-        self.s = model._matrix.toarray()
-        self.d, self.w = model._y.reshape(8, -1), 1 / model._statistics.variances.reshape(8, -1)
+        self.s = model._problem.matrix.toarray()
+        self.d, self.w = model._data.y.reshape(8, -1), 1 / model._problem.variances.reshape(8, -1)
         self.grams = np.array([self.s.T * w @ self.s for w in self.w])
         self.projected, self.baseline = (self.w * self.d) @ self.s, self.d.mean(axis=0)
-        states = [K._draw_state(self.rng) for K in model._covariances]
+        states = [K._draw_state(self.rng) for K in model._on_K]
         self.walks = [
             GivensWalk(K.setting, model.basis.levels, state, self.rng)
             for K, state in zip(
-                model._covariances, map(givens_state, start) if start else states, strict=True
+                model._on_K, map(givens_state, start) if start else states, strict=True
             )
         ]
-        self.noise = model._parameters[0].dispersed(self.rng)
+        self.noise = model._parameters.one("noise_variance").dispersed(self.rng)
         self.effects, self.cells = np.zeros((14, len(model.basis))), np.zeros_like(self.projected)
         self.fitted = np.zeros_like(self.d)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 import spmcmc as sp
 from benchmarks.common import timed
-from spmcmc.basis.base import Basis
+from spmcmc.components.basis.base import Basis
 
 SCENARIOS, EARLY, MIDDLE, LATE = {"A1B": 1, "E1": -1}, "2010-2039", "2040-2069", "2070-2099"
 CONTRASTS = {

@@ -12,9 +12,9 @@ import numpy as np
 import spmcmc as sp
 from benchmarks.anova_appendix_b import AnovaAppendixB
 from benchmarks.common import median_seconds, peak_gigabytes, timed
-from spmcmc.diagnostics import ess
-from spmcmc.inputs.checks import one_of
-from spmcmc.models.anova.model import WARMUP
+from spmcmc.inference.diagnostics import ess
+from spmcmc.models.anova.model import ANOVA_WARMUP
+from spmcmc.runtime.checks import one_of
 from spmcmc.studies.kang_cressie_2013 import simulated
 
 CHAINS, DRAWS = 2, 400
@@ -54,7 +54,7 @@ def measures(model: sp.SpatialANOVA, draws: np.ndarray) -> dict[str, np.ndarray]
     models = cells[..., 0, :, :] - cells[..., 1, :, :]
     seasons = (cells[..., 1, :] - cells[..., 3, :]).mean(axis=2)
     contrasts = np.stack([models.mean(axis=2), seasons, models[:, :, 1], models[:, :, 3]], axis=2)
-    maps = contrasts @ model._matrix[::59].toarray().T
+    maps = contrasts @ model._problem.matrix[::59].toarray().T
     return {
         "σε²": draws[..., :1],
         "contrasts' coefficients": contrasts.reshape(*draws.shape[:2], -1),
@@ -71,7 +71,7 @@ def compare(starts: list[str]) -> None:
         f"Set-up {set_up:.1f} s, sampling {seconds:.1f} s, a map {map_seconds:.1f} s; "
         f"peak memory {peak_gigabytes():.2f} GB"
     )
-    cells = model._in_cells @ fit.posterior["effect"].to_numpy()
+    cells = model._problem.in_cells @ fit.posterior["effect"].to_numpy()
     ours = np.dstack([fit.posterior["noise_variance"], cells.reshape(*cells.shape[:2], -1)])
     for start in starts:
         theirs, their_seconds = timed(baseline, model, truth if start == "truth" else None)
@@ -91,11 +91,11 @@ def compare(starts: list[str]) -> None:
 
 def baseline(model: sp.SpatialANOVA, start: list[np.ndarray] | None) -> np.ndarray:
     chains = (AnovaAppendixB(model, seed, start) for seed in range(CHAINS))
-    return np.array([chain.sample(DRAWS, WARMUP) for chain in chains])
+    return np.array([chain.sample(DRAWS, ANOVA_WARMUP) for chain in chains])
 
 
 def sweep_seconds(model: sp.SpatialANOVA) -> float:
-    (chain,) = model._chains([np.random.default_rng(0)])
+    (chain,) = model._chains([np.random.default_rng(0)], {})
     chain.start(np.ones(len(model._parameters)), 0, lambda: None)
     return median_seconds(lambda: chain.advance(5), 21) / 5
 

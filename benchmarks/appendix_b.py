@@ -91,13 +91,13 @@ class GivensWalk:
 class AppendixB:
     def __init__(self, model: sp.SRE, sites: int, seed: int):
         self.rng, self.r = np.random.default_rng(seed), len(model.basis)
-        self.s = model.basis.evaluate(model.data[model._observed][list(model.coords)])
+        self.s = model.basis.evaluate(model._data.rows[list(model.coords)])
         self.transposed, self.gram = self.s.T.tocsr(), (self.s.T @ self.s).toarray()
-        self.z, self.sites = model._y, sites
+        self.z, self.sites = model._data.y, sites
         self.noise, self.upper = model.priors["noise_variance"], model.priors["fine_variance"].upper
-        state = model._covariance._draw_state(self.rng)
+        state = model._predictor.covariance._draw_state(self.rng)
         self.walk = GivensWalk(model.priors["K"], model.basis.levels, state, self.rng)
-        self.fine, self.xi = model._response.variances[0].dispersed(self.rng), np.zeros(sites)
+        self.fine, self.xi = model._predictor.fine.dispersed(self.rng), np.zeros(sites)
 
     def sweep(self, tuning: bool) -> np.ndarray:
         rng, n = self.rng, len(self.z)

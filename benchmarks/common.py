@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 import spmcmc as sp
-from spmcmc.diagnostics import ess
+from spmcmc.inference.diagnostics import ess
 
 XY = ("x", "y")
 RANGE = np.sqrt(2) / 3

@@ -29,7 +29,7 @@ def measure(n: int) -> None:
     fit = model.sample(5, warmup=60, chains=1, seed=1, progress=False)
     memory = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    (chain,) = model._chains([rng], scheme="asis")
+    (chain,) = model._chains([rng], {"scheme": "asis"})
     chain.set_state(fit._run.states[0])
     sweep = median_seconds(lambda: chain.advance(3), 9) / 3
     print(

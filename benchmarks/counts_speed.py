@@ -16,7 +16,7 @@ from scipy.linalg import block_diag
 
 import spmcmc as sp
 from benchmarks.common import SEEDS, XY, smallest_ess, timed
-from spmcmc.diagnostics import r_hat
+from spmcmc.inference.diagnostics import r_hat
 from spmcmc.studies import sengupta_cressie as paper
 
 NAMES, RANGE = ["coef", "eta", "fine_variance"], 250.0

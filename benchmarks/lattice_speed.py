@@ -5,7 +5,7 @@ import pandas as pd
 
 import spmcmc as sp
 from benchmarks.common import XY, peak_gigabytes, timed
-from spmcmc.models.parameters import starting_values
+from spmcmc.components.parameters import starting_values
 
 
 def measure(side: int, warmup: int, sweeps: int) -> None:
@@ -13,7 +13,7 @@ def measure(side: int, warmup: int, sweeps: int) -> None:
     table = pd.DataFrame(rng.uniform(0, side, (n, 2)), columns=list(XY))
     table["z"] = np.sin(table["x"] / 3) * np.cos(table["y"] / 2) + rng.normal(0, 0.5, n)
     model, set_up = timed(sp.AuxiliaryLattice, "z ~ 1", table, XY, shape=(side, side))
-    (chain,) = model._chains([np.random.Generator(np.random.SFC64(1))])
+    (chain,) = model._chains([np.random.Generator(np.random.SFC64(1))], {})
     chain.start(starting_values(model._parameters, None, rng), warmup, lambda: None)
     chain.advance(warmup)  # too short to add sweeps to a draw
     normals, before = np.empty(n + side**2), chain._sampler.evaluations

@@ -11,7 +11,7 @@ N, REPEATS = 1000, 60
 
 def cost(cov: sp.correlation.Correlation) -> None:
     table = simulate(N, 1, 0.25, 1)
-    marginal = sp.GP("z ~ 1", table, XY, cov=cov)._problem.marginal()
+    marginal = sp.GP("z ~ 1", table, XY, cov=cov)._predictor.solver.marginal()
     matrix = np.asfortranarray(sp.Exponential(RANGE).matrix(table[list(XY)]) + 0.25 * np.eye(N))
     work, row, pairs = matrix.copy(order="F"), np.array([0, 1, RANGE, 0.25]), []
     for _ in range(REPEATS):

@@ -8,7 +8,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 import spmcmc as sp
 from benchmarks.common import RANGE, XY
-from spmcmc.models.gp.vecchia import deviance
+from spmcmc.models.gp.neighbors import NeighborSolver
 
 ROWS, TARGETS, REPLICATES = 4000, 200, 100
 TRUTH = pd.Series([0, 1, RANGE, 1], ["coef", "variance", "range", "noise_variance"])
@@ -42,13 +42,15 @@ def overconfidence(neighbors: int, replicates: int = 300, step: float = 0.02) ->
     table = pd.DataFrame(rng.uniform(size=(ROWS, 3)), columns=[*XY, "z"])
     covariance = sp.Exponential(RANGE).matrix(table[list(XY)].to_numpy()) + np.eye(ROWS)
     data = (np.linalg.cholesky(covariance) @ rng.normal(size=(ROWS, replicates))).T
-    problem = sp.GP("z ~ 1", table, XY, neighbors=neighbors)._problem
+    first = sp.GP("z ~ 1", table, XY, neighbors=neighbors)._predictor.solver
     steps = step * np.vstack([np.eye(4), -np.eye(4)])
 
     def score(y: np.ndarray, offset: np.ndarray) -> np.ndarray:
         moves = offset + steps  # of the intercept, and of the others' logarithms
         rows = np.column_stack([moves[:, 0], TRUTH.to_numpy()[1:] * np.exp(moves[:, 1:])])
-        ahead, behind = deviance(dataclasses.replace(problem, y=y), rows).reshape(2, 4)
+        solver = NeighborSolver(dataclasses.replace(first.problem, y=y), neighbors)
+        solver.graph = first.graph  # which has found the neighbours already
+        ahead, behind = solver.deviance(rows).reshape(2, 4)
         return (behind - ahead) / (4 * step)
 
     scores = np.array([score(y, np.zeros(4)) for y in data])

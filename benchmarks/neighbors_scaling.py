@@ -11,7 +11,7 @@ def measure(n: int, neighbors: int) -> None:
     rng = np.random.default_rng(1)
     table = pd.DataFrame(rng.uniform(size=(n, 3)), columns=[*XY, "z"])
     marginal, set_up = timed(
-        lambda: sp.GP("z ~ 1", table, XY, neighbors=neighbors)._problem.marginal()
+        lambda: sp.GP("z ~ 1", table, XY, neighbors=neighbors)._predictor.solver.marginal()
     )
     seconds = median_seconds(lambda: marginal.log_likelihood(np.array([0, 1, 0.3, 0.1])), 5)
     print(

@@ -6,7 +6,7 @@ from scipy.linalg.lapack import dpotrf
 
 import spmcmc as sp
 from benchmarks.common import XY, timed
-from spmcmc.models.parameters import starting_values
+from spmcmc.components.parameters import starting_values
 
 SWEEPS = 5
 
@@ -17,7 +17,7 @@ def measure(n: int, rate: float) -> None:
     table["a"] = rng.normal(size=len(table))
     table["z"] = rng.normal(table["a"] + np.sin(table["x"] / 9) * np.cos(table["y"] / 7), 0.5)
     model = sp.SiteSelection("z ~ a", table[:n], XY, targets=table[n:], tiers=5, rate=rate)
-    (chain,) = model._chains([rng])
+    (chain,) = model._chains([rng], {})
     chain.start(starting_values(model._parameters, None, rng), 150, lambda: None)
     m = round(chain.advance(150)[-50:, -1].mean())  # too short to add sweeps to a draw
     matrix = sp.Exponential(75).matrix(table[list(XY)][: 500 + m]) + 0.25 * np.eye(500 + m)

@@ -15,7 +15,7 @@ def measure(n: int) -> None:
     table["z"] = np.sin(9 * table["x"]) * np.cos(7 * table["y"]) + rng.normal(0, 0.3, n)
     model, set_up = timed(sp.SRE, "z ~ 1", table, XY, basis=BASIS)
     fit = model.sample(50, warmup=50, seed=1, progress=False)
-    (chain,) = model._chains([rng])
+    (chain,) = model._chains([rng], {})
     chain.set_state(fit._run.states[0])
     sweep = median_seconds(lambda: chain.advance(5), 21) / 5
     prediction = timed(fit.predict)[1]

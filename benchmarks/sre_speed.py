@@ -11,8 +11,8 @@ from scipy.ndimage import gaussian_filter
 import spmcmc as sp
 from benchmarks.appendix_b import AppendixB
 from benchmarks.common import median_seconds, timed
-from spmcmc._kernels.variates import Variates
-from spmcmc.diagnostics import ess
+from spmcmc._kernels.core.variates import Variates
+from spmcmc.inference.diagnostics import ess
 
 CHAINS, FINE, NOISE = 3, 0.05, 0.1
 
@@ -69,10 +69,14 @@ def compare(model: sp.SRE, draws: int) -> None:
 
 
 def angle_sweep(model: sp.SRE) -> None:
-    rng, kernel = np.random.default_rng(0), model._covariance.kernel()
-    np.asarray(kernel.state)[:] = model._covariance._draw_state(rng)
+    rng, kernel = np.random.default_rng(0), model._predictor.covariance.kernel()
+    np.asarray(kernel.state)[:] = model._predictor.covariance._draw_state(rng)
     kernel.prepare()
-    eta, variates, matrix = model._covariance.draw(rng), Variates(rng), np.array(kernel.precision)
+    eta, variates, matrix = (
+        model._predictor.covariance.draw(rng),
+        Variates(rng),
+        np.array(kernel.precision),
+    )
     sweep = median_seconds(lambda: kernel.step(eta, variates), 301)
     floor = median_seconds(lambda: dpotrf(matrix, lower=True, clean=False), 301)
     print(

@@ -12,7 +12,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 import spmcmc as sp
-from spmcmc.inputs.sites import on_globe
+from spmcmc.data.sites import on_globe
 
 HOURS_PER_YEAR = 360 * 24
 SCENARIOS = ["A1B", "E1"]

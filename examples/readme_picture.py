@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import spmcmc as sp
+from spmcmc.lessons.pictures.race import draw_race, set_up_race
 from spmcmc.lessons.race import Race
-from spmcmc.plots.race import draw_race, set_up_race
 from spmcmc.plots.style import SCHEME_NAMES, style
 
 WIDTH, HEIGHT = 1280, 520

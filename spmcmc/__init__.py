@@ -1,8 +1,8 @@
 """Bayesian spatial statistics with a compiled MCMC engine."""
 
 from spmcmc import _kernels  # noqa: F401, I001  (first, so that an unbuilt checkout says how to build)
-from spmcmc import basis, datasets, priors
-from spmcmc.correlation import (
+from spmcmc import basis, correlation, datasets, priors, scores  # noqa: F401
+from spmcmc.components.correlation import (
     Equicorrelated,
     Exponential,
     Independent,
@@ -12,24 +12,22 @@ from spmcmc.correlation import (
     Spherical,
     SquaredExponential,
 )
-from spmcmc.diagnostics import ConvergenceWarning
-from spmcmc.fit import Fit
-from spmcmc.inputs.fields import period_differences
-from spmcmc.inputs.files import read_table
-from spmcmc.inputs.slips.search import DataWarning
+from spmcmc.inference.diagnostics import ConvergenceWarning
+from spmcmc.results.fit import Fit, load
+from spmcmc.data.fields import period_differences
+from spmcmc.data.reading.files import read_table
+from spmcmc.data.slips.search import DataWarning
 from spmcmc.models.anova.model import SpatialANOVA
 from spmcmc.models.gp.model import GP
 from spmcmc.models.lattice.model import AuxiliaryLattice
 from spmcmc.models.selection.model import SiteSelection
 from spmcmc.models.sre.estimate import Estimate, covariance_loss
 from spmcmc.models.sre.model import SRE
-from spmcmc.prediction import Prediction
-from spmcmc.rates import convergence_rate, gibbs_rate, rate_grid
-from spmcmc.storage.fits import load
+from spmcmc.results.prediction import Prediction
+from spmcmc.components.rates import convergence_rate, gibbs_rate, rate_grid
 from spmcmc.trials.means import study_means
 from spmcmc.trials.running import run_study
-
-__version__ = "0.1.0"
+from spmcmc.runtime.version import VERSION as __version__  # noqa: F401
 
 __all__ = [
     "GP",

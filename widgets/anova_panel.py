@@ -1,12 +1,10 @@
 """The panel that maps the effects of scenario and period on warming."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from spmcmc.lessons import climate
-from spmcmc.plots.climate import BOXES, draw_climate_lesson, set_up_climate_lesson
+from spmcmc.lessons.pictures.climate import BOXES, draw_climate_lesson, set_up_climate_lesson
 from spmcmc.widgets import controls
 from spmcmc.widgets.canvas import Canvas
 from spmcmc.widgets.panel import LessonPanel, Preset

@@ -1,7 +1,5 @@
 """One Figure, outside pyplot, drawn into one Image of fixed size."""
 
-from __future__ import annotations
-
 import contextlib
 import io
 import struct

@@ -1,16 +1,14 @@
 """The panel in which Gibbs samplers race."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import ipywidgets as ui
 
-from spmcmc.inputs.checks import whole_number
+from spmcmc.lessons.pictures.race import draw_race, set_up_race
 from spmcmc.lessons.race import MOST_SWEEPS, Race
-from spmcmc.plots.race import draw_race, set_up_race
 from spmcmc.plots.style import SCHEME_NAMES
+from spmcmc.runtime.checks import whole_number
 from spmcmc.widgets import controls
 from spmcmc.widgets.canvas import Canvas
 from spmcmc.widgets.panel import LessonPanel, Preset

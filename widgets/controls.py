@@ -1,7 +1,5 @@
 """Controls of one size and style, and those that several panels share."""
 
-from __future__ import annotations
-
 import base64
 import html
 from collections.abc import Mapping
@@ -9,9 +7,9 @@ from typing import Any
 
 import ipywidgets as ui
 
-from spmcmc.inputs.checks import flag, listed, number, whole_number
 from spmcmc.lessons import scene
-from spmcmc.markup import without_math
+from spmcmc.runtime.checks import flag, listed, number, whole_number
+from spmcmc.runtime.markup import without_math
 
 CONTROL_WIDTH = 376
 # A browser that forbids this sheet merely shows smaller text.

@@ -1,12 +1,10 @@
 """The panel for correlation functions."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from spmcmc.lessons.field import field_code, field_lesson
-from spmcmc.plots.field import draw_field_lesson, set_up_field_lesson
+from spmcmc.lessons.pictures.field import draw_field_lesson, set_up_field_lesson
 from spmcmc.widgets import controls
 from spmcmc.widgets.canvas import Canvas
 from spmcmc.widgets.panel import LessonPanel, Preset

@@ -1,12 +1,10 @@
 """The panel on counts, proportions and positive data."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from spmcmc.lessons.counts import SIDE, counts_code, counts_lesson
-from spmcmc.plots.counts import draw_counts
+from spmcmc.lessons.pictures.counts import draw_counts
 from spmcmc.widgets import controls
 from spmcmc.widgets.canvas import Canvas
 from spmcmc.widgets.panel import LessonPanel, Preset

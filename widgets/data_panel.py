@@ -1,7 +1,5 @@
 """The panel for a user's own table."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Callable
@@ -13,13 +11,21 @@ import numpy as np
 import pandas as pd
 
 from spmcmc import datasets
-from spmcmc.correlation import Correlation, Exponential, Matern, Spherical, SquaredExponential
-from spmcmc.fit import Fit
-from spmcmc.inputs.checks import listed
-from spmcmc.inputs.files import parse_table
-from spmcmc.inputs.tables import as_table, column, holds_numbers
+from spmcmc.components.correlation import (
+    Correlation,
+    Exponential,
+    Matern,
+    Spherical,
+    SquaredExponential,
+)
+from spmcmc.data.reading.files import parse_table
+from spmcmc.data.tables import as_table, column, holds_numbers
+from spmcmc.models.base import predictor_of
 from spmcmc.models.gp.model import GP
-from spmcmc.prediction import Prediction
+from spmcmc.results.fit import Fit
+from spmcmc.results.new_rows import checked_rows
+from spmcmc.results.prediction import Prediction
+from spmcmc.runtime.checks import listed
 from spmcmc.storage.writing import as_csv, beside
 from spmcmc.widgets import controls
 from spmcmc.widgets.canvas import Canvas
@@ -51,7 +57,7 @@ class DataPanel(Panel):
 
     def __init__(self, data: Any = None):
         super().__init__(Canvas(400))
-        self.fit: Fit | None = None
+        self.fit: Fit[GP] | None = None
         self.prediction: Prediction | None = None
         self._table: pd.DataFrame | None = None
         self._uploads: dict[str, tuple[bytes, str]] = {}
@@ -126,16 +132,13 @@ figure = prediction.plot()
 
     def _fit_and_show(self) -> None:
         chosen, model = self._chosen(), self._model()
-        if "targets" in self._uploads:
-            rows = targets = self._parse("targets")
-        else:
-            rows, targets = model.data, model._predictable_rows()
+        rows = self._parse("targets") if "targets" in self._uploads else model.data
+        targets = checked_rows(predictor_of(model), rows, "response")
         if model.n_observed > MOST_ROWS or len(targets) > MOST_TARGETS:
             raise ValueError(
                 f"This panel fits up to {MOST_ROWS:,} rows and predicts up to {MOST_TARGETS:,}, "
                 f"not {model.n_observed:,} and {len(targets):,}. Run the code under Export."
             )
-        model._check_targets(targets)
 
         def report(done: int, total: int) -> None:
             self._progress.value = done / total

@@ -1,7 +1,5 @@
 """The panel that compares the models for large data."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -9,7 +7,7 @@ import ipywidgets as ui
 import pandas as pd
 
 from spmcmc.lessons.large_data import LargeDataLesson, large_data_code
-from spmcmc.plots.large_data import draw_comparison
+from spmcmc.lessons.pictures.large_data import draw_comparison
 from spmcmc.widgets import controls
 from spmcmc.widgets.canvas import Canvas
 from spmcmc.widgets.panel import LessonPanel, Preset

@@ -1,7 +1,5 @@
 """The page that `spmcmc demo` serves."""
 
-from __future__ import annotations
-
 import gc
 
 import ipywidgets as ui

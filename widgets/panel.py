@@ -1,7 +1,5 @@
 """What all panels share: a picture, a line of text, and a way to take both away."""
 
-from __future__ import annotations
-
 import base64
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,9 +9,9 @@ from typing import Any, ClassVar
 import ipywidgets as ui
 from matplotlib.figure import Figure
 
-from spmcmc.inputs.alerts import collected
-from spmcmc.inputs.checks import one_of, unknown_name
 from spmcmc.plots.style import ORANGE
+from spmcmc.runtime.alerts import collected
+from spmcmc.runtime.checks import one_of, unknown_name
 from spmcmc.widgets import controls
 from spmcmc.widgets.canvas import WIDTH, Canvas
 

@@ -1,14 +1,18 @@
 """The panel that compares priors for a covariance matrix."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import ipywidgets as ui
 
+from spmcmc.lessons.pictures.priors import (
+    BOXES,
+    draw_bands,
+    draw_covariances,
+    draw_priors,
+    set_up_bands,
+)
 from spmcmc.lessons.priors import prior_code, prior_lesson
-from spmcmc.plots.priors import BOXES, draw_bands, draw_covariances, draw_priors, set_up_bands
 from spmcmc.widgets import controls
 from spmcmc.widgets.canvas import Canvas
 from spmcmc.widgets.panel import LessonPanel, Preset

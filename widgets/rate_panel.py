@@ -1,12 +1,10 @@
 """The panel for exact convergence rates."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+from spmcmc.lessons.pictures.rates import draw_rate_lesson, set_up_rate_lesson
 from spmcmc.lessons.rates import rate_code, rate_lesson
-from spmcmc.plots.rates import draw_rate_lesson, set_up_rate_lesson
 from spmcmc.widgets import controls
 from spmcmc.widgets.canvas import Canvas
 from spmcmc.widgets.panel import LessonPanel, Preset

@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-if find_spec(f"{__name__}.variates") is None:
+if find_spec(f"{__name__}.core.variates") is None:
     raise ImportError(
         "spmcmc's compiled kernels have not been built for this Python. In the checkout, run "
         "`make build` and use .venv/bin/python, or run `pip install -e .` in your own environment."

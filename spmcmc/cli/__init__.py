@@ -1,7 +1,5 @@
 """The `spmcmc` command."""
 
-from __future__ import annotations
-
 import argparse
 import difflib
 import re

@@ -1,14 +1,12 @@
 """What `spmcmc fit --model anova` adds."""
 
-from __future__ import annotations
-
 import argparse
 import itertools
 from typing import Any
 
 import pandas as pd
 
-from spmcmc.models.anova.fit import AnovaFit
+from spmcmc.models.anova.fit import AnovaFit, layout_of
 
 OUTPUT = "effects.csv"
 
@@ -32,9 +30,9 @@ def groups(given: list[list[str]] | None) -> dict[str, list[list[str]]]:
     return result
 
 
-def effects(fit: AnovaFit, reporting: dict[str, Any]) -> pd.DataFrame:
+def effects(fit: AnovaFit[Any], reporting: dict[str, Any]) -> pd.DataFrame:
     """The grand mean and every effect, at every site."""
-    design = fit.model._factorial
+    design = layout_of(fit).design
     maps = [fit.mean(**reporting)] + [
         fit.effect(dict(zip(margin, levels, strict=True)), **reporting)
         for margin in design.margins

@@ -3,8 +3,6 @@
 The page is served to this computer only, at an address with a secret token. Press Ctrl-C to stop.
 """
 
-from __future__ import annotations
-
 import argparse
 import json
 import os

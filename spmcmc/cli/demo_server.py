@@ -1,7 +1,5 @@
 """Voilà, for the one person who started it."""
 
-from __future__ import annotations
-
 import threading
 import webbrowser
 from pathlib import Path

@@ -6,8 +6,6 @@ The folder gets summary.csv, predictions.csv, map.png, trace.png, density.png, a
 fit.nc, which spmcmc.load opens in Python. Files of those names are replaced.
 """
 
-from __future__ import annotations
-
 import argparse
 import dataclasses
 import re
@@ -22,12 +20,13 @@ import pandas as pd
 
 import spmcmc as sp
 from spmcmc.cli import anova, irregular
-from spmcmc.correlation import FAMILIES, Correlation
-from spmcmc.fit import KINDS
-from spmcmc.inputs.checks import as_path
-from spmcmc.models.base import PARTS, Model
+from spmcmc.components.correlation import FAMILIES, Correlation
+from spmcmc.models.base import predictor_of, recipe_of
 from spmcmc.models.gp.model import SCHEMES
-from spmcmc.prediction import Report
+from spmcmc.results.new_rows import checked_rows
+from spmcmc.results.prediction import Report
+from spmcmc.results.predictor import KINDS
+from spmcmc.runtime.checks import as_path
 from spmcmc.storage.fits import rehearse_saving
 from spmcmc.storage.writing import beside, prepare_folder, superseding, write_csv, write_figure
 
@@ -141,7 +140,7 @@ def run(options: argparse.Namespace) -> None:
     targets = _predictable(model, new, options.predict, options.kind)
     Report(options.level, None, options.exceeds)
     _prepare_folder(options.out, [options.data, options.predict or options.data])
-    rehearse_saving(model, options.out / "fit.nc")
+    rehearse_saving(*recipe_of(model), options.out / "fit.nc")
 
     sampling = {name: getattr(options, name) for name in ("warmup", "chains", "seed")}
     sampling |= {"scheme": options.scheme} if options.scheme else {}
@@ -218,12 +217,11 @@ def _correlation(options: argparse.Namespace) -> Correlation:
     return family(**{name: getattr(options, name) for name in own})
 
 
-def _predictable(model: Model, table: pd.DataFrame, path: Path | None, kind: str) -> pd.DataFrame:
+def _predictable(model: Any, table: pd.DataFrame, path: Path | None, kind: str) -> pd.DataFrame:
     if path is None:
-        return model._predictable_rows(kind)
+        return checked_rows(predictor_of(model), None, kind)
     try:
-        model._check_targets(table, kind)
-        model._caution_about(table, kind, PARTS)
+        checked_rows(predictor_of(model), table, kind)
     except ValueError as error:
         raise ValueError(f"Cannot predict {path.name!r}: {error}") from None
     return table

@@ -1,7 +1,5 @@
 """The options of `spmcmc fit` for the auxiliary lattice and site selection."""
 
-from __future__ import annotations
-
 import argparse
 from typing import Any
 

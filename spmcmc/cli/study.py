@@ -6,8 +6,6 @@ Finished trials are stored in the folder, so the same command carries on after a
 interruption, and a larger --replicates adds to them. Tables and figures are replaced.
 """
 
-from __future__ import annotations
-
 import argparse
 import importlib
 from pathlib import Path
@@ -15,8 +13,8 @@ from pathlib import Path
 import pandas as pd
 
 from spmcmc import studies
-from spmcmc.inputs.blas import serial_blas
-from spmcmc.inputs.checks import as_path, one_of, whole_number
+from spmcmc.runtime.blas import serial_blas
+from spmcmc.runtime.checks import as_path, one_of, whole_number
 from spmcmc.storage.writing import prepare_folder, write_csv
 
 TIMES = "times.csv"

@@ -1,7 +1,5 @@
 """Small public data sets. SOURCES.md, beside this file, has their credits and licences."""
 
-from __future__ import annotations
-
 from importlib import resources
 
 import numpy as np

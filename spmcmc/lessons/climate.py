@@ -1,7 +1,5 @@
 """Where two climate scenarios disagree, and when."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,13 +9,13 @@ import pandas as pd
 
 from spmcmc import datasets
 from spmcmc.basis import Bisquare, Constant, Custom
-from spmcmc.diagnostics import ConvergenceWarning
-from spmcmc.inputs.alerts import silenced
-from spmcmc.inputs.checks import Array
-from spmcmc.models.anova.fit import AnovaFit
+from spmcmc.inference.diagnostics import ConvergenceWarning
+from spmcmc.models.anova.fit import AnovaFit, layout_of
 from spmcmc.models.anova.model import SpatialANOVA
 from spmcmc.models.anova.summaries import unexplained
-from spmcmc.prediction import Prediction
+from spmcmc.results.prediction import Prediction
+from spmcmc.runtime.alerts import silenced
+from spmcmc.runtime.checks import Array
 
 EARLY, MIDDLE, LATE = PERIODS = "2010-2039", "2040-2069", "2070-2099"
 SAMPLING: dict[str, Any] = {"draws": 100, "warmup": 20, "chains": 2, "seed": 1, "progress": False}
@@ -57,7 +55,7 @@ class ClimateLesson:
 
 
 @functools.cache
-def climate_fit() -> AnovaFit:
+def climate_fit() -> AnovaFit[SpatialANOVA]:
     model = SpatialANOVA(
         "warming ~ scenario * period",
         datasets.climate(),
@@ -73,7 +71,7 @@ def climate_fit() -> AnovaFit:
 
 def on_grid(values: pd.Series) -> tuple[Array, Array, Array]:
     """Longitudes, latitudes and a matrix, from a value for each site. They run east, then north."""
-    lon, lat = (climate_fit().model._site_table[name].unique() for name in ("lon", "lat"))
+    lon, lat = (layout_of(climate_fit()).site_table[name].unique() for name in ("lon", "lat"))
     return lon, lat, values.to_numpy().reshape(len(lat), len(lon))
 
 

@@ -3,8 +3,6 @@
 A small version of the experiment in section 5 of Sengupta and Cressie (2013).
 """
 
-from __future__ import annotations
-
 import functools
 from dataclasses import dataclass
 from typing import Any
@@ -13,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from spmcmc.basis import Bisquare
-from spmcmc.correlation import Exponential
-from spmcmc.diagnostics import ConvergenceWarning, ess
-from spmcmc.families import Family, find
-from spmcmc.inputs.alerts import silenced
-from spmcmc.inputs.checks import Array
+from spmcmc.components.correlation import Exponential
+from spmcmc.components.families import Family, find
+from spmcmc.inference.diagnostics import ConvergenceWarning, ess
 from spmcmc.lessons.scene import IMPORTS, Settings
 from spmcmc.models.sre.model import SRE
+from spmcmc.runtime.alerts import silenced
+from spmcmc.runtime.checks import Array
 
 SIDE, FINE, DRAWS, WARMUP = 36, 0.1, 300, 100
 RACE_COUNTS = (0.3, 1.5, 7.5, 40, 200, 1000)
@@ -101,7 +99,7 @@ def _race(family: str, n: int, seed: int) -> dict[str, list[float]]:
         for scheme, own in efficiencies.items():
             options: dict[str, Any] = {"chains": 1, "seed": seed, "progress": False}
             fit = model.sample(RACE_DRAWS, warmup=RACE_WARMUP, scheme=scheme, **options)
-            own.append(float(np.median(ess(fit._selected("eta")[0]))) / RACE_DRAWS)
+            own.append(float(np.median(ess(fit.posterior["eta"].to_numpy()))) / RACE_DRAWS)
     return efficiencies
 
 

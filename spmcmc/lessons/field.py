@@ -1,7 +1,5 @@
 """What a correlation function looks like: as a curve, as contours and as a random field."""
 
-from __future__ import annotations
-
 import dataclasses
 import functools
 import math
@@ -9,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spmcmc.correlation import Correlation
-from spmcmc.inputs.blas import serial_blas
-from spmcmc.inputs.checks import Array
+from spmcmc.components.correlation import Correlation
 from spmcmc.lessons import scene
 from spmcmc.lessons.scene import Settings
+from spmcmc.runtime.blas import serial_blas
+from spmcmc.runtime.checks import Array
 
 SIDE = 32  # the field is exact, and so costs SIDE⁶
 NUGGET = 1e-8

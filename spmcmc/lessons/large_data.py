@@ -1,7 +1,5 @@
 """The exact Gaussian process and four ways round its cost, on one data set."""
 
-from __future__ import annotations
-
 import functools
 import time
 from collections.abc import Callable
@@ -12,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 import spmcmc as sp
-from spmcmc.inputs.alerts import silenced
-from spmcmc.inputs.checks import Array
 from spmcmc.lessons.scene import IMPORTS, Settings
-from spmcmc.progress import Progress
+from spmcmc.models.choosing import quick_fit
+from spmcmc.runtime.alerts import silenced
+from spmcmc.runtime.checks import Array
+from spmcmc.runtime.progress import Progress
 
 RESPONSES = {"terrain": "elevation", "houses": "log(price)"}
 EXACT, NEIGHBORS, SRE = "Exact GP", "Neighbours", "SRE"
@@ -28,7 +27,7 @@ KRIGED_MAP_DRAWS = 5  # kriging is slow, and hardly changes from draw to draw
 
 
 @dataclass(frozen=True)
-class Attempt:
+class MethodResult:
     """`map` is the prediction on the grid. Site selection has none, and has `responses` instead."""
 
     held_out: pd.DataFrame
@@ -53,11 +52,11 @@ class LargeDataLesson:
         self.axes: list[Array] = [
             np.linspace(self.train[name].min(), self.train[name].max(), MAP_SIDE) for name in "xy"
         ]
-        self.attempts: dict[str, Attempt] = {}
-        self._remembered: dict[str, Attempt] = {}
+        self.attempts: dict[str, MethodResult] = {}
+        self._remembered: dict[str, MethodResult] = {}
 
     def fit(self, settings: Settings, report: Callable[[float], None]) -> None:
-        attempts: dict[str, Attempt] = {}
+        attempts: dict[str, MethodResult] = {}
         wanted = _models(settings)
 
         def progress(done: int, total: int) -> None:  # the exact GP alone can take many seconds
@@ -70,23 +69,22 @@ class LargeDataLesson:
             report(len(attempts) / len(wanted))
         self.attempts = attempts
 
-    def _attempt(self, kind: str, keywords: dict[str, Any], progress: Progress) -> Attempt:
+    def _attempt(self, kind: str, keywords: dict[str, Any], progress: Progress) -> MethodResult:
         _load_libraries()
         started = time.perf_counter()
         targets = {"targets": self.test} if kind == "SiteSelection" else {}
         model = getattr(sp, kind)("z ~ 1", self.train, ("x", "y"), **keywords, **targets)
         # The runs are short on purpose, and the panel's page says so.
-        with silenced(sp.ConvergenceWarning):
-            fit = model.sample(DRAWS, warmup=WARMUP, chains=1, seed=self._seed, progress=progress)
-        if fit._run.draws.shape[1] < DRAWS:  # sampling keeps its draws at Ctrl-C, but we must stop
-            raise KeyboardInterrupt
+        fit = quick_fit(model, DRAWS, WARMUP, self._seed, progress, sp.ConvergenceWarning)
         prediction = fit.predict(self.test)
         scores = {**prediction.score(self.test["z"]), "seconds": time.perf_counter() - started}
         if targets:
-            return Attempt(prediction.table, scores, None, self.train[fit.selection()["tier"] > 0])
+            return MethodResult(
+                prediction.table, scores, None, self.train[fit.selection()["tier"] > 0]
+            )
         grid = dict(zip("xy", map(np.ravel, np.meshgrid(*self.axes)), strict=True))
         mapped = fit.predict(grid, draws=KRIGED_MAP_DRAWS if kind == "GP" else DRAWS)
-        return Attempt(prediction.table, scores, mapped.table, None)
+        return MethodResult(prediction.table, scores, mapped.table, None)
 
     @property
     def scores(self) -> pd.DataFrame:

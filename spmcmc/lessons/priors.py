@@ -1,7 +1,5 @@
 """The one-dimensional experiment of Kang and Cressie (2011), section 4: five ways to fill a gap."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spmcmc import priors
 from spmcmc.basis import WWavelet
-from spmcmc.correlation import Exponential
-from spmcmc.diagnostics import ConvergenceWarning
-from spmcmc.inputs.alerts import silenced
-from spmcmc.inputs.checks import Array
+from spmcmc.components import priors
+from spmcmc.components.correlation import Exponential
+from spmcmc.inference.diagnostics import ConvergenceWarning
 from spmcmc.lessons.scene import IMPORTS, Settings
 from spmcmc.models.sre.model import SRE
+from spmcmc.runtime.alerts import silenced
+from spmcmc.runtime.checks import Array
 
 SITES = np.arange(1, 257)
 BASIS = WWavelet(3, coarsest=8)

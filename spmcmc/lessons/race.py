@@ -5,8 +5,6 @@ plain mean when not. In the plane of θ and that number the sampler is a two-var
 squared posterior correlation is its rate. Both are shown in posterior standard deviations.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,16 +13,18 @@ import arviz_stats.base  # noqa: F401  (ESS needs it: load it now, not in the mi
 import numpy as np
 import pandas as pd
 
-from spmcmc import diagnostics, priors
-from spmcmc._kernels.gp_gibbs import SCHEMES
-from spmcmc.correlation import Exponential, Independent
-from spmcmc.inputs.blas import serial_blas
-from spmcmc.inputs.checks import Array
+from spmcmc._kernels.gp.gibbs import SCHEMES
+from spmcmc.components import priors
+from spmcmc.components.correlation import Exponential, Independent
+from spmcmc.components.rates import convergence_rate, sweeps_needed, verdict
+from spmcmc.inference import diagnostics
+from spmcmc.inference.sampling import chain_generators
 from spmcmc.lessons import scene
 from spmcmc.lessons.scene import Settings
+from spmcmc.models.base import sampler_of
 from spmcmc.models.gp.model import GP
-from spmcmc.rates import convergence_rate, sweeps_needed, verdict
-from spmcmc.sampling import chain_generators
+from spmcmc.runtime.blas import serial_blas
+from spmcmc.runtime.checks import Array
 
 START = 3.5  # in posterior standard deviations of θ
 MOST_SWEEPS = 10_000
@@ -72,8 +72,10 @@ class Race:
         vague = {name: priors.InverseGamma(2, value) for name, value in known.items()}
         self._priors = vague if settings["variances"] == "sampled" else known
         table = pd.DataFrame({"x": sites[:, 0], "y": sites[:, 1], "z": y})
-        model = GP("z ~ 1", table, ("x", "y"), cov=self._cov, priors=self._priors)
+        sampler = sampler_of(GP("z ~ 1", table, ("x", "y"), cov=self._cov, priors=self._priors))
         self._start = round(self._mean + START * self._sd, 6)
+        self._coef = sampler.parameters.slot("coef")
+        start = {**known, "coef": self._start, "range": settings["range"]}
         self.rates = {s: convergence_rate(sites, self._cov, ratio, s) for s in SCHEMES}
         self.sweeps = 0
         self.draws = {scheme: np.array([self._start]) for scheme in SCHEMES}
@@ -81,8 +83,8 @@ class Race:
         for scheme in SCHEMES:
             generators = chain_generators(settings["seed"], 1)
             with serial_blas():
-                (chain,) = model._chains(generators, scheme=scheme)
-            chain.start(np.array([self._start, ratio, settings["range"], 1.0]), 0, lambda: None)
+                (chain,) = sampler.chains(generators, {"scheme": scheme})
+            chain.start(np.array([start[p.name] for p in sampler.parameters]), 0, lambda: None)
             self._chains[scheme] = chain
             # The first step forgets the effects, so they are shown where θ's start would put them.
             self._heights[scheme] = [self._planes[scheme].correlation * START]
@@ -113,9 +115,9 @@ class Race:
         with serial_blas():
             for scheme, chain in self._chains.items():
                 plane, heights = self._planes[scheme], self._heights[scheme]
-                draws = [self.draws[scheme], chain.advance(sweeps - watched)[:, 0]]
+                draws = [self.draws[scheme], chain.advance(sweeps - watched)[:, self._coef]]
                 for _ in range(watched):
-                    draws.append(chain.advance(1)[:, 0])
+                    draws.append(chain.advance(1)[:, self._coef])
                     value = (
                         plane.weights @ chain.get_state()["effects"][0] + plane.slope * draws[-1][0]
                     )

@@ -1,7 +1,5 @@
 """Section 3 of Bass and Sahu (2016): how each feature of a model moves the rates."""
 
-from __future__ import annotations
-
 import functools
 import math
 from dataclasses import dataclass
@@ -9,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from spmcmc._kernels.gp_gibbs import SCHEMES
-from spmcmc.correlation import Correlation
-from spmcmc.inputs.blas import serial
-from spmcmc.inputs.checks import Array
-from spmcmc.inputs.formula import require_independent
+from spmcmc._kernels.gp.gibbs import SCHEMES
+from spmcmc.components.correlation import Correlation
+from spmcmc.components.rates import rates_over, sweeps_needed, verdict
+from spmcmc.data.formulas.formula import require_independent
 from spmcmc.lessons import scene
 from spmcmc.lessons.scene import Settings
-from spmcmc.rates import rates_over, sweeps_needed, verdict
+from spmcmc.runtime.blas import serial
+from spmcmc.runtime.checks import Array
 
 SOURCE = (0.9, 0.1)  # the covariate decays with distance from here
 MOST_UNKNOWNS = 100  # for the blockings whose cost grows fastest

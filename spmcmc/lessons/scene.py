@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import scipy.optimize  # noqa: F401  (Matérn needs it: load it now, not in the middle of a lesson)
 
-from spmcmc.correlation import FAMILIES, Correlation, Ranged
-from spmcmc.inputs.checks import Array
+from spmcmc.components.correlation import FAMILIES, Correlation, Ranged, known_range
+from spmcmc.runtime.checks import Array
 
 Settings = Mapping[str, Any]
 LONGEST_RANGE = math.sqrt(2)
@@ -69,4 +69,4 @@ def range_outline(cov: Correlation) -> Array | None:
         return None
     turn = np.linspace(0, 2 * np.pi, 101)
     points = (np.cos(turn) / cov.ratio + 1j * np.sin(turn)) * np.exp(1j * cov.angle)
-    return cov._known_range() * np.column_stack([points.real, points.imag])
+    return known_range(cov) * np.column_stack([points.real, points.imag])

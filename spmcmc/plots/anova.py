@@ -1,9 +1,7 @@
 """The decomposition of a spatial ANOVA at one site."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,14 +9,23 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from spmcmc.models.anova.design import Design, Term
 from spmcmc.plots.style import CHAIN_COLOURS, GREY, add_line, literal, suggest_size
 
 ACROSS = 3
 MOST_IN_LEGEND = 8
 
 
-def draw_decomposition(figure: Figure, table: pd.DataFrame, design: Design) -> None:
+class Factorial(Protocol):
+    """The factors, the sets of them that have effects, and where each set's effects are listed."""
+
+    levels: dict[str, pd.Index]
+    margins: list[tuple[str, ...]]
+    rows: dict[tuple[str, ...], slice]
+
+    def shape(self, term: Iterable[str]) -> tuple[int, ...]: ...
+
+
+def draw_decomposition(figure: Figure, table: pd.DataFrame, design: Factorial) -> None:
     count = len(design.margins)
     down, across = -(-count // ACROSS), min(count, ACROSS)
     suggest_size(figure, max(1.5 + 3.7 * across, 8), 0.8 + 3.1 * down)
@@ -34,7 +41,7 @@ def describe_site(table: pd.DataFrame) -> str:
     return f"At {place} the grand mean is {mean:.3g} ({lower:.3g} to {upper:.3g})"
 
 
-def set_up_terms(panels: Sequence[Axes], design: Design, reach: float) -> None:
+def set_up_terms(panels: Sequence[Axes], design: Factorial, reach: float) -> None:
     """On one scale, so that the terms can be compared by eye."""
     for axes, margin in zip(panels, design.margins, strict=True):
         along, others = _arranged(margin, design)
@@ -55,7 +62,7 @@ def set_up_terms(panels: Sequence[Axes], design: Design, reach: float) -> None:
     panels[0].set_ylabel("Effect")
 
 
-def draw_terms(panels: Sequence[Axes], table: pd.DataFrame, design: Design) -> None:
+def draw_terms(panels: Sequence[Axes], table: pd.DataFrame, design: Factorial) -> None:
     effects = table[["mean", "lower", "upper"]].to_numpy()[1:]
     for axes, margin in zip(panels, design.margins, strict=True):
         along = margin.index(_arranged(margin, design)[0])
@@ -68,7 +75,7 @@ def draw_terms(panels: Sequence[Axes], table: pd.DataFrame, design: Design) -> N
             add_line(axes, x, mean, _colour(k), 1, **_look(k))
 
 
-def _arranged(margin: Term, design: Design) -> tuple[str, list[str]]:
+def _arranged(margin: tuple[str, ...], design: Factorial) -> tuple[str, list[str]]:
     """The factor with most levels runs along the axis, and the others' levels get a line each."""
     along = max(reversed(margin), key=lambda factor: len(design.levels[factor]))
     return along, [factor for factor in margin if factor != along]

@@ -1,17 +1,15 @@
 """Basis functions, one resolution to a panel."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from spmcmc.inputs.checks import Array
-from spmcmc.inputs.sites import Places
+from spmcmc.data.sites import Places
 from spmcmc.plots.maps import draw_map
 from spmcmc.plots.style import CHAIN_COLOURS, INK, suggest_size
+from spmcmc.runtime.checks import Array
 
 MOST_PANELS = 6
 

@@ -1,7 +1,5 @@
 """Traces, densities and autocorrelations. Each Axes gets one parameter's draws, by chain."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Sequence
@@ -10,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from spmcmc.diagnostics import autocorrelation
-from spmcmc.inputs.checks import Array
+from spmcmc.inference.diagnostics import autocorrelation
 from spmcmc.plots.style import CHAIN_COLOURS, GREY, SKY, literal, suggest_size
+from spmcmc.runtime.checks import Array
 
 MOST_PARAMETERS = 12
 MOST_POINTS = 5000

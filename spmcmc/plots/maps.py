@@ -1,7 +1,5 @@
 """Maps of values at sites, and their stand-ins for transects and regions."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -11,9 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from spmcmc.inputs.checks import Array
-from spmcmc.inputs.sites import Places, distinct_sites, grid_positions
+from spmcmc.data.sites import Places, distinct_sites, grid_positions
 from spmcmc.plots.style import CHAIN_COLOURS, GREY, SKY, TICK_SIZE, literal, suggest_size
+from spmcmc.runtime.checks import Array
 
 MOST_REGION_LABELS = 40
 _LAYERS: dict[str, tuple[str, dict[str, Any]]] = {

@@ -1,14 +1,12 @@
 """Which sites a site-selection fit chose."""
 
-from __future__ import annotations
-
 import dataclasses
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from spmcmc.inputs.sites import Places
+from spmcmc.data.sites import Places
 from spmcmc.plots.maps import draw_map
 from spmcmc.plots.style import BLUE, GREY, ORANGE, TICK_SIZE, literal, suggest_size
 

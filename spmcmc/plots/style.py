@@ -1,9 +1,7 @@
 """One look for every plot: large type, few lines, and colour-blind-safe colours."""
 
-from __future__ import annotations
-
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import matplotlib as mpl
@@ -76,6 +74,12 @@ def styled_figure(figure: Figure | None) -> Iterator[Figure]:
         yield figure
         for axes in figure.axes:  # ticks are made at drawing time, when the style has lapsed
             axes.tick_params(labelsize=TICK_SIZE)
+
+
+def drawn(figure: Figure | None, draw: Callable[..., None], *arguments: Any) -> Figure:
+    with styled_figure(figure) as canvas:
+        draw(canvas, *arguments)
+    return canvas
 
 
 def suggest_size(figure: Figure, width: float, height: float) -> None:

@@ -10,53 +10,47 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-import spmcmc
-from spmcmc.inputs.checks import existing_file, whole_number
-from spmcmc.inputs.resources import require_memory
-from spmcmc.labelled import as_dataset, as_draws
-from spmcmc.models.base import Model, built_again
-from spmcmc.sampling import Run
+from spmcmc.components.parameters import Parameters
+from spmcmc.inference.labelled import as_dataset, as_draws
+from spmcmc.inference.sampling import Run
+from spmcmc.runtime.checks import existing_file, whole_number
+from spmcmc.runtime.memory import require_memory
+from spmcmc.runtime.version import VERSION
 from spmcmc.storage.frames import decode_table, encode_table
 from spmcmc.storage.migrations import migrated
+from spmcmc.storage.registry import MODELS, Recipe
 from spmcmc.storage.settings import from_json, to_json
 from spmcmc.storage.writing import atomically, scratch_for
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from spmcmc.fit import Fit
-
 FORMAT_VERSION = 2
-_VERSION = "spmcmc_format_version"
+_FORMAT = "spmcmc_format_version"
 
 
-def _models() -> dict[str, type[Model]]:
-    public = (getattr(spmcmc, name) for name in spmcmc.__all__)
-    return {
-        kind.__name__: kind for kind in public if isinstance(kind, type) and issubclass(kind, Model)
-    }
-
-
-def save(model: Model, run: Run, path: str | os.PathLike[str]) -> None:
+def write_fit(
+    recipe: Recipe, parameters: Parameters, run: Run, path: str | os.PathLike[str]
+) -> None:
     import xarray as xr
 
-    settings = model._settings()
+    settings = dict(recipe.settings)
     tables = {
         key: settings.pop(key) for key in list(settings) if isinstance(settings[key], pd.DataFrame)
     }
-    root = as_dataset(run.draws, model._parameters)
+    root = as_dataset(run.draws, parameters)
     root.attrs = {
-        _VERSION: FORMAT_VERSION,
-        "spmcmc_version": spmcmc.__version__,
-        "model": next(name for name, kind in _models().items() if isinstance(model, kind)),
-        "formula": model.formula,
-        "settings": to_json({"coords": model.coords, **settings}),
+        _FORMAT: FORMAT_VERSION,
+        "spmcmc_version": VERSION,
+        "model": recipe.model,
+        "formula": recipe.formula,
+        "settings": to_json(settings),
         "run": to_json(
             {"options": run.options, "warmup": run.warmup, "thin": run.thin, "seconds": run.seconds}
         ),
     }
     groups = {"/": root}
-    for key, table in {"data": model.data, **tables}.items():
+    for key, table in {"data": recipe.data, **tables}.items():
         arrays, description = encode_table(table)
         columns = xr.Dataset({name: ("row", array) for name, array in arrays.items()})
         groups[key] = columns.assign_attrs(table=json.dumps(description))
@@ -72,14 +66,16 @@ def save(model: Model, run: Run, path: str | os.PathLike[str]) -> None:
         xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf")
 
 
-def rehearse_saving(model: Model, path: Path) -> None:
+def rehearse_saving(recipe: Recipe, parameters: Parameters, path: Path) -> None:
     """Raise whatever saving a fit of this model would, and leave `path` as it is."""
     with scratch_for(path) as scratch:
-        save(model, Run(np.zeros((1, 1, len(model._parameters))), [], {}, 0, 1, 0.0), scratch)
+        write_fit(
+            recipe, parameters, Run(np.zeros((1, 1, len(parameters))), [], {}, 0, 1, 0.0), scratch
+        )
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Restore what `Fit.save` wrote. Nothing in the file is ever run as code."""
+def read_fit(path: str | os.PathLike[str]) -> Any:
+    """Whatever kind of fit the registered model makes of the draws."""
     file = existing_file(path)
     groups = _read(file)
     try:
@@ -103,7 +99,7 @@ def _read(file: Path) -> dict[str, xr.Dataset]:
         groups: dict[str, xr.Dataset] = {}
         try:
             groups = xr.open_groups(stream, engine="h5netcdf", decode_cf=False, phony_dims="access")
-            version, size = groups["/"].attrs.get(_VERSION), sum(g.nbytes for g in groups.values())
+            version, size = groups["/"].attrs.get(_FORMAT), sum(g.nbytes for g in groups.values())
         except Exception as error:  # HDF5 reports damage in many ways
             raise _damaged(file, error) from None
         try:
@@ -135,18 +131,21 @@ def _table(group: xr.Dataset) -> pd.DataFrame:
     return decode_table(arrays, json.loads(group.attrs["table"]))
 
 
-def _restore(groups: dict[str, xr.Dataset]) -> Fit:
+def _restore(groups: dict[str, xr.Dataset]) -> Any:
     root, settings = groups["/"], {"data": _table(groups["/data"])}
-    root = migrated(root, settings["data"], root.attrs[_VERSION])
+    root = migrated(root, settings["data"], root.attrs[_FORMAT])
     for key, group in groups.items():  # any keywords of the model that are tables
         if key != "/data" and "table" in group.attrs:
             settings[key[1:]] = _table(group)
-    build: Any = _models()[root.attrs["model"]]
-    model: Model = built_again(
-        build, root.attrs["formula"], **settings, **from_json(root.attrs["settings"])
+    recipe = Recipe(
+        root.attrs["model"],
+        root.attrs["formula"],
+        settings.pop("data"),
+        settings | from_json(root.attrs["settings"]),
     )
-    draws = as_draws(root, model._parameters)
-    if draws.size == 0 or not np.isfinite(draws[..., [p.exists for p in model._parameters]]).all():
+    parameters, fit_of = MODELS[recipe.model](recipe)
+    draws = as_draws(root, parameters)
+    if draws.size == 0 or not np.isfinite(draws[..., [p.exists for p in parameters]]).all():
         raise ValueError("some draws are missing")
     states = [
         {str(key): variable.to_numpy() for key, variable in groups[f"/state_{i}"].items()}
@@ -154,4 +153,4 @@ def _restore(groups: dict[str, xr.Dataset]) -> Fit:
     ]
     run = from_json(root.attrs["run"])
     warmup, thin = whole_number(run["warmup"], "warmup", 0), whole_number(run["thin"], "thin")
-    return model._fit(Run(draws, states, dict(run["options"]), warmup, thin, float(run["seconds"])))
+    return fit_of(Run(draws, states, dict(run["options"]), warmup, thin, float(run["seconds"])))

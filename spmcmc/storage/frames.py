@@ -1,7 +1,5 @@
 """A DataFrame as plain numeric arrays and a JSON description, keeping its index and types."""
 
-from __future__ import annotations
-
 import contextlib
 import datetime
 import decimal
@@ -13,7 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spmcmc.inputs.tables import as_categories, is_dictionary
+from spmcmc.data.tables import as_categories, is_dictionary
+from spmcmc.runtime.checks import Indices
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -85,7 +84,7 @@ def _encode(values: pd.Series) -> tuple[NDArray[Any], dict[str, Any]]:
     return codes.astype(np.int32), {**entry, "levels": levels}
 
 
-def _factorised(values: pd.Series) -> tuple[NDArray[np.intp], list[Any]]:
+def _factorised(values: pd.Series) -> tuple[Indices, list[Any]]:
     """Unlike pandas, this takes lists, tells 1 from True, and reads text beyond a NUL."""
     if values.dtype.kind in "biumM":
         codes, uniques = pd.factorize(values)

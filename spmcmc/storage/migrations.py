@@ -16,9 +16,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from spmcmc.inputs.formula import Formula
-from spmcmc.inputs.grammar import parse
-from spmcmc.inputs.syntax import plain_string
+from spmcmc.data.formulas.formula import Formula
+from spmcmc.data.formulas.grammar import parse
+from spmcmc.data.formulas.syntax import plain_string
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -1,7 +1,5 @@
 """A model's keywords as JSON. Only the classes that describe a model can come back out."""
 
-from __future__ import annotations
-
 import dataclasses
 import json
 from collections.abc import Iterator
@@ -9,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spmcmc.inputs.checks import Specification
+from spmcmc.runtime.checks import Specification
 
 TYPE = "@type"
 

@@ -1,13 +1,11 @@
 """A study's folder: what the study is, and one small file for each finished trial."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from spmcmc.inputs.alerts import warn
+from spmcmc.runtime.alerts import warn
 from spmcmc.storage.writing import atomically
 
 FORMAT = 1

@@ -1,7 +1,5 @@
 """Write files that are never half there, and tables that a spreadsheet cannot take for code."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import shutil
@@ -12,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from spmcmc.inputs.cells import looks_numeric
-from spmcmc.inputs.checks import as_path
+from spmcmc.data.reading.cells import looks_numeric
+from spmcmc.runtime.checks import as_path
 
 
 @contextlib.contextmanager

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from spmcmc.inputs.checks import Specification, is_number
+from spmcmc.runtime.checks import Specification, is_number
 
 OWN_COLUMNS = ("replicate", "error", "warning")
 MOST_TRIALS = 10_000_000

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spmcmc.inputs.checks import Specification
+from spmcmc.runtime.checks import Specification
 from spmcmc.trials.design import Level
 
 _WRITES = ("STORE_GLOBAL", "STORE_DEREF")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from spmcmc.inputs.checks import one_of, suggests_keywords
+from spmcmc.runtime.checks import one_of, suggests_keywords
 
 QUANTITY = "quantity"
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spmcmc.inputs.alerts import collected
-from spmcmc.inputs.checks import is_number
-from spmcmc.inputs.threads import as_one_of_many
+from spmcmc.runtime.alerts import collected
+from spmcmc.runtime.checks import is_number
+from spmcmc.runtime.threads import as_one_of_many
 from spmcmc.trials.design import OWN_COLUMNS, Trial
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 from contextlib import AbstractContextManager
 from typing import Literal
 
-from spmcmc.inputs.alerts import silenced
+from spmcmc.runtime.alerts import silenced
 
 
 def catch_warnings(

@@ -12,9 +12,9 @@ from typing import Any
 
 import pandas as pd
 
-from spmcmc.inputs.alerts import warn
-from spmcmc.inputs.checks import as_path, flag, suggests_keywords, whole_number
-from spmcmc.progress import Progress, reporter
+from spmcmc.runtime.alerts import warn
+from spmcmc.runtime.checks import as_path, flag, suggests_keywords, whole_number
+from spmcmc.runtime.progress import Progress, reporter
 from spmcmc.storage.trials import TrialFolder
 from spmcmc.trials.design import Trial, list_trials, read_design
 from spmcmc.trials.fingerprint import fingerprint

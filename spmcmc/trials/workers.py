@@ -9,8 +9,8 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
-from spmcmc.inputs.alerts import warn
-from spmcmc.inputs.resources import Share, memory_setting, within
+from spmcmc.runtime.alerts import warn
+from spmcmc.runtime.memory import Share, memory_setting, within
 from spmcmc.trials.design import Trial
 from spmcmc.trials.outcome import Outcome
 

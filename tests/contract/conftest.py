@@ -17,14 +17,11 @@ MODELS = {
 }
 # These take a row for each site and cell, so test_factorial.py holds them to the same promises.
 FACTORIAL = {"SpatialANOVA"}
-# These take only a module whose tables suit them, which it shows by setting HAS_COUNTS.
-NEED_COUNTS = {"SRECounts"}
 
 
 def pytest_generate_tests(metafunc):
     if "model_name" in metafunc.fixturenames:
         apart = FACTORIAL if "build" in metafunc.fixturenames else set()
-        apart = apart if getattr(metafunc.module, "HAS_COUNTS", False) else apart | NEED_COUNTS
         metafunc.parametrize("model_name", [name for name in MODELS if name not in apart])
 
 

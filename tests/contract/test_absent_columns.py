@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 
 import spmcmc as sp
+from spmcmc.models.base import predictor_of
+from spmcmc.results.new_rows import checked_rows
 from support.data import XY, short_fit, survey
 
 TABLE = survey(30).assign(b=np.linspace(0, 1, 30), w=2.0, v=1.0, s=np.linspace(1, 2, 30) ** 4)
@@ -15,7 +17,11 @@ def test_all_are_named_at_once(model):
     with pytest.raises(ValueError, match=r"columns 'q', 'A', 'k', 'Y'. Did you mean 'a' for 'A'"):
         model("z - q ~ A + log(k)", TABLE, ("x", "Y"))
     fit = short_fit(model("z ~ a + exp(b)", TABLE, XY), 5)
-    for call in (fit.predict, fit.simulate, fit.model._check_targets):
+    for call in (
+        fit.predict,
+        fit.simulate,
+        lambda new: checked_rows(predictor_of(fit.model), new, "response"),
+    ):
         with pytest.raises(ValueError, match=r"columns 'y', 'a', 'b'\..*new table lacks them"):
             call(TABLE[["x"]])
 

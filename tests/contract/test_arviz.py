@@ -13,7 +13,6 @@ from support.data import XY, short_fit, survey
 with warnings.catch_warnings(action="ignore", category=FutureWarning):  # it advertises ArviZ 1
     import arviz
 
-HAS_COUNTS = True
 TABLE = survey(20).assign(z=lambda t: t["z"].abs().round().mask(t.index == 0))
 TABLE = TABLE.set_axis([*"abcdefghij"] * 2)
 WHOLE = {"log_likelihood": True, "posterior_predictive": True, "seed": 1}

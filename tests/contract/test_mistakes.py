@@ -8,7 +8,7 @@ import spmcmc as sp
 from support.data import XY, short_fit, survey
 
 TABLE = survey(30).assign(soil=["clay", "sand", "peat"] * 10).set_axis(range(100, 130))
-TABLE["z"], HAS_COUNTS = TABLE["z"].abs().round(), True
+TABLE["z"] = TABLE["z"].abs().round()
 
 
 def with_value(name, value, rows=(103, 117)):

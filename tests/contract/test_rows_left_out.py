@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 import spmcmc as sp
 from support.data import XY, short_fit, survey
 
-HAS_COUNTS = True
 TABLE = survey(30).assign(g=["p", "q"] * 15, w=2.0).set_axis(np.arange(30) // 2)
 TABLE = TABLE.assign(z=np.where(np.arange(30) < 5, np.nan, TABLE["z"].abs().round()))
 

@@ -15,7 +15,7 @@ from support.data import XY, extended, short_fit, survey
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 FORMULA = "z ~ scale(a) + soil + poly(x, 2)"
 TABLE = survey(30).assign(soil=["clay", "sand", "tourbière"] * 10).set_axis(list("uvw") * 10)
-TABLE["z"], HAS_COUNTS = TABLE["z"].abs().round(), True
+TABLE["z"] = TABLE["z"].abs().round()
 TABLE.iloc[4, TABLE.columns.get_loc("z")] = np.nan
 
 
@@ -72,3 +72,11 @@ def test_a_version_1_file_still_opens(model_name):
     longer, draws = extended(fit, 10).posterior, fit.posterior.sizes["draw"]
     assert longer.sizes["draw"] == draws + 10
     assert longer.isel(draw=slice(draws)).equals(fit.posterior)
+
+
+def test_a_subclass_is_saved_as_the_model_that_it_extends(tmp_path):
+    class Mine(sp.GP):
+        pass
+
+    short_fit(Mine(FORMULA, TABLE, XY)).save(tmp_path / "fit.nc")
+    assert type(sp.load(tmp_path / "fit.nc").model) is sp.GP

@@ -1,6 +1,7 @@
-"""Each model spells out its own signatures, for help(). These keep them alike."""
+"""The models' signatures are alike, and help() shows each one's whole."""
 
 import inspect
+import pydoc
 
 import pytest
 
@@ -42,3 +43,14 @@ def test_another_models_keyword_names_that_model(model, keyword, owners):
 def test_a_scheme_is_for_the_models_that_have_them():
     with pytest.raises(TypeError, match=r"Lattice\.sample\(\).* Use sp\.GP or sp\.SRE, or"):
         sp.AuxiliaryLattice("z ~ a", TABLE, XY).sample(scheme="cp")
+
+
+@pytest.mark.parametrize(
+    "model", [sp.GP, sp.SRE, sp.SpatialANOVA, sp.AuxiliaryLattice, sp.SiteSelection]
+)
+def test_help_describes_every_argument_of_sample_and_no_other(model):
+    names = list(inspect.signature(model.sample).parameters)[1:]
+    assert ("scheme" in names) == (model in (sp.GP, sp.SRE))
+    described = inspect.getdoc(model.sample).partition("----------\n")[2].partition("Notes")[0]
+    assert [line for line in described.splitlines() if line[:1].strip()] == names
+    assert "chains: 'int' = 4" in pydoc.render_doc(model.sample)

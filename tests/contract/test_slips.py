@@ -9,7 +9,7 @@ import spmcmc as sp
 from support.data import XY, short_fit, survey
 from support.factorial import ensemble
 
-TABLE, HAS_COUNTS = survey(30).assign(z=lambda t: t["z"].abs().round()), True
+TABLE = survey(30).assign(z=lambda t: t["z"].abs().round())
 
 
 def test_a_printed_fit_repeats_a_slip_that_loading_does_not(build, tmp_path):
@@ -60,3 +60,9 @@ def test_choosing_names_a_slip_only_when_the_model_is_made():
     with pytest.warns(sp.DataWarning):
         model = sp.GP("z ~ a", table, XY)
     assert slips_of(model.choose_ranges, [0.3, 0.6], seed=1, progress=False) == []
+
+
+def test_a_slip_in_a_selections_own_targets_is_named_once():
+    with pytest.warns(sp.DataWarning, match="far outside"):
+        model = sp.SiteSelection("z ~ a", TABLE, XY, targets=TABLE[:3].assign(x=1e5))
+    assert slips_of(short_fit(model, 4).predict) == []

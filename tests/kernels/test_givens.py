@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
 from reference.sre import angle_of_logit, from_angles
-from spmcmc._kernels.givens import Givens, angles_of
-from spmcmc._kernels.variates import Variates
-from spmcmc.models.sre.covariances import givens_state, inverse
+from spmcmc._kernels.core.variates import Variates
+from spmcmc._kernels.covariance.givens import Givens, angles_of
+from spmcmc.components.covariances import givens_state, inverse
 from support.monte_carlo import LIMIT
 
 

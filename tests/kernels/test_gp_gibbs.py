@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import spmcmc as sp
 from reference import gp
 from reference.correlation import exponential
-from spmcmc._kernels.variates import SuppliedVariates
+from spmcmc._kernels.core.variates import SuppliedVariates
 from spmcmc.models.gp.gibbs import GibbsChain, diagonalise
 from support.data import GIBBS_SCHEMES, TERMS, XY, design_of, sites_of, survey
 
@@ -42,10 +42,12 @@ def sweeps(request, p):
             "noise_variance": inverse_gamma,
         },
     )
-    bases = diagonalise(model._problem)
+    bases = diagonalise(model._predictor.solver.problem)
 
     def compiled(normals):
-        chain = GibbsChain(model._problem, bases, request.param, SuppliedVariates(normals))
+        chain = GibbsChain(
+            model._predictor.solver.problem, bases, request.param, SuppliedVariates(normals)
+        )
         values = np.concatenate([theta, variances, RANGES[:p], [noise]])
         chain.set_state({"values": values, "effects": x.T * beta})
         row = chain.advance(1)[0]

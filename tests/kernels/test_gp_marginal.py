@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 import spmcmc as sp
 from reference import gp
 from reference.correlation import exponential
-from spmcmc._kernels.metropolis import Metropolis
-from spmcmc._kernels.variates import SuppliedVariates
+from spmcmc._kernels.core.variates import SuppliedVariates
+from spmcmc._kernels.metropolis.chain import Metropolis
 from support.data import TERMS, XY, design_of, sites_of, survey
 
 TABLE = survey(25)
@@ -42,7 +42,7 @@ def test_likelihood_and_coefficients_equal_the_dense_ones(p, reach, prior):
         sigma, x, TABLE["z"].to_numpy(), np.full(2, mean), np.array(precisions(p), float)
     )
     row = np.array([0, 0, *VARIANCES[:p], *RANGES[:p], NOISE], float)
-    marginal = model._problem.marginal()
+    marginal = model._predictor.solver.marginal()
     assert marginal.log_likelihood(row) == pytest.approx(expected, rel=1e-11)
 
     def record(normals):

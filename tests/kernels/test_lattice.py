@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from reference.lattice import Dense, as_field, as_nodes, potential
-from spmcmc._kernels.lattice import Lattice
-from spmcmc._kernels.variates import SuppliedVariates
-from spmcmc.models.lattice.grid import Grid, Layout
+from spmcmc._kernels.core.variates import SuppliedVariates
+from spmcmc._kernels.lattice.field import Lattice
+from spmcmc.models.lattice.grid import Grid, GridLayout
 
 THETA = np.array([0.16, 0.11, 0.1, 2.1, 1.7, 0.3])
 both_neighborhoods = pytest.mark.parametrize("is_full", [False, True], ids=["fixed", "full"])
@@ -17,7 +17,7 @@ def laid_out(is_full, shape=(7, 9), count=300, reach=1.0):
     grid, plane = Grid.covering(np.zeros(2), extent, shape), rng.uniform(size=(count, 2))
     plane *= reach * extent
     plane = plane[np.argsort(grid.places(grid.nearest(grid.positions(plane))))]
-    return Layout(grid, plane, is_full), Dense(grid, plane, is_full), rng.normal(size=count)
+    return GridLayout(grid, plane, is_full), Dense(grid, plane, is_full), rng.normal(size=count)
 
 
 @pytest.mark.parametrize("shape", [(3, 3), (8, 5), (3, 150)])

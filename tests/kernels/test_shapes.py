@@ -4,30 +4,35 @@ import numpy as np
 import pytest
 
 import spmcmc as sp
-from spmcmc._kernels import anova, correlation, gp_gibbs, gp_marginal, mixture, rates, triangular
-from spmcmc._kernels.coefficients import Coefficients
-from spmcmc._kernels.covariance import Covariance
-from spmcmc._kernels.gp_neighbors import NeighborMarginal, Regressions
-from spmcmc._kernels.hidden import Sweeper
-from spmcmc._kernels.lattice_sites import FixedSites
-from spmcmc._kernels.metropolis import Metropolis
-from spmcmc._kernels.priors import Kind, PriorTable
-from spmcmc._kernels.quadrature import Quadrature
-from spmcmc._kernels.variates import Variates
-from spmcmc.models.parameters import prior_table
+from spmcmc._kernels.anova import sampler as anova
+from spmcmc._kernels.core import correlation, triangular
+from spmcmc._kernels.core.coefficients import Coefficients
+from spmcmc._kernels.core.priors import Kind, PriorTable
+from spmcmc._kernels.core.variates import Variates
+from spmcmc._kernels.covariance.structures import Covariance
+from spmcmc._kernels.families.quadrature import Quadrature
+from spmcmc._kernels.gp import gibbs as gp_gibbs
+from spmcmc._kernels.gp import marginal as gp_marginal
+from spmcmc._kernels.gp import rates
+from spmcmc._kernels.gp.neighbors import NeighborMarginal, Regressions
+from spmcmc._kernels.gp.slots import Slots
+from spmcmc._kernels.lattice.sites import FixedSites
+from spmcmc._kernels.metropolis import mixture
+from spmcmc._kernels.metropolis.chain import Metropolis
 from support.counts import counts, model_of
 from support.data import XY, survey
 
-PROBLEM = sp.GP("z ~ 1", survey(6), XY)._problem
-PRIORS, DATA = prior_table(PROBLEM.parameters), PROBLEM.data
+SOLVER = sp.GP("z ~ 1", survey(6), XY)._predictor.solver
+SLOTS, DATA = SOLVER.problem.slots, SOLVER.problem.data
 CURVE, VARIATES = correlation.Curve("exponential"), Variates(np.random.default_rng(0))
 COUNTS = model_of("poisson", counts("poisson", 9))
-ROWS, (CHAIN,) = COUNTS._response.data, COUNTS._chains([np.random.default_rng(0)], scheme="asis")
+ROWS = COUNTS._predictor.rows
+(CHAIN,) = COUNTS._chains([np.random.default_rng(0)], {"scheme": "asis"})
 ROW, SQUARE = np.ones((1, 6)), np.asfortranarray(np.eye(3))
 POINTS, MEMBERS = np.ones((9, 7)), np.zeros((9, 2), np.intc)
-REGRESSIONS = Regressions([CURVE], POINTS, MEMBERS)
+REGRESSIONS = Regressions(SLOTS, [CURVE], [range(3)], [5], POINTS, MEMBERS)
 LATTICE = sp.AuxiliaryLattice("z ~ 1", survey(6), XY)._problem
-SELECTION = sp.SiteSelection("z ~ 1", survey(6), XY)._problem
+SELECTION = sp.SiteSelection("z ~ 1", survey(6), XY)._predictor.problem
 RNG = np.random.default_rng(0)
 
 
@@ -36,24 +41,27 @@ def indices(*values):
 
 
 CALLS = {
-    "distances": lambda: correlation.packed_distances(np.zeros((2, 4))),
+    "distances": lambda: correlation.packed_distances(np.zeros((0, 4))),
     "covariance": lambda: CURVE.add_covariance(
         1, 1, np.zeros((3, 2)), np.ones(2), np.zeros((3, 4)), np.ones(4), np.zeros((2, 5))
     ),
     "prior": lambda: PriorTable([(Kind.FLAT, 0, 0, 1, 1)]),
-    "diagonal": lambda: gp_marginal.DiagonalMarginal(DATA, PRIORS, 1, np.ones(5)),
-    "dense": lambda: gp_marginal.DenseMarginal(DATA, PRIORS, [CURVE], [np.ones(20)], ROW),
-    "members": lambda: Regressions([CURVE], POINTS, MEMBERS + 9),
-    "neighbors": lambda: NeighborMarginal(DATA, PRIORS, REGRESSIONS),
+    "diagonal": lambda: gp_marginal.DiagonalMarginal(DATA, SLOTS, np.ones(5)),
+    "dense": lambda: gp_marginal.DenseMarginal(DATA, SLOTS, [CURVE], [np.ones(20)], ROW),
+    "slots": lambda: Slots(SLOTS.priors, coef=[0], variance=[1], range=[1], noise_variance=3),
+    "axes": lambda: Regressions(SLOTS, [CURVE], [range(5)], [5], POINTS, MEMBERS),
+    "loadings": lambda: Regressions(SLOTS, [CURVE], [range(3)], [7], POINTS, MEMBERS),
+    "members": lambda: Regressions(SLOTS, [CURVE], [range(3)], [5], POINTS, MEMBERS + 9),
+    "neighbors": lambda: NeighborMarginal(DATA, REGRESSIONS),
     "errors": lambda: REGRESSIONS.errors(np.ones((2, 4)), np.ones((2, 9)), np.ones((2, 8))),
     "correlate": lambda: REGRESSIONS.correlate(np.ones((2, 3)), np.ones((2, 9))),
-    "likelihood": lambda: PROBLEM.marginal().log_likelihood(np.ones(3)),
-    "density": lambda: PROBLEM.marginal().log_density(np.ones(9)),
-    "column": lambda: gp_gibbs.Gibbs("cp", DATA, PRIORS, [1], ROW, ROW, None, None, VARIATES),
+    "likelihood": lambda: SOLVER.marginal().log_likelihood(np.ones(3)),
+    "density": lambda: SOLVER.marginal().log_density(np.ones(9)),
+    "column": lambda: gp_gibbs.Gibbs("cp", DATA, SLOTS, [1], ROW, ROW, None, None, VARIATES),
     "sweeps": lambda: gp_gibbs.Gibbs(
-        "cp", DATA, PRIORS, [0], ROW, ROW, None, None, VARIATES
+        "cp", DATA, SLOTS, [0], ROW, ROW, None, None, VARIATES
     ).advance(np.empty((2, 3))),
-    "metropolis": lambda: Metropolis(PROBLEM.marginal(), VARIATES).advance(np.empty((2, 3))),
+    "metropolis": lambda: Metropolis(SOLVER.marginal(), VARIATES).advance(np.empty((2, 3))),
     "mixture": lambda: mixture.StudentMixture(np.ones(2), np.ones((1, 3)), np.ones((1, 3, 3))),
     "kept": lambda: rates.sweep_rate(SQUARE, SQUARE, indices(1, 2), indices(3)),
     "sizes": lambda: rates.sweep_rate(SQUARE, SQUARE, indices(2, 2), indices(1)),
@@ -71,18 +79,17 @@ CALLS = {
     "unstarted": lambda: LATTICE.sampler(RNG).advance(ROW, 1),
     "selection": lambda: SELECTION.kernel(SELECTION.batches[0], RNG).advance(ROW, 1),
     "root": lambda: triangular.correlation_root(np.ones(5), 3),
-    "starts": lambda: ROWS.part(indices(0, 1), indices(1, 2), indices(0, 1)),
+    "starts": lambda: ROWS.observed.kernel(indices(0, 1), indices(1, 2), np.ones(2)),
     "hidden": lambda: ROWS.likelihood().at(np.ones(8), 1),
     "quadrature": lambda: Quadrature(ROWS.likelihood()).quantiles(np.ones(9), 1, 1, ROW),
     "gram": lambda: ROWS.design.gram(np.ones(8)),
     "forms": lambda: ROWS.design.quadratic_forms(np.eye(3)),
     "effects": lambda: CHAIN._effects[0].prepare(None, SQUARE),
-    "row": lambda: Sweeper(CHAIN._process, [], 1).advance(np.empty((2, 3))),
     "multiply": lambda: triangular.multiply_rows(SQUARE, np.ones((2, 4))),
 }
 
 
 @pytest.mark.parametrize("call", CALLS)
 def test_a_kernel_refuses_arrays_that_disagree(call):
-    with pytest.raises((ValueError, IndexError), match=r"disagree|wrong|no |three"):
+    with pytest.raises((ValueError, IndexError), match=r"disagree|wrong|no |an axis|one slot"):
         CALLS[call]()

@@ -19,12 +19,12 @@ RARE = {
 @pytest.mark.parametrize("case", RARE)
 def test_only_the_site_that_is_needed_stays_in(case):
     formula, columns = RARE[case]
-    held = spared(sp.GP(formula, TABLE.assign(**columns), XY), ROW < 6)
+    held = spared(sp.GP(formula, TABLE.assign(**columns), XY)._data, ROW < 6)
     assert ROW[held].tolist() == [0, 1, 2, 4, 5]
 
 
 def test_ordinary_folds_are_left_alone():
-    assert (spared(sp.GP("z ~ a + g * h", TABLE, XY), ROW < 6) == (ROW < 6)).all()
+    assert (spared(sp.GP("z ~ a + g * h", TABLE, XY)._data, ROW < 6) == (ROW < 6)).all()
 
 
 @pytest.mark.filterwarnings("ignore::spmcmc.ConvergenceWarning")

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import spmcmc as sp
-from spmcmc import sampling
+from spmcmc.inference import sampling
 from support.data import XY, survey
 
 DESIGN = {"n": [3, 5], "kind": ["a", "b"]}
@@ -208,7 +208,7 @@ def test_ctrl_c_during_a_fit_stops_the_study_and_keeps_only_whole_trials(tmp_pat
 def test_a_trial_has_one_thread_unless_it_asks(monkeypatch):
     from threadpoolctl import threadpool_info, threadpool_limits
 
-    monkeypatch.setattr("spmcmc.inputs.threads._processors", lambda: 8)
+    monkeypatch.setattr("spmcmc.runtime.threads._processors", lambda: 8)
     for thread in threading.enumerate():  # an interrupted chain holds the setting for its batch
         if thread.name.startswith("spmcmc"):
             thread.join()

@@ -14,7 +14,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import spmcmc as sp
-from spmcmc.inputs.resources import memory_limit, require_memory
+from spmcmc.runtime.memory import memory_limit, require_memory
 from spmcmc.trials.workers import DIED
 
 DESIGN = {"size": [1, 2, 3]}

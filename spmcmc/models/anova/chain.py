@@ -1,18 +1,18 @@
 """One chain of the Gibbs sampler."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.random import Generator
 
-from spmcmc._kernels.anova import EffectsPrior, Sampler
-from spmcmc._kernels.variates import Variates
-from spmcmc.inputs.checks import Array
-from spmcmc.models.anova.contrasts import Contrasts
-from spmcmc.models.base import Checkpoint, State
-from spmcmc.models.parameters import Parameter, prior_table
-from spmcmc.models.sre.covariances import BlockDiagonal, Known
+from spmcmc._kernels.anova.sampler import AnovaSampler, EffectsPrior
+from spmcmc._kernels.core.variates import Variates
+from spmcmc.components.covariances import BlockDiagonal, Known
+from spmcmc.components.parameters import Parameters, prior_table
+from spmcmc.inference.chain import Checkpoint, State
+from spmcmc.models.anova.covariances import parameters as parameters_of
+from spmcmc.models.anova.problem import AnovaProblem
+from spmcmc.runtime.checks import Array
 
 SMALL = 400  # coefficients of contrasts
 ROUNDS = 3
@@ -33,41 +33,32 @@ class AnovaChain:
     """A row is: σε², the parameters of each K's prior, and the centred effects."""
 
     def __init__(
-        self,
-        gram: Array,
-        count: int,
-        contrasts: Contrasts,
-        covariances: Sequence[Known],
-        noise: Parameter,
-        rng: np.random.Generator,
+        self, problem: AnovaProblem, on_K: Sequence[Known], parameters: Parameters, rng: Generator
     ):
-        self._covariances, self._rng = covariances, rng
-        self.kernels = [covariance.kernel() for covariance in covariances]
-        stretches = _stretches(covariances, self.kernels[0].size)
+        self._on_K, self._rng, contrasts = on_K, rng, problem.contrasts
+        slots = {(p.name, p.term): i for i, p in enumerate(parameters)}
+        by_family = map(parameters_of, problem.design.families, on_K)
+        self._slots = [[slots[p.name, p.term] for p in own] for own in by_family]
+        self._noise = parameters.slot("noise_variance")
+        self.kernels = [covariance.kernel() for covariance in on_K]
+        stretches = _stretches(on_K, self.kernels[0].size)
         prior = EffectsPrior(
             self.kernels, contrasts.loadings, contrasts.runs, contrasts.clusters, stretches
         )
-        moves = contrasts.owners, contrasts.directions, contrasts.shifts
-        turns = schedule(len(gram), covariances)
-        self._sampler = Sampler(
-            prior,
-            gram,
-            count,
-            prior_table([noise]),
-            *moves,
-            contrasts.report,
-            *turns,
-            Variates(rng),
+        moves = contrasts.owners, contrasts.directions, contrasts.shifts, contrasts.report
+        turns = schedule(len(problem.gram), on_K)
+        noise = prior_table(parameters.named("noise_variance"))
+        self._sampler = AnovaSampler(
+            prior, problem.gram, problem.count, noise, *moves, *turns, Variates(rng)
         )
         self._arrays = {"noise_variance": np.asarray(self._sampler.noise)}
         for m, kernel in enumerate(self.kernels):
             self._arrays[f"covariance_{m}"] = np.asarray(kernel.state)
 
     def start(self, values: Array, warmup: int, checkpoint: Checkpoint) -> None:
-        state, at = {"noise_variance": values[:1]}, 1
-        for m, covariance in enumerate(self._covariances):
-            own = values[at : at + len(covariance.parameters)]
-            state[f"covariance_{m}"], at = covariance.start(own, self._rng), at + len(own)
+        state = {"noise_variance": values[[self._noise]]}
+        for m, covariance in enumerate(self._on_K):
+            state[f"covariance_{m}"] = covariance.start(values[self._slots[m]], self._rng)
         self.set_state(state)
 
     def advance(self, sweeps: int) -> Array:

@@ -1,15 +1,12 @@
 """The contrasts that the observed cells reveal, arranged so that the kernel has least to do."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from spmcmc.inputs.checks import Array
-from spmcmc.inputs.resources import require_memory
 from spmcmc.models.anova.design import Design
+from spmcmc.runtime.checks import Array, Indices
+from spmcmc.runtime.memory import require_memory
 
 NEGLIGIBLE = 1e-10
 
@@ -21,7 +18,7 @@ class Contrasts:
     the centred effects. The rest are as the kernel describes them.
     """
 
-    def __init__(self, design: Design, cells: NDArray[np.intp]):
+    def __init__(self, design: Design, cells: Indices):
         from scipy.sparse.csgraph import connected_components
 
         self._terms = [set(family.term) for family in design.families]
@@ -88,7 +85,7 @@ class Contrasts:
         self.shifts = _cleaned(self.loadings @ self.directions)
 
 
-def _solution(loadings: Array, yielding: NDArray[np.intp], own: NDArray[np.intp]) -> Array:
+def _solution(loadings: Array, yielding: Indices, own: Indices) -> Array:
     return np.asarray(np.linalg.lstsq(loadings[:, yielding], loadings[:, own], rcond=1e-8)[0])
 
 

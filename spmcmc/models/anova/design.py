@@ -1,7 +1,5 @@
 """The factors, their terms, and which effects share a K. No data beyond the levels are here."""
 
-from __future__ import annotations
-
 import functools
 import itertools
 import math
@@ -11,9 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from spmcmc.inputs.checks import Array, listed, number, one_of, unknown_name
+from spmcmc.runtime.checks import Array, Indices, listed, number, one_of, unknown_name
 
 MOST_EFFECTS = 1000
 UNGROUPED = "other"
@@ -22,7 +19,7 @@ Product = dict[str, Array]  # a weight for each level of every factor; a cell ha
 
 
 @dataclass(frozen=True)
-class Family:
+class EffectFamily:
     """The effects of one term that share a K.
 
     `loadings` takes independent N(0, K) vectors to the centred effects. Combinations that no
@@ -84,7 +81,7 @@ class Design:
                 return margin
         return spellings[one_of(name, spellings, "term")]
 
-    def indicators(self, cells: NDArray[np.intp]) -> Array:
+    def indicators(self, cells: Indices) -> Array:
         """Which centred effects make up each cell, given its level of every factor."""
         result, position = np.zeros((len(cells), len(self.labels))), list(self.levels).index
         for margin, rows in self.rows.items():
@@ -93,7 +90,7 @@ class Design:
             result[np.arange(len(cells)), places] = 1
         return result
 
-    def refuse_covariates(self, codes: NDArray[np.intp], site: NDArray[np.intp]) -> None:
+    def refuse_covariates(self, codes: Indices, site: Indices) -> None:
         """Given each row's levels and site: numbers whose levels never meet are no factor."""
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
@@ -191,7 +188,7 @@ class Design:
             result[factor] = {k: [str(levels[c]) for c in own] for k, own in codes.items() if own}
         return result
 
-    def _families(self, term: Term) -> Iterable[Family]:
+    def _families(self, term: Term) -> Iterable[EffectFamily]:
         centring = np.vstack([self._centring(margin, term) for margin in self.margins])
         choices = [self.groups.get(f, {"": list(self.levels[f])}).items() for f in term]
         for chosen in itertools.product(*choices):
@@ -203,7 +200,7 @@ class Design:
             left, sizes, _ = np.linalg.svd(
                 centring[:, _kronecker(members) > 0], full_matrices=False
             )
-            yield Family(":".join(names), term, (left * sizes)[:, sizes > 1e-9])
+            yield EffectFamily(":".join(names), term, (left * sizes)[:, sizes > 1e-9])
 
     def _centring(self, margin: Term, term: Term) -> Array:
         """What each of a term's own effects adds to each centred effect of a margin."""

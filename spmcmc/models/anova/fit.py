@@ -7,32 +7,32 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from spmcmc.fit import CRITERION_DRAWS, Fit, Names
-from spmcmc.inputs.checks import Array, listed, suggests_keywords
-from spmcmc.inputs.fields import long_table
-from spmcmc.inputs.tables import as_table, positions_by_code
+from spmcmc.data.fields import long_table
+from spmcmc.data.tables import as_table, column, positions_by_code, require_complete
 from spmcmc.models.anova import summaries
 from spmcmc.models.anova.design import Product
-from spmcmc.models.base import PARTS
-from spmcmc.prediction import Prediction, Report
+from spmcmc.models.anova.layout import FieldLayout
+from spmcmc.models.anova.predictor import AnovaPredictor
+from spmcmc.results.fit import CRITERION_DRAWS, Fit, M, Names
+from spmcmc.results.new_rows import predictable, require_needs
+from spmcmc.results.prediction import Prediction, Report
+from spmcmc.results.predictor import PARTS
+from spmcmc.runtime.checks import Array, Mask, listed, suggests_keywords
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from spmcmc.models.anova.model import SpatialANOVA
-
 MAP_DRAWS = CRITERION_DRAWS
 
 
-class AnovaFit(Fit):
+class AnovaFit(Fit[M]):
     """The `Fit` of a `SpatialANOVA`, which adds maps of effects, and tables that sum them up.
 
     A map is a `Prediction` with a row for each site with a response, indexed by its coordinates.
     """
 
-    model: SpatialANOVA
+    _predictor: AnovaPredictor
 
     @suggests_keywords
     def contrast(
@@ -59,7 +59,7 @@ class AnovaFit(Fit):
         level, exceeds, by, draws
             As in `predict`.
         """
-        products = self.model._factorial.products(weights)
+        products = layout_of(self).design.products(weights)
         return self._map(products, summaries.title(weights), new, level, exceeds, by, draws)
 
     def mean(self, levels: Mapping[str, Any] | None = None, **options: Any) -> Prediction:
@@ -85,20 +85,20 @@ class AnovaFit(Fit):
         `levels` maps each factor to a level. Effects sum to zero over each factor. The other
         arguments are those of `contrast`.
         """
-        design = self.model._factorial
+        design = layout_of(self).design
         products = design.products([levels], centred=True)
         if not any(set(levels) == set(margin) for margin in design.margins):
             raise ValueError(
                 f"The model has no effect of {':'.join(levels) or 'no factor'}. Its terms are "
-                f"{listed(self.model.terms)}, and mean() gives the grand mean."
+                f"{listed(map(':'.join, design.terms))}, and mean() gives the grand mean."
             )
         name = f"{'interaction' if len(levels) > 1 else 'effect'} of {summaries.title(levels)}"
         return self._map(products, name, new, level, exceeds, by, draws)
 
     def raw(self, weights: Any) -> pd.Series:
         """The same sum as `contrast`, but of the data: NaN at sites that lack a cell it needs."""
-        values = summaries.raw(self.model, self.model._factorial.products(weights))
-        return pd.Series(values, self._site_index(), name=self.model._formula.response_name)
+        values = summaries.raw(layout_of(self), weights)
+        return pd.Series(values, self._site_index(), name=self._data.formula.response_name)
 
     def unexplained(self, weights: Any) -> float:
         """The share of a raw contrast's sum of squares that its posterior mean leaves out."""
@@ -110,7 +110,7 @@ class AnovaFit(Fit):
 
         Rows are indexed by term and levels. ``attrs["site"]`` has the site's own coordinates.
         """
-        return summaries.decomposition(self.model, self._thinned(MAP_DRAWS), site, level)
+        return summaries.decomposition(self._predictor, self._thinned(MAP_DRAWS), site, level)
 
     @suggests_keywords
     def plot_decomposition(
@@ -118,12 +118,10 @@ class AnovaFit(Fit):
     ) -> Figure:
         """Plot what `decompose` gives, a panel for each term: Kang and Cressie's Figure 6."""
         from spmcmc.plots.anova import draw_decomposition
-        from spmcmc.plots.style import styled_figure
+        from spmcmc.plots.style import drawn
 
         table = self.decompose(site, level=level)
-        with styled_figure(figure) as drawn:
-            draw_decomposition(drawn, table, self.model._factorial)
-        return drawn
+        return drawn(figure, draw_decomposition, table, layout_of(self).design)
 
     @suggests_keywords
     def relative_variability(
@@ -134,11 +132,12 @@ class AnovaFit(Fit):
         `by` is a column that names regions, or a list of true-or-false columns, which may overlap.
         The first row is for all sites.
         """
-        return summaries.relative_variability(self.model, self._thinned(MAP_DRAWS), term, by, level)
+        draws = self._thinned(MAP_DRAWS)
+        return summaries.relative_variability(self._predictor, draws, term, by, level)
 
     def classical_table(self) -> pd.DataFrame:
         """The ordinary ANOVA table of each field's average over the sites that all fields have."""
-        return summaries.classical_table(self.model)
+        return summaries.classical_table(layout_of(self))
 
     def _map(
         self,
@@ -150,46 +149,46 @@ class AnovaFit(Fit):
         by: str | None,
         draws: int,
     ) -> Prediction:
-        model, report = self.model, Report(level, None, exceeds)
-        table = model._site_table if new is None else self._new_table(new)
-        model._require_columns(table, "latent", (), also=[] if new is None else [by])
-        targets = model._targets(table, *model._factorial.combination(products))
-        forecaster = model._forecaster(self._thinned(draws))
-        title = f"{model._formula.response_name}: {name}"
+        predictor, layout, report = self._predictor, layout_of(self), Report(level, None, exceeds)
+        table = layout.site_table if new is None else as_table(self._long(new), "new")
+        require_needs(predictor, table, "latent", (), [] if new is None else [by])
+        targets = predictor.targets(table, *layout.design.combination(products))
+        forecaster = predictor.forecaster(self._thinned(draws))
+        title = f"{self._data.formula.response_name}: {name}"
         if by is None:
             summary = report.of_mixtures(forecaster.marginals(targets))
             index = self._site_index() if new is None else table.index
-            return Prediction(summary, index, title, model._system.places(table))
-        names = summaries.site_column(model, by) if new is None else summaries.labels(table, by)
+            return Prediction(summary, index, title, self._data.system.places(table))
+        names = layout.site_column(by) if new is None else require_complete(column(table, by))
         codes, labels = pd.factorize(names, sort=True)
         summary = report.of_mixtures([forecaster.averages(targets, positions_by_code(codes))])
         return Prediction(summary, pd.Index(labels, name=by), f"average {title}", None)
 
     def _independent(self, names: Names) -> Array:
         """Effects sum to zero, so those at a factor's last level go, unless named one by one."""
-        (draws, labels), implied = self._selected(names), self.model._factorial.implied_labels()
-        redundant = {
-            p.label for p in self.model._parameters if p.name == "effect" and p.term[0] in implied
-        }
+        (draws, labels), implied = self._selected(names), layout_of(self).design.implied_labels()
+        redundant = {p.label for p in self._parameters.named("effect") if p.term[0] in implied}
         redundant -= set() if names is None else set(np.ravel(names))
         return draws[:, :, [label not in redundant for label in labels]]
 
     def _site_index(self) -> pd.Index:
-        coordinates: Array = self.model._system.coordinates(self.model._site_table)
-        index = pd.MultiIndex.from_arrays(np.transpose(coordinates), names=self.model.coords)
+        coordinates: Array = self._data.system.coordinates(layout_of(self).site_table)
+        index = pd.MultiIndex.from_arrays(np.transpose(coordinates), names=self._data.system.names)
         return index if index.nlevels > 1 else index.get_level_values(0)
 
-    def _new_table(self, new: Any) -> pd.DataFrame:
-        if new is None:
-            return self.model.data
-        return as_table(long_table(new, self.model._formula.response_name), "new")
+    def _long(self, new: Any) -> Any:
+        return long_table(new, self._data.formula.response_name)
 
     def _rows(
         self, new: Any, kind: str, parts: Collection[str] = PARTS, by: str | None = None
-    ) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
+    ) -> tuple[pd.DataFrame, Mask]:
         """Rows at a site or level that has no response are no part of any field."""
-        table, known = super()._rows(new, kind, parts, by)
+        table, known = super()._rows(self._long(new), kind, parts, by)
         if new is not None:
             return table, known
-        in_field = self.model._predictable(lambda rows: self.model._check_targets(rows, "mean"))
+        in_field = predictable(self._predictor, table, "mean")
         return table[in_field], known[in_field]
+
+
+def layout_of(fit: AnovaFit[Any]) -> FieldLayout:
+    return fit._predictor.problem.layout

@@ -1,25 +1,19 @@
 """Tables that sum up a spatial ANOVA: at one site, by region, and on spatial averages."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from spmcmc.inputs.alerts import warn
-from spmcmc.inputs.checks import Array, finite_array, listed
-from spmcmc.inputs.resources import require_memory
-from spmcmc.inputs.tables import column, positions_by_code, require_complete
-from spmcmc.models.anova.design import Product
-from spmcmc.models.anova.forecasting import Forecaster
-from spmcmc.prediction import Report
-
-if TYPE_CHECKING:
-    from spmcmc.models.anova.model import SpatialANOVA
+from spmcmc.data.tables import positions_by_code
+from spmcmc.models.anova.layout import FieldLayout
+from spmcmc.models.anova.predictor import AnovaPredictor
+from spmcmc.results.prediction import Report
+from spmcmc.runtime.alerts import warn
+from spmcmc.runtime.checks import Array, Indices, finite_array, listed
+from spmcmc.runtime.memory import require_memory
 
 EVERYWHERE, GRAND_MEAN = "all sites", "grand mean"
 
@@ -40,28 +34,15 @@ def title(weights: Any) -> str:
     return ", ".join(sums) or GRAND_MEAN
 
 
-def labels(table: pd.DataFrame, name: str) -> pd.Series:
-    return require_complete(column(table, name))
-
-
-def site_column(model: SpatialANOVA, name: str) -> pd.Series:
-    values = labels(model.data[model._observed], name)
-    model._layout.require_one_value(pd.factorize(values)[0], name, values.index)
-    return values.iloc[model._layout.first]
-
-
-def raw(model: SpatialANOVA, products: Sequence[Product]) -> Array:
-    layout, design = model._layout, model._factorial
-    shape = design.shape(design.levels)
+def raw(layout: FieldLayout, weights: Any) -> Array:
+    products, shape = layout.design.products(weights), layout.design.shape(layout.design.levels)
     require_memory(
         3.0 * math.prod(shape), f"A raw contrast of {shape} levels", "Use fewer factors."
     )
-    weights = np.zeros(shape)
-    for product in products:
-        weights += math.prod(np.ix_(*product.values()))
+    weights = sum(math.prod(np.ix_(*product.values())) for product in products)
     needed = np.abs(weights) > 1e-12 * np.abs(weights).max()
     cells = tuple(layout.cells[layout.cell].T)
-    sums = np.bincount(layout.site, weights[cells] * model._y)
+    sums = np.bincount(layout.site, weights[cells] * layout.data.y)
     return np.where(np.bincount(layout.site, needed[cells]) == needed.sum(), sums, np.nan)
 
 
@@ -71,26 +52,27 @@ def unexplained(data: pd.Series, fitted: pd.Series) -> float:
     return float(((data - fitted) ** 2).sum() / (data**2).sum())
 
 
-def decomposition(model: SpatialANOVA, draws: Array, site: Any, level: float) -> pd.DataFrame:
-    design, names = model._factorial, list(model.coords)
+def decomposition(predictor: AnovaPredictor, draws: Array, site: Any, level: float) -> pd.DataFrame:
+    layout, system = predictor.problem.layout, predictor.data.system
+    design, names = layout.design, list(system.names)
     if hasattr(site, "keys") and set(names) <= set(site.keys()):
         site = [site[name] for name in names]
     point = np.atleast_1d(finite_array(site, "site"))
     if point.shape != (len(names),):
         raise ValueError(f"site must be one value of each of {listed(names)}, not {site!r}.")
-    place = model._system.points(pd.DataFrame([point], columns=names))
-    distance, position = model._observed_sites.tree.query(place)
-    nearest = model._site_table.iloc[position]
-    found = dict(zip(names, model._system.coordinates(nearest)[0].tolist(), strict=True))
-    if distance[0] > model._reach:
+    place = system.points(pd.DataFrame([point], columns=names))
+    distance, position = layout.sites.tree.query(place)
+    nearest = layout.site_table.iloc[position]
+    found = dict(zip(names, system.coordinates(nearest)[0].tolist(), strict=True))
+    if distance[0] > layout.reach:
         warn(
             f"No site is near {point.tolist()}, so this is for the nearest, {found}. Are the "
             f"coordinates in the order {listed(names)}?"
         )
 
-    count, forecaster = len(design.labels), model._forecaster(draws)
-    mean = model._targets(nearest, 1.0, np.zeros(count))
-    effects = model._targets(nearest.iloc[[0] * count], 0.0, np.eye(count), np.arange(count))
+    count, forecaster = len(design.labels), predictor.forecaster(draws)
+    mean = predictor.targets(nearest, 1.0, np.zeros(count))
+    effects = predictor.targets(nearest.iloc[[0] * count], 0.0, np.eye(count), np.arange(count))
     mixtures = [*forecaster.marginals(mean), *forecaster.marginals(effects)]
     index = [(GRAND_MEAN, "")] + [
         (":".join(margin), ":".join(map(str, levels)))
@@ -106,57 +88,59 @@ def decomposition(model: SpatialANOVA, draws: Array, site: Any, level: float) ->
 
 
 def relative_variability(
-    model: SpatialANOVA, draws: Array, term: str, by: Any, level: float
+    predictor: AnovaPredictor, draws: Array, term: str, by: Any, level: float
 ) -> pd.DataFrame:
     """With two levels, the mean square of the effects is the paper's (Y₁ − Y₂)² / 2."""
-    design, report, regions = model._factorial, Report(level, None, None), _regions(model, by)
+    layout, design = predictor.problem.layout, predictor.problem.design
+    report, regions = Report(level, None, None), _regions(layout, by)
     margin = design.margin(term)
-    effects = model._effects(draws)[:, design.rows[margin]]
+    effects = predictor.effects(draws)[:, design.rows[margin]]
     freedom = math.prod(size - 1 for size in design.shape(margin))
-    forecaster, rng, ratios = Forecaster(model, draws), np.random.default_rng(0), []
+    forecaster, rng, ratios = predictor.forecaster(draws, exact=False), np.random.default_rng(0), []
     for name, sites in regions.items():
-        matrix = model._matrix[sites]
+        matrix = predictor.problem.matrix[sites]
         gram = (matrix.T @ matrix).toarray() / len(sites)
         squares = np.vecdot(effects @ gram, effects).sum(axis=1).clip(0) / freedom
-        targets = model._targets(model._site_table.iloc[sites], 1.0, np.zeros(len(design.labels)))
+        targets = predictor.targets(
+            layout.site_table.iloc[sites], 1.0, np.zeros(len(design.labels))
+        )
         average = forecaster.averages(targets, [np.arange(len(sites))])
         shape = len(draws), report.repeats(len(draws))
         means = rng.normal(average.mean, np.sqrt(average.variance), shape)
         if means.min() < 0 < means.max():
-            message = f"The mean response over {name!r} may be zero, so R₀ there means little."
-            warn(message)
+            warn(f"The mean response over {name!r} may be zero, so R₀ there means little.")
         ratios.append((np.sqrt(squares)[:, None] / np.abs(means)).ravel())
     index = pd.Index(list(regions), name=by if isinstance(by, str) else "region")
     return pd.DataFrame(report.of_values(np.array(ratios)).columns, index)
 
 
-def _regions(model: SpatialANOVA, by: Any) -> dict[Any, NDArray[np.intp]]:
-    regions: dict[Any, NDArray[np.intp]] = {EVERYWHERE: np.arange(model.n_sites)}
+def _regions(layout: FieldLayout, by: Any) -> dict[Any, Indices]:
+    regions: dict[Any, Indices] = {EVERYWHERE: np.arange(len(layout.points))}
     if isinstance(by, list | tuple):
         for name in by:
-            inside = site_column(model, name)
+            inside = layout.site_column(name)
             if not (inside.isin([0, 1, True, False]).all() and inside.any()):
                 raise ValueError(f"Column {name!r} must be true or false, and true somewhere.")
             regions[name] = np.flatnonzero(inside.to_numpy(bool))
     elif by is not None:
-        codes, names = pd.factorize(site_column(model, by), sort=True)
+        codes, names = pd.factorize(layout.site_column(by), sort=True)
         regions.update(zip(map(str, names), positions_by_code(codes), strict=True))
     return regions
 
 
-def classical_table(model: SpatialANOVA) -> pd.DataFrame:
+def classical_table(layout: FieldLayout) -> pd.DataFrame:
     """Sums of squares are sequential. If they leave no error, the last term serves as that."""
     from scipy.special import fdtrc
 
-    layout, design = model._layout, model._factorial
+    design, in_cells = layout.design, layout.design.indicators(layout.cells)
     complete = np.bincount(layout.site) == len(layout.cells)
     if not complete.any():
         raise ValueError("No site has a response in every cell, so no averages can be compared.")
-    averages = np.bincount(layout.cell, model._y * complete[layout.site]) / complete.sum()
+    averages = np.bincount(layout.cell, layout.data.y * complete[layout.site]) / complete.sum()
     averages -= averages.mean()
     columns, rows, rank, left = np.ones((len(averages), 1)), {}, 1, averages
     for term in design.terms:
-        columns = np.hstack([columns, model._in_cells[:, design.rows[term]]])
+        columns = np.hstack([columns, in_cells[:, design.rows[term]]])
         coefs, _, wider, _ = np.linalg.lstsq(columns, averages, rcond=1e-10)
         residuals = averages - columns @ coefs
         if wider == len(averages) and rank > 1:

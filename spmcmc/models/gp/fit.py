@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-
-from spmcmc.fit import PREDICTION_DRAWS, Fit
-from spmcmc.inputs.checks import suggests_keywords
-from spmcmc.inputs.formula import find_term
+from spmcmc.data.formulas.formula import find_term
+from spmcmc.models.gp.response import GaussianResponse
 from spmcmc.models.gp.schemes import SchemeComparison, compare_schemes
-from spmcmc.prediction import Prediction, Report, at_sites
+from spmcmc.results.fit import PREDICTION_DRAWS, Fit, M
+from spmcmc.results.prediction import Prediction, Report, at_sites
+from spmcmc.runtime.checks import suggests_keywords
 
-if TYPE_CHECKING:
-    from spmcmc.models.gp.model import GP
 
-
-class GPFit(Fit):
+class GPFit(Fit[M]):
     """The `Fit` of a `GP`, which adds maps of varying coefficients, and convergence rates."""
 
-    model: GP
+    _predictor: GaussianResponse
 
     @suggests_keywords
     def surface(
@@ -35,18 +31,18 @@ class GPFit(Fit):
 
         `new` needs only the coordinate columns. The other arguments are as in `predict`.
         """
-        term = find_term(term, self.model.varying, "varying term")
+        term = find_term(
+            term, [one.name for one in self._predictor.solver.problem.components], "varying term"
+        )
         report = Report(level, None, exceeds)
         table, known = self._rows(new, "latent", ())
-        mixtures = self.model._surface(self._thinned(draws), table[known], term)
+        mixtures = self._predictor.surface(self._thinned(draws), table[known], term)
         summary = report.of_mixtures(mixtures)
-        return at_sites(self.model, table, known, summary, f"coefficient of {term}")
+        return at_sites(self._data, table, known, summary, f"coefficient of {term}")
 
     def convergence_rates(self) -> SchemeComparison:
         """Each Gibbs scheme's exact rate, the sweeps it needs, and which to use.
 
         Unknown variances and ranges are held at their posterior median.
         """
-        self.model._require_exact("convergence_rates")
-        medians = np.median(self._run.draws, axis=(0, 1))
-        return compare_schemes(self.model._problem, medians, "posterior median")
+        return compare_schemes(self._predictor.solver, self._run.draws)

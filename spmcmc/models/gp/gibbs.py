@@ -7,16 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spmcmc._kernels.gp_gibbs import Gibbs
-from spmcmc._kernels.gp_marginal import DiagonalMarginal, Marginal
-from spmcmc._kernels.variates import Variates
-from spmcmc.correlation import JitterWarning
-from spmcmc.inputs.alerts import warn
-from spmcmc.inputs.checks import Array
-from spmcmc.inputs.sites import distinct_sites
-from spmcmc.models.base import Checkpoint, State
-from spmcmc.models.gp.problem import Problem
-from spmcmc.models.parameters import prior_table
+from spmcmc._kernels.core.variates import Variates
+from spmcmc._kernels.gp.gibbs import Gibbs
+from spmcmc._kernels.gp.marginal import DiagonalMarginal, Marginal
+from spmcmc.components.correlation import JitterWarning, describe_jitter, root_of
+from spmcmc.data.sites import distinct_sites
+from spmcmc.inference.chain import Checkpoint, State
+from spmcmc.models.gp.problem import GPProblem
+from spmcmc.runtime.alerts import warn
+from spmcmc.runtime.checks import Array
 
 
 @dataclass(frozen=True)
@@ -30,18 +29,18 @@ class Bases:
     rotation: Array | None
 
 
-def diagonalise(problem: Problem) -> Bases:
+def diagonalise(problem: GPProblem) -> Bases:
     from scipy.linalg import solve_triangular
 
     sites, site_of_row = distinct_sites(problem.points)
-    p, m = len(problem.processes), len(sites)
+    p, m = len(problem.components), len(sites)
     singular, ones = np.empty((2, p, m))
     vectors = np.empty((p, m, len(site_of_row))) if p > 1 else None
-    for k, process in enumerate(problem.processes):
-        root, jitter = process.cov._root(sites)
+    for k, component in enumerate(problem.components):
+        root, jitter = root_of(cov := component.cov, sites[:, component.coordinates])
         if jitter:
             warn(
-                f"{process.cov._singular(jitter)} scheme='collapsed' needs no such change.",
+                f"{describe_jitter(cov, jitter)} scheme='collapsed' needs no such change.",
                 JitterWarning,
             )
         loaded = problem.loadings[k, :, None] * root[site_of_row]
@@ -57,28 +56,18 @@ def diagonalise(problem: Problem) -> Bases:
 class GibbsChain:
     """Its state is a row of parameters, and each process's contribution to each observation."""
 
-    def __init__(self, problem: Problem, bases: Bases, scheme: str, variates: Variates):
+    def __init__(self, problem: GPProblem, bases: Bases, scheme: str, variates: Variates):
         self._problem, self._rotation = problem, bases.rotation
-        priors = prior_table(problem.parameters)
         marginal: Marginal | None = None
         if scheme == "pcp" and bases.vectors is not None:
             marginal = problem.dense_marginal()
         elif scheme == "pcp":
             eigenvalues = np.zeros(len(problem.y))
             eigenvalues[: bases.singular.size] = bases.singular.ravel() ** 2
-            marginal = DiagonalMarginal(bases.data, priors, len(bases.singular), eigenvalues)
-        columns = [process.column for process in problem.processes]
-        kernel = Gibbs(
-            scheme,
-            bases.data,
-            priors,
-            columns,
-            bases.singular,
-            bases.ones,
-            bases.vectors,
-            marginal,
-            variates,
-        )
+            marginal = DiagonalMarginal(bases.data, problem.slots, eigenvalues)
+        columns = [component.column for component in problem.components]
+        arrays = bases.singular, bases.ones, bases.vectors
+        kernel = Gibbs(scheme, bases.data, problem.slots, columns, *arrays, marginal, variates)
         self._advance = kernel.advance
         self._values, self._effects = np.asarray(kernel.values), np.asarray(kernel.effects)
 
@@ -103,7 +92,7 @@ class GibbsChain:
 
 
 def gibbs_chains(
-    problem: Problem, scheme: str, generators: Sequence[np.random.Generator]
+    problem: GPProblem, scheme: str, generators: Sequence[np.random.Generator]
 ) -> list[GibbsChain]:
     bases = diagonalise(problem)
     return [GibbsChain(problem, bases, scheme, Variates(rng)) for rng in generators]

@@ -1,19 +1,16 @@
 """Put points in a coarse-to-fine order, and find each one's nearest predecessors."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 
-from spmcmc.inputs.checks import Array
+from spmcmc.runtime.checks import Array, Indices
+from spmcmc.runtime.chunks import VALUES_PER_CHUNK
 
-Index = NDArray[np.intp]
 RESOLUTION = 2**26  # squared distances on a lattice of this side are exact
 LEVELS = 20  # three coordinates of this many bits fit in one integer
-VALUES_PER_QUERY = 2_000_000
 
 
-class Lattice:
+class Snap:
     """Rounds points onto a fine lattice over `points`, so that units cannot decide any tie."""
 
     def __init__(self, points: Array):
@@ -30,7 +27,7 @@ def untied(nodes: Array) -> Array:
     return nodes + _scrambled(np.arange(nodes.size)).reshape(nodes.shape) / 2.0**66
 
 
-def _scrambled(numbers: Index) -> NDArray[np.uint64]:
+def _scrambled(numbers: Indices) -> NDArray[np.uint64]:
     """A hash. Unlike a random generator's stream, it is the same in every version of NumPy."""
     bits = numbers.astype(np.uint64) + np.uint64(1)
     for _ in range(3):
@@ -39,7 +36,7 @@ def _scrambled(numbers: Index) -> NDArray[np.uint64]:
     return bits
 
 
-def arrange(nodes: Array) -> tuple[Index, Index]:
+def arrange(nodes: Array) -> tuple[Indices, Indices]:
     """An order that keeps near nodes together, and a coarse-to-fine order of the nodes so sorted.
 
     The second is close to the max-min order of Guinness (2018). Each level halves the cells of the
@@ -78,7 +75,7 @@ def nearest_earlier(points: Array, wanted: int) -> NDArray[np.intc]:
         tree, asking, asked = KDTree(points[:stop]), np.arange(start, stop), wanted * 3 // 2 + 2
         while len(asking):
             asked, unanswered = min(asked, stop), []
-            for rows in np.array_split(asking, 1 + len(asking) * asked // VALUES_PER_QUERY):
+            for rows in np.array_split(asking, 1 + len(asking) * asked // VALUES_PER_CHUNK):
                 near = tree.query(points[rows], asked)[1]
                 earlier = near < rows[:, None]
                 place = earlier.cumsum(axis=1)

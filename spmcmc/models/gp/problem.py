@@ -1,51 +1,53 @@
-"""A Gaussian-process model as plain arrays, and the decompositions that its chains share."""
-
-from __future__ import annotations
+"""A Gaussian-process model as plain arrays, with its parameters found by name."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from spmcmc._kernels.correlation import Curve, packed_distances
-from spmcmc._kernels.gp_marginal import DenseMarginal, DiagonalMarginal, Marginal
-from spmcmc.correlation import Correlation, Ranged
-from spmcmc.inputs.blas import serial_blas
-from spmcmc.inputs.checks import Array
-from spmcmc.models.parameters import Parameter, prior_table
+from spmcmc._kernels.core.correlation import packed_distances
+from spmcmc._kernels.gp.marginal import DenseMarginal
+from spmcmc._kernels.gp.slots import Slots
+from spmcmc.components.parameters import Parameters, prior_table
+from spmcmc.models.gp.component import Component
+from spmcmc.runtime.checks import Array, Indices
 
 
 @dataclass(frozen=True)
-class Process:
-    """The spatially varying part of one coefficient."""
-
-    term: str
-    column: int
-    cov: Correlation  # with its range, if that is fixed
-
-    @cached_property
-    def curve(self) -> Curve:
-        return self.cov._curve()
-
-    @property
-    def samples_range(self) -> bool:
-        return isinstance(self.cov, Ranged) and self.cov.range is None
-
-
-@dataclass(frozen=True)
-class Problem:
-    """A row of parameters is: coefficients, process variances, ranges, noise variance."""
-
+class GPProblem:
     design: Array
     y: Array
     points: Array
-    processes: Sequence[Process]
-    parameters: Sequence[Parameter]
+    components: Sequence[Component]
+    parameters: Parameters
 
-    def split(self, row: Array) -> tuple[Array, Array, Array, float]:
-        q, p = self.design.shape[1], len(self.processes)
-        return row[:q], row[q : q + p], row[q + p : -1], float(row[-1])
+    @cached_property
+    def coefs(self) -> Indices:
+        return self.parameters.slots("coef")
+
+    @cached_property
+    def variances(self) -> list[int]:
+        return [self.parameters.slot("variance", one.name) for one in self.components]
+
+    @cached_property
+    def ranges(self) -> list[int]:
+        return [self.parameters.slot("range", one.name) for one in self.components]
+
+    @cached_property
+    def noise(self) -> int:
+        return self.parameters.slot("noise_variance")
+
+    @cached_property
+    def slots(self) -> Slots:
+        """Those four kinds of position in a row of draws, for the kernels."""
+        own: dict[str, Any] = {"coef": self.coefs, "variance": self.variances, "range": self.ranges}
+        return Slots(prior_table(self.parameters), **own, noise_variance=self.noise)
+
+    def covariance_of(self, draws: Array) -> Array:
+        """What Σ depends on in each draw."""
+        return np.nan_to_num(np.delete(draws, self.coefs, axis=1))
 
     @cached_property
     def data(self) -> Array:
@@ -53,14 +55,14 @@ class Problem:
 
     @cached_property
     def loadings(self) -> Array:
-        """Row k is the covariate that process k multiplies."""
+        """Row k is the covariate that component k multiplies."""
         return self.loadings_of(self.design)
 
     def loadings_of(self, design: Array) -> Array:
-        return np.ascontiguousarray(design.T[[process.column for process in self.processes]])
+        return np.ascontiguousarray(design.T[[one.column for one in self.components]])
 
     def axes_of(self, points: Array) -> list[Array]:
-        return [process.cov._axes(points) for process in self.processes]
+        return [one.axes(points) for one in self.components]
 
     @cached_property
     def axes(self) -> list[Array]:
@@ -68,38 +70,13 @@ class Problem:
 
     @cached_property
     def distances(self) -> list[Array]:
-        shapes = [(process.cov.ratio, process.cov.angle) for process in self.processes]
+        shapes = [one.geometry for one in self.components]
         shared = {shape: packed_distances(self.axes[shapes.index(shape)]) for shape in set(shapes)}
         return [shared[shape] for shape in shapes]
 
-    @property
-    def is_diagonal(self) -> bool:
-        """Whether one rotation makes Σ diagonal at every value of the parameters."""
-        return len(self.processes) <= 1 and not any(p.samples_range for p in self.processes)
-
-    @cached_property
-    def eigenbasis(self) -> tuple[Array, Array]:
-        """The eigenvalues of D R D, and [X y] rotated onto its eigenvectors."""
-        if not self.processes:
-            return np.zeros(len(self.y)), self.data
-        covariance = self.processes[0].cov.matrix(self.points)
-        covariance *= np.outer(self.loadings[0], self.loadings[0])
-        with serial_blas():
-            eigenvalues, vectors = np.linalg.eigh(covariance)
-            return np.maximum(eigenvalues, 0), np.asfortranarray(vectors.T @ self.data)
-
-    def marginal(self) -> Marginal:
-        """The quickest marginal likelihood, with work arrays for one thread."""
-        if not self.is_diagonal:
-            return self.dense_marginal()
-        eigenvalues, data = self.eigenbasis
-        priors = prior_table(self.parameters)
-        return DiagonalMarginal(data, priors, len(self.processes), eigenvalues)
-
     def dense_marginal(self) -> DenseMarginal:
-        curves = [process.curve for process in self.processes]
-        priors = prior_table(self.parameters)
-        return DenseMarginal(self.data, priors, curves, self.distances, self.loadings)
+        curves = [one.curve for one in self.components]
+        return DenseMarginal(self.data, self.slots, curves, self.distances, self.loadings)
 
     def not_factorised(self, row: Array) -> np.linalg.LinAlgError:
         where = ", ".join(

@@ -6,31 +6,36 @@ import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic
 
 import numpy as np
 import pandas as pd
 
-from spmcmc.correlation import Ranged
-from spmcmc.diagnostics import ESS_PER_CHAIN, ConvergenceWarning
-from spmcmc.inputs.alerts import silenced, warn
-from spmcmc.inputs.checks import Array, fraction, is_number, listed, one_of, positive, seed_sequence
-from spmcmc.inputs.formula import find_term
-from spmcmc.inputs.sites import distinct_sites
-from spmcmc.inputs.slips.search import DataWarning
-from spmcmc.inputs.tables import as_table
+from spmcmc.data.formulas.formula import find_term
+from spmcmc.data.model_data import ModelData
+from spmcmc.data.slips.search import DataWarning
+from spmcmc.data.tables import as_table, require_columns
+from spmcmc.inference.diagnostics import ESS_PER_CHAIN, ConvergenceWarning
+from spmcmc.models.base import M
 from spmcmc.models.choosing import HELD_OUT_SCORES, quick_fit, spared
-from spmcmc.progress import Progress, reporter
-
-if TYPE_CHECKING:
-    from spmcmc.models.gp.model import GP
+from spmcmc.runtime.alerts import silenced, warn
+from spmcmc.runtime.checks import (
+    Array,
+    fraction,
+    is_number,
+    listed,
+    one_of,
+    positive,
+    seed_sequence,
+)
+from spmcmc.runtime.progress import Progress, reporter
 
 MOST_COMBINATIONS = 10_000
 DRAWS = 1000
 
 
 @dataclass(frozen=True, repr=False)
-class RangeChoice:
+class RangeChoice(Generic[M]):
     """The result of `GP.choose_ranges`.
 
     Attributes
@@ -45,34 +50,35 @@ class RangeChoice:
 
     table: pd.DataFrame
     ranges: dict[str, float]
-    model: GP
+    model: M
 
     def __repr__(self) -> str:
         return f"{self.table.to_string(float_format='{:.4g}'.format)}\nBest ranges: {self.ranges}"
 
 
 def choose_ranges(
-    model: GP,
+    data: ModelData,
+    terms: list[str],
+    with_ranges: Callable[[pd.DataFrame | None, dict[str, float]], M],
     ranges: Any,
     validation: Any,
     score: str,
     inverse: Callable[[Array], Array] | None,
     seed: Any,
     progress: Progress,
-) -> RangeChoice:
+) -> RangeChoice[M]:
+    """`terms` are those with a range, and `with_ranges` makes the model of a table."""
     one_of(score, HELD_OUT_SCORES, "score")
-    candidates = _candidates(model, ranges)
+    candidates = _candidates(terms, ranges)
     split_seed, fit_seed = seed_sequence(seed).spawn(2)
-    training, held_out = _split(model, validation, np.random.default_rng(split_seed))
-    observed = model._formula.response(held_out)
+    training, held_out = _split(data, validation, np.random.default_rng(split_seed))
+    observed = data.formula.response(held_out)
 
     grid = list(itertools.product(*candidates.values()))
     scores: list[pd.Series] = []
     with reporter(progress, len(grid), "Scoring ranges", "fit") as report:
         for combination in grid:
-            candidate = _with_ranges(
-                model, training, dict(zip(candidates, combination, strict=True))
-            )
+            candidate = with_ranges(training, dict(zip(candidates, combination, strict=True)))
             # One seed for all, so that Monte Carlo error largely cancels between them.
             fit = quick_fit(candidate, DRAWS, None, fit_seed)
             with silenced(*[DataWarning] * (bool(scores) or is_number(validation))):  # say it once
@@ -89,11 +95,10 @@ def choose_ranges(
             ConvergenceWarning,
         )
     best = dict(zip(candidates, grid[int(table[score].argmin())], strict=True))
-    return RangeChoice(table, best, _with_ranges(model, model.data, best))
+    return RangeChoice(table, best, with_ranges(None, best))
 
 
-def _candidates(model: GP, ranges: Any) -> dict[str, list[float]]:
-    terms = [term for term, cov in model.cov.items() if isinstance(cov, Ranged)]
+def _candidates(terms: list[str], ranges: Any) -> dict[str, list[float]]:
     if not isinstance(ranges, Mapping):
         ranges = dict.fromkeys(terms, ranges)
     candidates = {
@@ -111,26 +116,19 @@ def _candidates(model: GP, ranges: Any) -> dict[str, list[float]]:
     return candidates
 
 
-def _split(model: GP, validation: Any, rng: np.random.Generator) -> tuple[pd.DataFrame, ...]:
+def _split(
+    data: ModelData, validation: Any, rng: np.random.Generator
+) -> tuple[pd.DataFrame | None, pd.DataFrame]:
+    """The rows to fit, unless they are the model's own, and the rows to predict."""
     if not is_number(validation):
         table = as_table(validation, "validation")
-        model._require_columns(table, also=model._formula.response_columns)
-        return model.data, as_table(table[model._formula.has_response(table)], "validation")
+        needed = *data.system.names, *data.formula.term_columns, *data.formula.response_columns
+        require_columns(table, needed, "The new table")
+        return None, as_table(table[data.formula.has_response(table)], "validation")
     # Whole sites are held out: a repeat of a training site would say nothing about the range.
-    count = max(1, round(fraction(validation, "validation") * model.n_sites))
-    site, order = distinct_sites(model._points)[1], rng.permutation(model.n_sites)
-    table = model.data[model._observed]
-    for start in range(0, model.n_sites, count):
-        if (held := spared(model, np.isin(site, order[start : start + count]))).any():
-            return table[~held], table[held]
+    count = max(1, round(fraction(validation, "validation") * data.n_sites))
+    order = rng.permutation(data.n_sites)
+    for start in range(0, data.n_sites, count):
+        if (held := spared(data, np.isin(data.site, order[start : start + count]))).any():
+            return data.subset(~held).table, data.rows[held]
     raise ValueError("The formula needs every site, so give a table of other rows as validation.")
-
-
-def _with_ranges(model: GP, data: pd.DataFrame, ranges: dict[str, float]) -> GP:
-    cov = {
-        term: one._with_range(ranges.get(term, one.range)) if isinstance(one, Ranged) else one
-        for term, one in model.cov.items()
-    }
-    priors = model._settings()["priors"]
-    priors["range"] = {t: prior for t, prior in priors.get("range", {}).items() if t not in ranges}
-    return model._rebuilt(data, cov=cov, priors=priors)

@@ -8,18 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spmcmc import priors
-from spmcmc._kernels.gp_gibbs import SCHEMES
-from spmcmc._kernels.metropolis import Metropolis
-from spmcmc._kernels.variates import Variates
-from spmcmc.correlation import Ranged
-from spmcmc.inputs.blas import serial_blas
-from spmcmc.inputs.checks import Array
-from spmcmc.markup import without_math
+from spmcmc._kernels.core.variates import Variates
+from spmcmc._kernels.gp.gibbs import SCHEMES
+from spmcmc._kernels.metropolis.chain import Metropolis
+from spmcmc.components import priors
+from spmcmc.components.correlation import samples_range, with_range
+from spmcmc.components.rates import GaussianPosterior, sweeps_needed, verdict
+from spmcmc.inference.proposal import find_mode
 from spmcmc.models.gp.conditioning import with_jitter
-from spmcmc.models.gp.problem import Problem
-from spmcmc.models.proposal import find_mode
-from spmcmc.rates import GaussianPosterior, sweeps_needed, verdict
+from spmcmc.models.gp.dense import DenseSolver
+from spmcmc.models.gp.problem import GPProblem
+from spmcmc.models.gp.solver import Solver
+from spmcmc.runtime.checks import Array
+from spmcmc.runtime.markup import without_math
 
 TOO_SLOW = 100  # sweeps
 
@@ -53,22 +54,35 @@ class SchemeComparison:
 _FORMATS = {"rate": "{:.6f}".format, "sweeps": "{:,.0f}".format}
 
 
-def typical_values(problem: Problem) -> Array:
+def require_exact(solver: Solver, what: str) -> GPProblem:
+    if not isinstance(solver, DenseSolver):
+        raise ValueError(
+            f"{what} needs the exact likelihood, since only the collapsed sampler takes "
+            "neighbors. Leave one or the other out."
+        )
+    return solver.problem
+
+
+def typical_values(solver: Solver) -> Array:
     """A row whose variances and ranges are at their posterior mode."""
-    target, rng = problem.marginal(), np.random.default_rng(0)
+    problem, target, rng = solver.problem, solver.marginal(), np.random.default_rng(0)
     point, row = np.zeros(target.dimension), np.empty((1, target.width))
-    with serial_blas():
-        if target.dimension:
-            candidates = np.vstack([point, rng.normal(size=(10 * len(point), len(point)))])
-            point = find_mode(target.log_density, candidates)[0]
-        chain = Metropolis(target, Variates(rng))
-        if not chain.move_to(point):
-            raise problem.not_factorised(np.array([p.typical for p in problem.parameters]))
+    if target.dimension:
+        candidates = np.vstack([point, rng.normal(size=(10 * len(point), len(point)))])
+        point = find_mode(target.log_density, candidates)[0]
+    chain = Metropolis(target, Variates(rng))
+    if not chain.move_to(point):
+        raise problem.not_factorised(np.array([p.typical for p in problem.parameters]))
     chain.advance(row)  # with no proposal, this only records where it stands
     return row[0]
 
 
-def compare_schemes(problem: Problem, row: Array, source: str) -> SchemeComparison:
+def compare_schemes(solver: Solver, draws: Array | None = None) -> SchemeComparison:
+    """At the median of the draws, or with none at the posterior mode."""
+    problem, source = require_exact(solver, "convergence_rates"), "posterior median"
+    if draws is None:
+        source, draws = "posterior mode", typical_values(solver)[None, None]
+    row = np.median(draws, axis=(0, 1))
     rates = _rates(problem, row)
     sweeps = rates.map(sweeps_needed)
     table = pd.DataFrame({"rate": rates, "sweeps": sweeps}).rename_axis("scheme")
@@ -81,12 +95,12 @@ def compare_schemes(problem: Problem, row: Array, source: str) -> SchemeComparis
     advice = f"{verdict(rates['cp'], rates['ncp'])} Of the Gibbs schemes, use {best!r}{why}."
     if any(not p.fixed and p.role != "coefficient" for p in problem.parameters):
         advice += f" These rates hold the variances and ranges at their {source}."
-    if any(process.samples_range for process in problem.processes):
+    if any(samples_range(component.cov) for component in problem.components):
         advice += " While a range is unknown, only the default scheme, 'collapsed', can run."
     return SchemeComparison(table, best, advice)
 
 
-def _rates(problem: Problem, draw: Array) -> pd.Series:
+def _rates(problem: GPProblem, draw: Array) -> pd.Series:
     for row, least in with_jitter(problem, draw):
         posterior = _given_variances(problem, row)
         try:
@@ -98,21 +112,19 @@ def _rates(problem: Problem, draw: Array) -> pd.Series:
     return pd.Series(rates)
 
 
-def _given_variances(problem: Problem, row: Array) -> GaussianPosterior:
-    coefs, variances, ranges, noise = problem.split(row)
-    precisions = np.zeros(len(coefs))
-    for j, parameter in enumerate(problem.parameters[: len(coefs)]):
+def _given_variances(problem: GPProblem, row: Array) -> GaussianPosterior:
+    variances, ranges, noise = row[problem.variances], row[problem.ranges], row[problem.noise]
+    precisions = np.zeros(len(problem.coefs))
+    by_label = dict(zip((p.label for p in problem.parameters), row, strict=True))
+    for j, parameter in enumerate(problem.parameters.named("coef")):
         if isinstance(parameter.prior, priors.Normal):
             precisions[j] = noise / parameter.prior.sd**2
         elif isinstance(parameter.prior, priors.ScaledNormal):
-            precisions[j] = noise / (parameter.prior.ratio * row[parameter.scaled_by])
+            precisions[j] = noise / (parameter.prior.ratio * by_label[parameter.scaled_by])
         elif parameter.fixed:
             precisions[j] = np.inf
     processes = {
-        process.column: (
-            process.cov._with_range(ranges[k]) if isinstance(process.cov, Ranged) else process.cov,
-            variances[k] / noise,
-        )
-        for k, process in enumerate(problem.processes)
+        component.column: (with_range(component.cov, ranges[k]), variances[k] / noise)
+        for k, component in enumerate(problem.components)
     }
     return GaussianPosterior(problem.points, problem.design, processes, precisions)

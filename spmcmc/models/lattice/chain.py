@@ -1,28 +1,22 @@
 """One chain of the auxiliary lattice sampler, and the frame in which its field moves."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from spmcmc.inputs.checks import Array
-from spmcmc.models.base import Checkpoint, State
-from spmcmc.models.lattice.problem import NOISE, RANGE, VARIANCE, Problem
-from spmcmc.models.walking import Walk
+from spmcmc.inference.chain import Checkpoint, State
+from spmcmc.inference.walking import Walk
+from spmcmc.models.lattice.problem import NOISE, RANGE, VARIANCE, LatticeProblem
+from spmcmc.runtime.checks import Array
 
 SMALL_PROBLEM = 1500  # sites and nodes
 MOST_SMALL_REPEATS = 6
 RELAXATIONS = 15
-NUDGE = 1e-3
-
-
-def default_warmup(problem: Problem) -> int:
-    return 1500 if problem.anisotropic else 1000
+DIFFERENCE_STEP = 1e-3
 
 
 class LatticeChain:
-    def __init__(self, problem: Problem, rng: np.random.Generator):
+    def __init__(self, problem: LatticeProblem, rng: np.random.Generator):
         self._problem, self._sampler = problem, problem.sampler(rng)
         self._field = np.asarray(self._sampler.field)
         self._gamma = np.asarray(self._sampler.coefficients.values)[:-1]
@@ -39,7 +33,7 @@ class LatticeChain:
             raise ValueError(
                 "No start near init keeps every site's variance positive. Give a shorter range."
             )
-        self._gamma[:] = regression.gamma(values[: len(regression.origin)])
+        self._gamma[:] = regression.gamma(values[self._problem.coefs])
         shifts = self._set_frame(np.append(self._gamma, theta))
         self._field[:] = np.append(self._gamma, 1) @ shifts[: regression.size + 1]
         point = self._sampler.locate(theta)
@@ -74,7 +68,7 @@ class LatticeChain:
         problem, sites, p = self._problem, self._sampler.sites, len(self._gamma)
         self._reference, gamma, theta = reference, reference[:p], reference[p:]
         fine = float(np.clip(1 - problem.explained(theta).mean(), 0.01, 1))
-        nudges = np.eye(6)[[0, 1, 2, RANGE, NOISE]] * NUDGE
+        nudges = np.eye(6)[[0, 1, 2, RANGE, NOISE]] * DIFFERENCE_STEP
         nudges[3] *= theta[RANGE]
         nudges[4] *= theta[NOISE] + fine * theta[VARIANCE]
         if not problem.anisotropic:
@@ -93,7 +87,7 @@ class LatticeChain:
         precision = np.array(sites.diagonal)
         shares, rates = 1 - 1 / precision, np.zeros(len(nudges))
         for j, (nudge, shift) in enumerate(zip(nudges, shifts[p + 1 :], strict=True)):
-            step = math.copysign(NUDGE, nudge.sum())
+            step = math.copysign(DIFFERENCE_STEP, nudge.sum())
             relax(theta + nudge, residuals, shift)
             shift -= shifts[p]
             shift /= step

@@ -5,19 +5,18 @@ with no noise find the first, and sweeps with no data the second. Each starts fr
 before, and sweeps for as long as it takes to forget them.
 """
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Callable
 
 import numpy as np
 
-from spmcmc._kernels.lattice_sites import Sites
-from spmcmc._kernels.variates import Variates
-from spmcmc.inputs.checks import Array
-from spmcmc.models.forecasting import in_threads
-from spmcmc.models.lattice.problem import Problem
-from spmcmc.sampling import chain_generators
+from spmcmc._kernels.core.variates import Variates
+from spmcmc._kernels.lattice.sites import TiedSites
+from spmcmc.inference.sampling import chain_generators
+from spmcmc.models.lattice.grid import GridLayout
+from spmcmc.models.lattice.problem import VARIANCE, LatticeProblem
+from spmcmc.runtime.checks import Array
+from spmcmc.runtime.threads import in_threads
 
 RUNS = 4  # fixed, so that the result does not depend on the number of threads
 REMEMBERED = 0.05  # of a start's error
@@ -25,21 +24,22 @@ SWEEPS_PER_CHECK = 4
 MOST_SWEEPS = 400
 VALUES_PER_CHECK = 200_000  # a small lattice can afford to check at every draw
 
-Work = Callable[[int, Array, Array], None]
+# Takes a draw's position, and each point's smooth mean, deviation and fine-scale variance.
+Use = Callable[[int, Array, Array, Array], None]
 
 
 def for_each_field(
-    problem: Problem, draws: Array, worker: Callable[[], Work], seed: int = 0
+    problem: LatticeProblem, draws: Array, layout: GridLayout, use: Use, seed: int = 0
 ) -> None:
-    """Each thread makes a worker, and calls it with a draw's position, θ, and [mean, deviation]."""
+    """Call `use`, from several threads, with what each draw's field gives at `layout`'s points."""
     runs = [run for run in np.array_split(np.arange(len(draws)), RUNS) if len(run)]
     generators, stop = chain_generators(seed, len(runs)), threading.Event()
     # An error that is partly level, which lasts longest in gaps, and partly rough.
     error = np.pad(1 + np.random.default_rng(0).normal(size=problem.grid.padded), 2).ravel()
 
     def follow(k: int) -> None:
-        run, rng = runs[k], generators[k]
-        sites, work, variates = problem.layout.sites(with_tents=True), worker(), Variates(rng)
+        run, variates = runs[k], Variates(generators[k])
+        sites, points = problem.layout.sites(with_tents=True), layout.sites()
         fields, sweeps = np.zeros((2, problem.grid.size)), 0
         for i in map(int, run):
             if stop.is_set():
@@ -51,7 +51,9 @@ def for_each_field(
             count = 3 * sweeps if i == run[0] else sweeps
             sites.relax(fields[0], count)
             sites.relax(fields[1], count, False, variates)
-            work(i, theta, fields)
+            (mean, deviation), explained = points.project(theta, fields)
+            # Only the observed sites are bound to keep rᵀQ r below 1.
+            use(i, mean, deviation, theta[VARIANCE] * np.maximum(1 - explained, 0))
 
     try:
         in_threads(follow, range(len(runs)))
@@ -59,7 +61,7 @@ def for_each_field(
         stop.set()
 
 
-def _sweeps_to_forget(error: Array, sites: Sites) -> int:
+def _sweeps_to_forget(error: Array, sites: TiedSites) -> int:
     enough = REMEMBERED**2 * (error @ error)
     for sweeps in range(SWEEPS_PER_CHECK, MOST_SWEEPS, SWEEPS_PER_CHECK):
         sites.relax(error, SWEEPS_PER_CHECK, False)

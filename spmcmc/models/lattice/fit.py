@@ -2,43 +2,37 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-import numpy as np
-
-from spmcmc import scores
-from spmcmc.fit import Fit
-from spmcmc.models.lattice import forecasting
-from spmcmc.models.walking import describe_repeats
-
-if TYPE_CHECKING:
-    from spmcmc.models.lattice.model import AuxiliaryLattice
+from spmcmc.inference.walking import describe_repeats
+from spmcmc.models.lattice.predictor import LatticePredictor
+from spmcmc.results import scores
+from spmcmc.results.fit import Fit, M
+from spmcmc.runtime.checks import Array
 
 CRITERION_VALUES = 10_000_000  # draws × observations
-CRITERION_DRAWS = (40, 400)  # each needs a field of its own
+FEWEST_FIELDS, MOST_FIELDS = 40, 400  # for a criterion, in which each draw needs its own
 
 
-class LatticeFit(Fit):
+class LatticeFit(Fit[M]):
     """The `Fit` of an `AuxiliaryLattice`, whose information criteria are given the field."""
 
-    model: AuxiliaryLattice
+    _predictor: LatticePredictor
 
     def dic(self) -> scores.Criterion:
         """The deviance information criterion given the field, with `effective_parameters`.
 
         The plug-in takes the mean of the parameters, and the field's mean given them.
         """
-        draws = self._thinned(self._criterion_draws())
-        plug_in = forecasting.deviances(self.model._problem, draws.mean(axis=0)[None])[1, 0]
-        return scores.dic(self.model._deviance(draws), plug_in)
+        draws = self._criterion_draws()
+        plug_in = self._predictor.deviance(draws.mean(axis=0)[None], at_mean=True)[0]
+        return scores.dic(self._predictor.deviance(draws), plug_in)
 
     def waic(self) -> scores.Criterion:
         """The widely applicable information criterion given the field, on the deviance scale."""
-        draws = self._thinned(self._criterion_draws())
-        return scores.waic(self.model._pointwise_log_likelihood(draws))
+        return scores.waic(self._predictor.pointwise_log_likelihood(self._criterion_draws()))
 
-    def _criterion_draws(self) -> int:
-        return int(np.clip(CRITERION_VALUES / self.model.n_observed, *CRITERION_DRAWS))
+    def _criterion_draws(self) -> Array:
+        count = CRITERION_VALUES // len(self._data.y)
+        return self._thinned(min(max(count, FEWEST_FIELDS), MOST_FIELDS))
 
     def _description(self) -> list[str]:
         lines = super()._description()

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spmcmc._kernels.lattice import SITES_PER_BLOCK, Lattice
-from spmcmc._kernels.lattice_sites import FixedSites, FullSites, Sites, aligned_zeros
-from spmcmc.inputs.checks import Array, is_number, whole_number
+from spmcmc._kernels.lattice.field import SITES_PER_BLOCK, Lattice
+from spmcmc._kernels.lattice.sites import FixedSites, FullSites, TiedSites, aligned_zeros
+from spmcmc.runtime.checks import Array, Indices, Mask, is_number, whole_number
 
 SMALLEST_TENT = 4
 MOST_NODES_PER_SITE = 2
-_NUDGE = 1e-7  # of a spacing, so that rounding never decides a tie
+_TIE_BREAK = 1e-7  # of a spacing, so that rounding never decides a tie
 
 
 @dataclass(frozen=True)
@@ -51,27 +51,27 @@ class Grid:
     def positions(self, plane: Array) -> Array:
         return np.asarray((plane - self.corner) / self.spacing)
 
-    def beyond(self, plane: Array) -> NDArray[np.bool_]:
+    def beyond(self, plane: Array) -> Mask:
         positions = self.positions(plane)
         return np.asarray(((positions < 0) | (positions > np.add(self.shape, 1))).any(axis=1))
 
-    def nearest(self, positions: Array) -> NDArray[np.intp]:
+    def nearest(self, positions: Array) -> Indices:
         """The row and column of the nearest node that has all eight neighbours."""
-        return np.asarray(np.clip(np.floor(positions + 0.5 + _NUDGE), 1, self.shape), np.intp)
+        return np.asarray(np.clip(np.floor(positions + 0.5 + _TIE_BREAK), 1, self.shape), np.intp)
 
-    def places(self, nearest: NDArray[np.intp]) -> NDArray[np.intc]:
+    def places(self, nearest: Indices) -> NDArray[np.intc]:
         """Where those nodes are in a field."""
         return ((nearest[:, 0] + 2) * (self.shape[1] + 6) + nearest[:, 1] + 2).astype(np.intc)
 
 
-class Layout:
+class GridLayout:
     """Some points on a grid. `sites()` gives a kernel with work arrays for one thread."""
 
     def __init__(self, grid: Grid, plane: Array, is_full: bool):
         self.grid, self.plane, self.is_full = grid, plane, is_full
         self._nodes = grid.places(grid.nearest(grid.positions(plane)))
 
-    def sites(self, with_tents: bool = False) -> Sites:
+    def sites(self, with_tents: bool = False) -> TiedSites:
         tents = self._tents if with_tents and not self.is_full else np.empty((0, 3), np.intc)
         height, width = self.grid.spacing
         lattice = Lattice(*self.grid.padded, height, width, tents)
@@ -122,7 +122,7 @@ def checked_shape(shape: Any, name: str = "shape") -> tuple[int, int]:
 def _shape_with(nodes: float, extent: Array) -> tuple[int, int]:
     """About this many nodes, as far apart one way as the other."""
     spacing = max(math.sqrt(extent[0]) * math.sqrt(extent[1] / nodes), extent.max() / nodes)
-    rows, columns = (max(int(length / spacing + 0.5 + _NUDGE), 1) for length in extent)
+    rows, columns = (max(int(length / spacing + 0.5 + _TIE_BREAK), 1) for length in extent)
     return rows, columns
 
 
@@ -130,7 +130,7 @@ def automatic_shape(plane: Array, low: Array, high: Array, sites: int) -> tuple[
     """One node for each site where there are sites, judged on cells that would hold nine."""
     coarse = np.array(_shape_with(max(sites / 9, 1), high - low))
     cells = np.minimum(
-        (plane - low) / np.where(high > low, high - low, 1) * coarse + _NUDGE, coarse - 1
+        (plane - low) / np.where(high > low, high - low, 1) * coarse + _TIE_BREAK, coarse - 1
     )
     share = len(np.unique(cells.astype(np.intp) @ (coarse[1], 1))) / coarse.prod()
     return _shape_with(sites * min(1 / share, MOST_NODES_PER_SITE), high - low)

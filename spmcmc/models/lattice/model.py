@@ -4,44 +4,33 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 
-from spmcmc import priors as distributions
-from spmcmc.inputs.alerts import warn
-from spmcmc.inputs.checks import (
-    Array,
-    flag,
-    number,
-    one_of,
-    rows,
-    suggests_keywords,
-    whole_number,
-)
-from spmcmc.inputs.resources import require_memory
-from spmcmc.inputs.sites import EARTH_RADIUS_KM
-from spmcmc.models.base import Chain, Mixture, Model, Regions, model_keywords
-from spmcmc.models.forecasting import Targets
-from spmcmc.models.lattice import forecasting
-from spmcmc.models.lattice.chain import LatticeChain, default_warmup
+from spmcmc.components import priors as distributions
+from spmcmc.components.parameters import Parameter, coefficients, with_priors
+from spmcmc.data.model_data import read_data
+from spmcmc.data.sites import EARTH_RADIUS_KM
+from spmcmc.inference.chain import Chain, Generators, Options
+from spmcmc.models.base import Model
+from spmcmc.models.lattice.chain import LatticeChain
 from spmcmc.models.lattice.fit import LatticeFit
 from spmcmc.models.lattice.grid import Grid, automatic_shape, checked_shape
-from spmcmc.models.lattice.problem import Problem
-from spmcmc.models.parameters import Parameter, coefficients, with_priors
-from spmcmc.sampling import Run, sample
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from spmcmc.models.lattice.shape_choice import ShapeChoice
+from spmcmc.models.lattice.predictor import LatticePredictor
+from spmcmc.models.lattice.problem import LatticeProblem, plane_of
+from spmcmc.models.lattice.shape_choice import ShapeChoice, choose_shape
+from spmcmc.models.signatures import model_keywords
+from spmcmc.runtime.alerts import warn
+from spmcmc.runtime.checks import flag, number, one_of, suggests_keywords
+from spmcmc.runtime.memory import require_memory
 
 DIRECTIONS = ("horizontal", "vertical", "diagonal")
 WIDEST_ARC = 60  # degrees from the middle, where the flat map stretches distances by a fifth
 
 
-class AuxiliaryLattice(Model):
+class AuxiliaryLattice(Model[LatticeFit["AuxiliaryLattice"]]):
     """Regression with a process that hangs on a Markov random field (Park 2012, chapter II)::
 
         y(s) = x(s)ᵀξ + r(s)ᵀQ z + ε(s),    z ~ N(0, σ²Q⁻¹),    var ε(s) = τ² + σ²(1 − rᵀQ r)
@@ -67,6 +56,9 @@ class AuxiliaryLattice(Model):
         The distance that the lattice reaches beyond the sites, for predicting there.
     """
 
+    _fit_class = LatticeFit
+    _keywords = ("shape", "neighborhood", "anisotropic", "margin")
+
     @model_keywords
     def __init__(
         self,
@@ -85,8 +77,8 @@ class AuxiliaryLattice(Model):
         self.anisotropic = flag(anisotropic, "anisotropic")
         self.margin = number(margin, "margin", low=0)
         given = None if shape is None else checked_shape(shape)
-        super().__init__(formula, data, coords, lonlat)
-        plane = self._plane(self.data[self._observed])
+        super().__init__(read_data(formula, data, coords, lonlat))
+        plane = plane_of(self._data, self._data.rows)
         if self.lonlat and np.hypot(*plane.T).max() > math.radians(WIDEST_ARC) * EARTH_RADIUS_KM:
             warn(
                 f"Some sites are over {WIDEST_ARC} degrees from the middle of the data, where a "
@@ -100,31 +92,9 @@ class AuxiliaryLattice(Model):
         defaults = self._default_parameters(grid, math.hypot(*(high - low)))
         self._parameters = with_priors(defaults, priors)
         is_full = self.neighborhood == "full"
-        self._problem = Problem(grid, plane, self._design, self._y, is_full, self._parameters)
-        self._check_priors()
-
-    @model_keywords
-    def sample(
-        self,
-        draws: int = 1000,
-        *,
-        warmup: int | None = None,
-        chains: int = 4,
-        thin: int = 1,
-        seed: Any = None,
-        init: Any = None,
-        progress: bool | Callable[[int, int], None] = True,
-        threads: int | None = None,
-    ) -> LatticeFit:
-        """Draw from the posterior. The arguments are those of `GP.sample`, without `scheme`.
-
-        A warm-up of 300 or more also chooses how many sweeps make one draw.
-        """
-        self._require_memory(whole_number(chains, "chains"))
-        warmup = default_warmup(self._problem) if warmup is None else warmup
-        return self._fit(
-            sample(self, {}, draws, warmup, chains, thin, seed, init, progress, threads)
-        )
+        self._problem = LatticeProblem(grid, plane, self._data, is_full, self._parameters)
+        self._problem.check_priors()
+        self._predictor = LatticePredictor(self._data, self._problem)
 
     @suggests_keywords
     def choose_shape(
@@ -136,7 +106,7 @@ class AuxiliaryLattice(Model):
         draws: int = 300,
         seed: Any = None,
         progress: bool | Callable[[int, int], None] = True,
-    ) -> ShapeChoice:
+    ) -> ShapeChoice[Self]:
         """Compare lattices by cross-validation or DIC.
 
         Parameters
@@ -153,12 +123,9 @@ class AuxiliaryLattice(Model):
         seed, progress
             As in `GP.sample`, but progress counts shapes.
         """
-        from spmcmc.models.lattice.shape_choice import choose_shape
-
-        return choose_shape(self, shapes, score, folds, draws, seed, progress)
-
-    def _plane(self, table: pd.DataFrame) -> Array:
-        return self._system.plane(table)[:, ::-1]  # rows, then columns
+        return choose_shape(
+            self._data, self.shape, self._rebuilt, shapes, score, folds, draws, seed, progress
+        )
 
     def _require_memory(self, chains: int) -> None:
         nodes, q = (self.shape[0] + 6.0) * (self.shape[1] + 6), len(self.terms)
@@ -171,10 +138,9 @@ class AuxiliaryLattice(Model):
         require_memory(chains * each, work, remedy)
 
     def _default_parameters(self, grid: Grid, diameter: float) -> list[Parameter]:
-        estimates, sd = self._least_squares()
+        estimates, sd = self._data.least_squares()
         directions: Sequence[str | None] = DIRECTIONS if self.anisotropic else [None]
         dim = "direction" if self.anisotropic else None
-        scaled_by = len(self.terms) + len(directions) + 1
         half_t = distributions.HalfStudentT(scale=sd)
         stationary = distributions.Uniform(0, 0.5 if self.anisotropic else 0.125)
         longest = distributions.Uniform(0, 4 * diameter)
@@ -182,72 +148,28 @@ class AuxiliaryLattice(Model):
             "interaction", "interaction", stationary, 0.11, 0.12, dim, may_be_zero=True
         )
         return [
-            *coefficients(self.terms, estimates, self._coef_scales(sd), scaled_by),
+            *coefficients(self.terms, estimates, self._data.coef_scales(sd), scaled_by="variance"),
             *(dataclasses.replace(interaction, term=direction) for direction in directions),
             Parameter("range", "range", longest, 2.3 * math.sqrt(grid.spacing.prod()), 0.2),
             Parameter("variance", "variance", half_t, sd**2 / 3, 1),
             Parameter("noise_variance", "variance", half_t, sd**2 / 4, 1),
         ]
 
-    def _check_priors(self) -> None:
-        parameters = self._problem.parameters
-        rng = np.random.default_rng(0)
-        theta = np.array([parameter.dispersed(rng) for parameter in parameters])
-        weakest = np.array([p.prior if p.fixed else p.bounds[0] for p in parameters[:3]])
-        if weakest.min() < 0 or weakest.sum() + weakest[2] >= 0.5:
-            raise ValueError(
-                "priors must allow an interaction from 0 to below 1/8. If it is anisotropic, none "
-                "may be negative, and horizontal + vertical + 2 diagonal must be below 1/2."
-            )
-        if self._problem.nearest_allowed(theta) is None:
-            raise ValueError(
-                "These priors give some site a negative variance: the range is too long for the "
-                "interaction. It joins sites to nearby nodes, so allow one of about twice their "
-                f"spacing, which is {self._problem.grid.spacing.max():.4g}."
-            )
+    def _describe(self) -> str:
+        return f"{super()._describe()}; {self.shape[0]} × {self.shape[1]} lattice"
 
-    def _describe_data(self) -> str:
-        return f"{super()._describe_data()}; {self.shape[0]} × {self.shape[1]} lattice"
+    def _plan(self, chains: int) -> tuple[Options, int]:
+        """
 
-    def _settings(self) -> dict[str, Any]:
-        names = "priors", "lonlat", "shape", "neighborhood", "anisotropic", "margin"
-        return {name: getattr(self, name) for name in names}
+        Notes
+        -----
+        A warm-up of 300 or more also chooses how many sweeps make one draw.
+        """
+        self._require_memory(chains)
+        return {}, 1500 if self.anisotropic else 1000
 
-    def _chains(self, generators: Sequence[np.random.Generator], **options: Any) -> list[Chain]:
+    def _chains(self, generators: Generators, options: Options) -> Sequence[Chain]:
         return [LatticeChain(self._problem, rng) for rng in generators]
 
-    def _fit(self, run: Run) -> LatticeFit:
-        return LatticeFit(self, run)
-
-    def _remedy(self, **options: Any) -> str:
+    def _remedy(self, options: Options) -> str:
         return "Or use a longer warmup, or a smaller shape."
-
-    def _targets(self, table: pd.DataFrame) -> Targets:
-        targets = Targets(self._plane(table), self._formula.design(table))
-        if (beyond := self._problem.grid.beyond(targets.points)).any():
-            warn(
-                f"The lattice does not reach {rows(table.index, beyond)}. Predictions there fall "
-                "back to the trend, and their intervals are too narrow. Extend it with margin=."
-            )
-        return targets
-
-    def _predictive(self, draws: Array, table: pd.DataFrame, kind: str) -> Iterator[Mixture]:
-        return forecasting.marginals(self._problem, draws, self._targets(table), kind == "response")
-
-    def _predictive_averages(
-        self, draws: Array, table: pd.DataFrame, kind: str, regions: Regions
-    ) -> Iterator[Mixture]:
-        targets = self._targets(table)
-        yield forecasting.averages(self._problem, draws, targets, kind == "response", regions)
-
-    def _simulate(
-        self, draws: Array, table: Any, kind: str, rng: np.random.Generator, regions: Regions
-    ) -> Array:
-        targets = self._targets(table)
-        return forecasting.simulate(self._problem, draws, targets, kind == "response", rng)
-
-    def _deviance(self, draws: Array) -> Array:
-        return np.asarray(forecasting.deviances(self._problem, draws)[0])
-
-    def _pointwise_log_likelihood(self, draws: Array) -> Array:
-        return forecasting.pointwise_log_likelihood(self._problem, draws)

@@ -1,63 +1,64 @@
 """An auxiliary lattice model as plain arrays, and the limits on its parameters."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from spmcmc._kernels.lattice_sampler import Sampler
-from spmcmc._kernels.variates import Variates
-from spmcmc.inputs.checks import Array
-from spmcmc.models.lattice.grid import Grid, Layout
-from spmcmc.models.parameters import Parameter, prior_table
-from spmcmc.models.regression import Regression
+from spmcmc._kernels.core.variates import Variates
+from spmcmc._kernels.lattice.sampler import LatticeSampler
+from spmcmc.components.parameters import Parameters, prior_table
+from spmcmc.components.regression import Regression
+from spmcmc.data.model_data import ModelData
+from spmcmc.models.lattice.grid import Grid, GridLayout
+from spmcmc.runtime.checks import Array
 
 RANGE, VARIANCE, NOISE = 3, 4, 5  # in θ, after the three interactions
 NEIGHBOUR_PAIRS = np.array([1.0, 1.0, 2.0])  # the field is stationary if these · β < 1/2
 
 
-class Problem:
-    """A row of parameters is: coefficients, one or three interactions, range, σ², τ².
+def plane_of(data: ModelData, table: pd.DataFrame) -> Array:
+    return data.system.plane(table)[:, ::-1]  # rows, then columns
+
+
+class LatticeProblem:
+    """The kernels take θ: three interactions, which are equal unless anisotropic, range, σ², τ².
 
     Sites are held in the order of their nearest nodes, and `order` gives their rows in the data.
     """
 
     def __init__(
-        self,
-        grid: Grid,
-        plane: Array,
-        design: Array,
-        y: Array,
-        is_full: bool,
-        parameters: Sequence[Parameter],
+        self, grid: Grid, plane: Array, data: ModelData, is_full: bool, parameters: Parameters
     ):
         self.order = np.argsort(grid.places(grid.nearest(grid.positions(plane))), kind="stable")
         self.grid, self.is_full = grid, is_full
-        self.layout = Layout(grid, plane[self.order], is_full)
-        q = design.shape[1]
-        self.regression = Regression(design[self.order], y[self.order], parameters[:q])
-        self.anisotropic = len(parameters) == q + 6
-        self._columns = q + np.array(range(6) if self.anisotropic else (0, 0, 0, 1, 2, 3))
+        self.layout = GridLayout(grid, plane[self.order], is_full)
+        design, y = data.design[self.order], data.y[self.order]
+        self.regression = Regression(design, y, parameters.named("coef"))
+        self.coefs, self.noise = parameters.slots("coef"), parameters.slot("noise_variance")
+        interactions = parameters.slots("interaction")
+        self.anisotropic, self._width = len(interactions) > 1, len(parameters)
+        others = parameters.slots("range", "variance", "noise_variance")
+        self._columns = np.append(np.broadcast_to(interactions, 3), others)
         self.parameters = [parameters[j] for j in self._columns]  # those of θ
 
     def theta(self, rows: Array) -> Array:
         return np.ascontiguousarray(rows[..., self._columns])
 
     def rows(self, out: Array) -> Array:
-        """From the sampler's."""
-        p = self.regression.size
-        theta = out[:, p + 2 * (not self.anisotropic) : p + 6]
-        return np.hstack([self.regression.coefs(out[:, :p]), theta])
+        """From the sampler's, which begin with γ and then θ."""
+        rows, p = np.empty((len(out), self._width)), self.regression.size
+        rows[:, self.coefs] = self.regression.coefs(out[:, :p])
+        rows[:, self._columns] = out[:, p : p + len(self._columns)]
+        return rows
 
     def residuals(self, row: Array) -> Array:
         """y less the trend."""
-        gamma = self.regression.gamma(row[: len(self.regression.origin)])
+        gamma = self.regression.gamma(row[self.coefs])
         return np.asarray(np.append(-gamma, 1) @ self.regression.data)
 
-    def sampler(self, rng: np.random.Generator) -> Sampler:
-        return Sampler(
+    def sampler(self, rng: np.random.Generator) -> LatticeSampler:
+        return LatticeSampler(
             self.layout.sites(with_tents=True),
             self._probe.sites(),
             self.regression.data,
@@ -76,8 +77,7 @@ class Problem:
 
     def nearest_allowed(self, theta: Array) -> Array | None:
         """θ, or failing that one with a shorter range and then stronger interactions."""
-        limits = np.array([(p.prior,) * 2 if p.fixed else p.bounds for p in self.parameters[:4]])
-        low, high = limits.T
+        low, high = self._limits()
         weakest, theta = NEIGHBOUR_PAIRS @ low[:3], theta.copy()
         if weakest >= 0.5:
             return None
@@ -93,8 +93,26 @@ class Problem:
             theta[:3] += 0.3 * (strongest - theta[:3]) * (step >= 5)
         return None
 
+    def check_priors(self) -> None:
+        weakest, rng = self._limits()[0, :3], np.random.default_rng(0)
+        if weakest.min() < 0 or NEIGHBOUR_PAIRS @ weakest >= 0.5:
+            raise ValueError(
+                "priors must allow an interaction from 0 to below 1/8. If it is anisotropic, none "
+                "may be negative, and horizontal + vertical + 2 diagonal must be below 1/2."
+            )
+        if self.nearest_allowed(np.array([p.dispersed(rng) for p in self.parameters])) is None:
+            raise ValueError(
+                "These priors give some site a negative variance: the range is too long for the "
+                "interaction. It joins sites to nearby nodes, so allow one of about twice their "
+                f"spacing, which is {self.grid.spacing.max():.4g}."
+            )
+
+    def _limits(self) -> Array:
+        """The least θ that the priors allow, and the greatest."""
+        return np.array([(p.prior,) * 2 if p.fixed else p.bounds for p in self.parameters]).T
+
     @cached_property
-    def _probe(self) -> Layout:
+    def _probe(self) -> GridLayout:
         """The site that, at strong interactions, is the first to break rᵀQ r ≤ 1."""
         theta = np.array([0.12, 0.12, 0.12, 2.5 * self.grid.spacing.max(), 1, 1])
         for _ in range(10):
@@ -102,4 +120,4 @@ class Problem:
                 break
             theta[RANGE] *= 1.1
         worst = np.argmax(explained > explained.max() - 1e-9)  # the first of any that tie
-        return Layout(self.grid, self.layout.plane[[worst]], self.is_full)
+        return GridLayout(self.grid, self.layout.plane[[worst]], self.is_full)

@@ -6,14 +6,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from spmcmc.inputs.checks import Array
+from spmcmc.runtime.checks import Array, Indices
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
-
-Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True)

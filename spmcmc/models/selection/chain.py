@@ -1,94 +1,28 @@
 """One chain of site selection: a sampler for each batch, and the draws that it keeps whole."""
 
-from __future__ import annotations
-
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
-from spmcmc._kernels.selection import Selection
-from spmcmc._kernels.variates import Variates
-from spmcmc.correlation import Correlation
-from spmcmc.inputs.checks import Array
-from spmcmc.models.base import Checkpoint, State
-from spmcmc.models.parameters import Parameter, prior_table
-from spmcmc.models.regression import Regression
-from spmcmc.models.selection.batches import Batch
-from spmcmc.models.walking import Walk
+from spmcmc.inference.chain import Checkpoint, State
+from spmcmc.inference.walking import Walk
+from spmcmc.models.selection.problem import THETA, SelectionProblem
+from spmcmc.runtime.checks import Array
 
 DEFAULT_WARMUP = 300
 MOST_KEPT = 256  # whole draws in a chain; at this many, every other one is dropped
-SMALL_PROBLEM = 200  # responses
-
-
-@dataclass(frozen=True)
-class Problem:
-    """`parameters` are the coefficients, range, σ² and τ². A row of draws adds m.
-
-    A whole draw has such a row for each batch, followed by the selected sites and then −1s.
-    """
-
-    design: Array
-    y: Array
-    points: Array
-    cov: Correlation
-    parameters: Sequence[Parameter]
-    batches: Sequence[Batch]
-    rate: float
-
-    @cached_property
-    def regression(self) -> Regression:
-        return Regression(self.design, self.y, self.parameters[:-3])
-
-    @cached_property
-    def axes(self) -> Array:
-        return self.cov._axes(self.points)
-
-    @property
-    def n_responses(self) -> int:
-        return max(len(batch.responses) for batch in self.batches)
-
-    @property
-    def most(self) -> int:
-        """The largest subset: so far above the typical one that the prior all but rules it out."""
-        return max(map(self._most, self.batches))
-
-    def typical(self, batch: Batch) -> float:
-        """Every subset of m has weight λᵐ/m!, so m is near √(λN), with a variance of half that."""
-        candidates = len(self.y) - len(batch.responses)
-        return min(math.sqrt(self.rate * candidates), candidates)
-
-    def _most(self, batch: Batch) -> int:
-        generous = math.ceil(1.5 * self.typical(batch)) + 30
-        return min(generous, len(self.y) - len(batch.responses)) if self.rate else 0
-
-    def kernel(self, batch: Batch, rng: np.random.Generator) -> Selection:
-        return Selection(
-            self.cov._curve(),
-            self.axes,
-            self.regression.data,
-            batch.responses,
-            self.regression.kernel(),
-            prior_table(self.parameters[-3:]),
-            self.rate,
-            self._most(batch),
-            20 + round(self.typical(batch) / 2),
-            Variates(rng),
-        )
+FEW_RESPONSES = 200
 
 
 class SelectionChain:
     """A row is the average of the batches' own."""
 
-    def __init__(self, problem: Problem, rng: np.random.Generator):
+    def __init__(self, problem: SelectionProblem, rng: np.random.Generator):
         self._problem, self._rng = problem, rng
         self._kernels = [problem.kernel(batch, rng) for batch in problem.batches]
-        least = 2 if problem.n_responses <= SMALL_PROBLEM else 1
-        self._walks = [Walk(k, problem.regression.size + 4, least) for k in self._kernels]
-        self._width = len(problem.parameters) + 1
+        least = 2 if problem.n_responses <= FEW_RESPONSES else 1
+        self._walks = [
+            Walk(k, problem.regression.size + len(THETA) + 1, least) for k in self._kernels
+        ]
+        self._width = len(problem.parameters)
         self._latest = np.full((len(self._kernels), self._width + problem.most), -1.0)
         self._kept: list[Array] = []
         self._counts = np.zeros(len(problem.y), np.int64)
@@ -98,8 +32,8 @@ class SelectionChain:
         problem, self._done = self._problem, -warmup
         for batch, kernel, walk in zip(problem.batches, self._kernels, self._walks, strict=True):
             checkpoint()
-            point = kernel.locate(values[-4:-1])
-            steps, logs = point / 6, int(not problem.parameters[-3].fixed)
+            point = kernel.locate(values[problem.parameters.slots(*THETA)])
+            steps, logs = point / 6, int(not problem.parameters.one("range").fixed)
             steps[:logs] = 0.5
             walk.move_to(point)
             walk.begin(steps, warmup)
@@ -107,7 +41,7 @@ class SelectionChain:
             size = min(round(problem.typical(batch)), len(others) // 2)
             # Not `choice`, which would leave half a word of the generator's state unused.
             chosen = others[np.argsort(self._rng.random(len(others)))[:size]]
-            if not kernel.resume(chosen, True, values[-3]):
+            if not kernel.resume(chosen, True, values[problem.parameters.slot("variance")]):
                 raise np.linalg.LinAlgError(
                     "The covariance matrix of the responses cannot be factorised at the start. Try "
                     "a larger noise_variance, a shorter range, or a rougher family."
@@ -152,7 +86,7 @@ class SelectionChain:
         self._kept, (self._done, self._stride) = list(state["kept"]), state["sweeps"].tolist()
         for b, (kernel, walk) in enumerate(zip(self._kernels, self._walks, strict=True)):
             walk.set_state({name: state[name][b] for name in walk.get_state()})
-            chosen, variance = self._latest[b, self._width :], self._latest[b, self._width - 3]
-            chosen = chosen[chosen >= 0].astype(np.intp)
+            chosen = self._problem.selected(self._latest[b])
+            variance = self._latest[b, self._problem.parameters.slot("variance")]
             if not kernel.resume(chosen, bool(state["growing"][b]), variance):
                 raise ValueError("The chain's state is not a possible one for this model.")

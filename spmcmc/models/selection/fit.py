@@ -3,32 +3,30 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from spmcmc import scores
-from spmcmc.fit import PREDICTION_DRAWS, Fit
-from spmcmc.inputs.checks import Array, suggests_keywords
-from spmcmc.models.selection import forecasting
-from spmcmc.models.selection.batches import Indices
-from spmcmc.models.walking import describe_repeats
+from spmcmc.inference.walking import describe_repeats
+from spmcmc.models.selection.predictor import SelectionPredictor
+from spmcmc.models.selection.problem import THETA
+from spmcmc.results import scores
+from spmcmc.results.fit import PREDICTION_DRAWS, Fit, M
+from spmcmc.runtime.checks import Array, Indices, suggests_keywords
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from spmcmc.models.selection.model import SiteSelection
 
-
-class SelectionFit(Fit):
+class SelectionFit(Fit[M]):
     """The `Fit` of a `SiteSelection`, which adds what was selected, and each batch's results.
 
     With several batches, each draw in `posterior` is the average of theirs. `predict` and
     `simulate` take the model's targets by default.
     """
 
-    model: SiteSelection
+    _predictor: SelectionPredictor
 
     @suggests_keywords
     def fitting_error(self, draws: int = PREDICTION_DRAWS) -> float:
@@ -36,7 +34,7 @@ class SelectionFit(Fit):
 
         It tracks the error at the targets, so choose the `tiers` at which it stops falling.
         """
-        errors = forecasting.first_tier_errors(self.model._problem, self._thinned(draws))
+        errors = self._predictor.first_tier_errors(self._thinned(draws))
         return float(np.mean(errors**2))
 
     def selection(self) -> pd.DataFrame:
@@ -47,7 +45,7 @@ class SelectionFit(Fit):
         """
         from scipy.spatial import KDTree
 
-        problem, states = self.model._problem, self._run.states
+        problem, states = self._predictor.problem, self._run.states
         tier = np.full(len(problem.y), np.inf)
         chances = np.full(len(problem.y), len(problem.batches))
         for batch in problem.batches:
@@ -60,24 +58,22 @@ class SelectionFit(Fit):
             "frequency": sum(state["counts"] for state in states) / draws,
             "distance": KDTree(problem.points[np.isfinite(tier)]).query(problem.points)[0],
         }
-        return pd.DataFrame(columns, self.model.data.index[self.model._observed])
+        return pd.DataFrame(columns, self._data.table.index[self._data.observed])
 
     @suggests_keywords
     def plot_selection(self, *, figure: Figure | None = None) -> Figure:
         """Map how often each site was selected, and show it by distance, as Park's Figure 6."""
         from spmcmc.plots.selection import draw_selection
-        from spmcmc.plots.style import styled_figure
+        from spmcmc.plots.style import drawn
 
-        table, model = self.selection(), self.model
+        table = self.selection()
         if not table["frequency"].sum() > 0:
             raise ValueError("No site was selected: all are responses, or rate is zero.")
-        with styled_figure(figure) as drawn:
-            draw_selection(drawn, table, model._system.places(model.data[model._observed]))
-        return drawn
+        return drawn(figure, draw_selection, table, self._data.system.places(self._data.rows))
 
     def batches(self) -> pd.DataFrame:
         """Each batch's numbers of target sites and responses, and its posterior means."""
-        parameters, batches = self.model._parameters, self.model._problem.batches
+        parameters, batches = self._parameters, self._predictor.problem.batches
         means = self._whole[:, :, : len(parameters)].mean(axis=0).T
         columns = {
             "targets": [len(batch.targets) for batch in batches],
@@ -91,11 +87,12 @@ class SelectionFit(Fit):
 
         The plug-in is averaged over those. Only fits with the same responses can be compared.
         """
-        draws, q = self._thinned(PREDICTION_DRAWS), len(self.model.terms)
+        draws = self._thinned(PREDICTION_DRAWS)
+        coefs, theta = self._parameters.slots("coef"), self._parameters.slots(*THETA)
         centred = draws.copy()
-        centred[:, :, :q] = draws[:, :, :q].mean(axis=0)
-        centred[:, :, q : q + 3] = np.exp(np.log(draws[:, :, q : q + 3]).mean(axis=0))
-        return scores.dic(self.model._deviance(draws), self.model._deviance(centred).mean())
+        centred[:, :, coefs] = draws[:, :, coefs].mean(axis=0)
+        centred[:, :, theta] = np.exp(np.log(draws[:, :, theta]).mean(axis=0))
+        return scores.dic(self._predictor.deviance(draws), self._predictor.deviance(centred).mean())
 
     @cached_property
     def _whole(self) -> Array:
@@ -112,12 +109,9 @@ class SelectionFit(Fit):
         numbers, back = np.unique(ends, return_index=True)
         return np.concatenate([own["kept"][-1 - back] for own in self._run.states]), numbers
 
-    def _new_table(self, new: Any) -> pd.DataFrame:
-        return super()._new_table(self.model.targets if new is None else new)
-
     def _description(self) -> list[str]:
         lines = super()._description()
         lines[2] += f", {describe_repeats(self._run.states)}"
-        if len(self.model._problem.batches) > 1:
+        if len(self._predictor.problem.batches) > 1:
             lines.insert(3, "Each draw is an average over the batches: see fit.batches().")
         return lines

@@ -1,19 +1,18 @@
 """One chain of the Gibbs sampler."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from spmcmc._kernels.sre import Sampler
-from spmcmc._kernels.variates import Variates
-from spmcmc.inputs.checks import Array
-from spmcmc.models.base import Checkpoint, State
-from spmcmc.models.parameters import Parameter, prior_table
-from spmcmc.models.sre.covariances import BlockDiagonal, Known
-from spmcmc.models.sre.statistics import Statistics
+from spmcmc._kernels.core.variates import Variates
+from spmcmc._kernels.sre.gaussian import GaussianSampler
+from spmcmc.components.covariances import BlockDiagonal, Known
+from spmcmc.components.parameters import prior_table
+from spmcmc.inference.chain import Checkpoint, State
+from spmcmc.models.sre.response import Response
+from spmcmc.models.sre.statistics import GaussianRows, not_factorised
+from spmcmc.runtime.checks import Array
 
 FLOPS_PER_SWEEP = 6e7
-MOST_REPEATS = 12
+MOST_GAUSSIAN_REPEATS = 12
 WITH_BLOCK_MOVES = 1.5  # the factor that the moves with η integrated out add to the cost
 
 
@@ -24,32 +23,15 @@ def repeats(r: int, covariance: Known) -> int:
     flops = covariance.cost * (r + 30.0) ** 3 / 3
     if isinstance(covariance, BlockDiagonal) and len(covariance.blocks) > 1:
         flops *= WITH_BLOCK_MOVES
-    return int(np.clip(FLOPS_PER_SWEEP / flops, 1, MOST_REPEATS))
+    return int(np.clip(FLOPS_PER_SWEEP / flops, 1, MOST_GAUSSIAN_REPEATS))
 
 
-def not_factorised(fine: float, noise: float) -> np.linalg.LinAlgError:
-    return np.linalg.LinAlgError(
-        f"The posterior precision of eta cannot be factorised at fine_variance = {fine:.4g} and "
-        f"noise_variance = {noise:.4g}. Try a larger noise_variance, fewer basis functions, or the "
-        "default prior on K."
-    )
-
-
-class SREChain:
-    """A row is: coefficients, σξ², σε², the parameters of K's prior, and η."""
-
-    def __init__(
-        self,
-        statistics: Statistics,
-        covariance: Known,
-        variances: list[Parameter],
-        rng: np.random.Generator,
-    ):
-        self._statistics, self._covariance, self._rng = statistics, covariance, rng
-        self._prior = covariance.kernel()
-        count = repeats(statistics.r, covariance)
-        table = prior_table(variances)
-        self._sampler = Sampler(statistics.woodbury(), self._prior, table, count, Variates(rng))
+class GaussianChain:
+    def __init__(self, response: Response[GaussianRows], rng: np.random.Generator):
+        self._response, self._rng, self._prior = response, rng, response.covariance.kernel()
+        count, woodbury = repeats(response.rows.r, response.covariance), response.rows.woodbury()
+        table = prior_table([response.fine, response.dispersion])
+        self._sampler = GaussianSampler(woodbury, self._prior, table, count, Variates(rng))
         self._arrays = {
             "variances": np.asarray(self._sampler.variances),
             "covariance": np.asarray(self._prior.state),
@@ -58,22 +40,19 @@ class SREChain:
         self._warmup = 0
 
     def start(self, values: Array, warmup: int, checkpoint: Checkpoint) -> None:
-        own = values[len(self._statistics.origin) : -self._statistics.r]
-        state = self._covariance.start(own[2:], self._rng)
-        self.set_state({"variances": own[:2], "covariance": state, "precision_sum": np.zeros(1)})
+        self.set_state(self._response.start(values, self._rng) | {"precision_sum": np.zeros(1)})
         self._warmup = warmup
 
     def advance(self, sweeps: int) -> Array:
-        r, k = self._statistics.r, self._statistics.size - 1
-        out = np.empty((sweeps, k + 2 + self._prior.width))
-        early = min(sweeps, self._warmup)
-        for part in (out[:early], out[early:]):
-            if self._sampler.advance(part) < len(part):
+        early, draws = min(sweeps, self._warmup), []
+        for count in (early, sweeps - early):
+            draws.append(self._response.joined(*self._sampler.advance(count)))
+            if len(draws[-1]) < count:
                 raise not_factorised(*self._arrays["variances"])
             if self._warmup:
                 self._arrays["precision_sum"][:] = 0
-                self._warmup -= len(part)
-        return np.hstack([self._statistics.coefs(out[:, r:k]), out[:, k:], out[:, :r]])
+                self._warmup -= count
+        return np.vstack(draws)
 
     def get_state(self) -> State:
         return {name: array.copy() for name, array in self._arrays.items()}

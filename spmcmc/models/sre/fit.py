@@ -2,30 +2,29 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from spmcmc.fit import PREDICTION_DRAWS, Fit
-from spmcmc.inputs.checks import Array, one_of, suggests_keywords
-from spmcmc.models.base import PARTS
-from spmcmc.models.sre.covariances import inverse
-from spmcmc.prediction import Prediction, Report, at_sites
+from spmcmc.components.covariances import inverse
+from spmcmc.models.sre.response import Response
+from spmcmc.models.sre.rows import Rows
+from spmcmc.results.fit import PREDICTION_DRAWS, Fit, M
+from spmcmc.results.prediction import Prediction, Report, at_sites
+from spmcmc.results.predictor import PARTS
+from spmcmc.runtime.checks import Array, one_of, suggests_keywords
 
-if TYPE_CHECKING:
-    from spmcmc.models.sre.model import SRE
 
-
-class SREFit(Fit):
+class SREFit(Fit[M]):
     """The `Fit` of an `SRE`, which adds an estimate of K, and maps of the process's parts."""
 
-    model: SRE
+    _predictor: Response[Rows]
 
     @property
     def K(self) -> Array:
         """The inverse of the posterior mean of K⁻¹, which is Kang and Cressie's (2011) (38)."""
         chains, draws, _ = self._run.draws.shape
-        if len(self.model.basis) == 0:
+        if self._predictor.rows.r == 0:
             return np.empty((0, 0))
         total: Any = sum(state["precision_sum"] for state in self._run.states)
         return inverse(total / (chains * draws * self._run.thin))
@@ -52,5 +51,5 @@ class SREFit(Fit):
         one_of(part, PARTS, "part")
         report = Report(level, None, exceeds)
         table, known = self._rows(new, "latent", (part,))
-        mixtures = self.model._marginals(self._thinned(draws), table[known], (part,), "latent")
-        return at_sites(self.model, table, known, report.of_mixtures(mixtures), f"{part} part")
+        mixtures = self._predictor.marginals(self._thinned(draws), table[known], "latent", (part,))
+        return at_sites(self._data, table, known, report.of_mixtures(mixtures), f"{part} part")

@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from spmcmc import families
-from spmcmc import priors as distributions
-from spmcmc.basis import Bisquare
-from spmcmc.basis.base import Basis, Empty, as_basis
-from spmcmc.diagnostics import ConvergenceWarning
-from spmcmc.inputs.alerts import warn
-from spmcmc.inputs.checks import (
+from spmcmc.components import families
+from spmcmc.components.basis.base import Basis, Empty, as_basis, columns_of, matrix_of
+from spmcmc.components.basis.bisquare import Bisquare
+from spmcmc.components.parameters import as_settings, by_name
+from spmcmc.data.model_data import read_data
+from spmcmc.data.tables import as_table
+from spmcmc.inference.chain import Chain, Generators, Options, Run
+from spmcmc.inference.diagnostics import ConvergenceWarning
+from spmcmc.models.base import Model
+from spmcmc.models.signatures import model_keywords
+from spmcmc.models.sre.estimate import Estimate
+from spmcmc.models.sre.fit import SREFit
+from spmcmc.models.sre.gaussian import Gaussian
+from spmcmc.models.sre.hidden.response import Hidden
+from spmcmc.models.sre.plug_in import EM_ROUNDS, GaussianSteps, em
+from spmcmc.models.sre.response import K_KEYS
+from spmcmc.results.new_rows import require_needs
+from spmcmc.runtime.alerts import silenced, warn
+from spmcmc.runtime.checks import (
     Array,
     is_number,
     one_of,
@@ -22,23 +33,12 @@ from spmcmc.inputs.checks import (
     suggests_keywords,
     whole_number,
 )
-from spmcmc.inputs.resources import require_memory
-from spmcmc.inputs.tables import as_table
-from spmcmc.models.base import PARTS, Chain, Mixture, Model, Regions, model_keywords
-from spmcmc.models.forecasting import require_room_for_likelihoods, require_room_to_simulate
-from spmcmc.models.parameters import IMPLIED, Parameter, as_settings, by_name
-from spmcmc.models.sre import covariances
-from spmcmc.models.sre.estimate import EM_ROUNDS, Estimate, by_em, by_moments
-from spmcmc.models.sre.fit import SREFit
-from spmcmc.models.sre.gaussian import Gaussian
-from spmcmc.models.sre.hidden.response import Hidden
-from spmcmc.models.sre.response import Response
-from spmcmc.sampling import Run, sample
+from spmcmc.runtime.memory import require_memory
 
-_SIZES = ("weights", "exposure", "trials")
+PLUG_IN_DRAWS = 200
 
 
-class SRE(Model):
+class SRE(Model[SREFit["SRE"]]):
     """The spatial random effects model, for up to millions of rows. Its hidden process is::
 
         Y(s) = x(s)ᵀβ + S(s)ᵀη + ξ(s)
@@ -75,6 +75,10 @@ class SRE(Model):
         A column of known multiples of the fine-scale variance.
     """
 
+    _fit_class = SREFit
+    _predictor: Gaussian | Hidden
+    _keywords = ("basis", "family", "link", "weights", "exposure", "trials", "fine_weights")
+
     @model_keywords
     def __init__(
         self,
@@ -93,93 +97,34 @@ class SRE(Model):
         fine_weights: str | None = None,
     ):
         self.weights, self.exposure, self.trials = weights, exposure, trials
-        self.fine_weights, distribution = fine_weights, families.find(family, link)
-        self.family, self.link = "gaussian", "identity"
-        sized_by, own = "weights", ["noise_variance"]
-        if distribution is not None:
-            self.family, self.link = distribution.name, distribution.link
-            sized_by, own = distribution.sized_by, ["shape"] * distribution.has_shape
-        self._sized_by = sized_by
-        for keyword in _SIZES:
-            if keyword != sized_by and getattr(self, keyword) is not None:
-                raise ValueError(
-                    f"family={self.family!r} takes {sized_by}=, and has no use for {keyword}=. "
-                    "Change the family or the keyword. To scale fine_variance, use fine_weights=."
-                )
-        unlaid = Bisquare() if basis is None else as_basis(basis)
-        names = ["coef", "fine_variance", *own, "K", *covariances.BLOCK_KEYS]
-        given = by_name(priors, names, "priors")
-        for_K = {key: given.pop(key) for key in covariances.BLOCK_KEYS if key in given}
-        on_K = given.pop("K", distributions.BlockExponential())
-        if is_number(on_K) and on_K == 0:
-            unlaid = Empty()
-        if isinstance(unlaid, Empty) and distribution is None:
+        self.fine_weights = fine_weights
+        found = families.find(family, link, weights=weights, exposure=exposure, trials=trials)
+        self.family, self.link = (found.name, found.link) if found else ("gaussian", "identity")
+        own = ["shape"] * found.has_shape if found else ["noise_variance"]
+        basis = Bisquare() if basis is None else as_basis(basis)
+        given = by_name(priors, ["coef", "fine_variance", *own, *K_KEYS], "priors")
+        if is_number(given.get("K")) and given["K"] == 0:
+            basis = Empty()
+        if isinstance(basis, Empty) and not found:
             raise ValueError("With K = 0, Gaussian data need only least squares. Give K a prior.")
-        named = [*self._columns().values(), *unlaid._columns()]
-        super().__init__(formula, data, coords, lonlat, named)
-
-        response: Response
-        if distribution is None:
-            response = Gaussian(self, unlaid, given)
+        columns = [weights, exposure, trials, fine_weights, *columns_of(basis)]
+        super().__init__(read_data(formula, data, coords, lonlat, columns=columns))
+        if found:
+            self._predictor = Hidden(self._data, basis, given, found, fine_weights)
         else:
-            response = Hidden(self, unlaid, given, distribution)
-        self._response, self.basis = response, response.data.basis
-        self._has_normal_averages = distribution is None
-        self._covariance = covariances.set_up(
-            on_K, for_K, self.basis, response.data.mean_squares, response.sd, lambda: by_em(self).K
-        )
-        effects = [
-            Parameter("eta", "effect", IMPLIED, 0.0, dim="basis", term=j)
-            for j in range(len(self.basis))
-        ]
-        self._parameters = [
-            *response.coefs,
-            *response.variances,
-            *self._covariance.parameters,
-            *effects,
-        ]
+            self._predictor = Gaussian(self._data, basis, given, weights, fine_weights)
+        self.basis, self._parameters = self._predictor.rows.basis, self._predictor.parameters
 
     @property
     def priors(self) -> dict[str, Any]:
         """The prior or fixed value of every parameter, defaults included."""
-        return {
-            **as_settings(p for p in self._parameters if p.exists),
-            "K": self._covariance.setting,
-        }
-
-    @model_keywords
-    def sample(
-        self,
-        draws: int = 1000,
-        *,
-        warmup: int | None = None,
-        chains: int = 4,
-        thin: int = 1,
-        seed: Any = None,
-        init: Any = None,
-        progress: bool | Callable[[int, int], None] = True,
-        threads: int | None = None,
-        scheme: str | None = None,
-    ) -> SREFit:
-        """Draw from the posterior. The other arguments are those of `GP.sample`.
-
-        Parameters
-        ----------
-        scheme
-            For non-Gaussian data only. ``"asis"``, the default, interweaves a centred step with a
-            partially centred one. ``"cp"``, ``"ncp"`` and ``"pcp"`` are the centred, non-centred
-            and partially centred steps alone.
-        """
-        options = self._response.options(scheme, whole_number(chains, "chains"))
-        warmup = self._response.default_warmup() if warmup is None else warmup
-        return self._fit(
-            sample(self, options, draws, warmup, chains, thin, seed, init, progress, threads)
-        )
+        settings = as_settings(p for p in self._parameters if p.exists)
+        return {**settings, "K": self._predictor.covariance.setting}
 
     @suggests_keywords
     def estimate(
         self, method: str = "em", *, structure: str | None = None, iterations: int = EM_ROUNDS
-    ) -> Estimate:
+    ) -> Estimate[SRE]:
         """Plug-in values of the coefficients, K, the fine-scale variance and any shape.
 
         Your priors play no part, but fixed values are kept, and so is the noise variance.
@@ -198,9 +143,25 @@ class SRE(Model):
         allowed = ("block-exponential", "unstructured")[method == "moments" :]
         structure = one_of(structure or allowed[0], allowed, "structure")
         rounds = whole_number(iterations, "iterations")
-        if method == "moments":
-            return by_moments(self, self._covariance.known)
-        result = by_em(self, rounds, self._covariance, structure == "unstructured")
+        response, prior = self._predictor, self._predictor.covariance
+        steps = response.em_steps()
+        if method == "em":
+            is_free = structure == "unstructured"
+            K, history = em(steps, response.rows, response.sd, prior, is_free, rounds)
+        elif isinstance(steps, GaussianSteps) and self.fine_weights is None:
+            K = steps.match_moments()
+            K = K if prior.known is None else prior.known
+            history = [steps.expect(K).log_likelihood]
+        else:
+            raise ValueError(
+                "The method of moments needs Gaussian data with no fine_weights. Use method='em'."
+            )
+        coefs = response.rows.coefs(steps.posterior.gamma[None])[0]
+        values: dict[str, Any] = {"K": K, "coef": coefs}
+        for own, value in zip(response.variances, (steps.fine, steps.dispersion), strict=False):
+            values[own.name] = float(value)
+        parts = self._describe(), self._rebuilt, self._plug_in
+        result = Estimate(self, method, values, history, *parts)
         if not result.converged:
             message = f"EM had not settled after {iterations} rounds. Raise iterations=."
             warn(message, ConvergenceWarning)
@@ -210,88 +171,42 @@ class SRE(Model):
     def draw_from_prior(self, new: Any = None, draws: int = 100, *, seed: Any = None) -> Array:
         """Fields Sη, each with its own K from the prior: `draws` rows by the rows of `new`."""
         table = self.data if new is None else as_table(new, "new")
-        self._require_columns(table, "latent", ("smooth",))
+        require_needs(self._predictor, table, "latent", ("smooth",))
         count, rng = whole_number(draws, "draws"), np.random.default_rng(seed_sequence(seed))
         size = count * (len(table) + len(self.basis))
         require_memory(size, f"{count:,} draws at {len(table):,} targets", "Ask for fewer.")
-        self._system.points(table)
-        effects = np.array([self._covariance.draw(rng) for _ in range(count)])
-        return np.asarray(self.basis._matrix(self._sites(table)) @ effects.T).T
+        self._data.system.points(table)
+        effects = np.array([self._predictor.covariance.draw(rng) for _ in range(count)])
+        return np.asarray(matrix_of(self.basis, self._data.sites(table)) @ effects.T).T
 
-    def _lay(self, basis: Basis, residuals: Array) -> Basis:
-        """Over every row with coordinates: any with no response are there to be predicted."""
-        placed = self.data[list(self.coords)].notna().all(axis=1).to_numpy()
-        every = np.full(len(self.data), np.nan)
-        every[self._observed] = residuals
-        order = np.argsort(~self._observed[placed], kind="stable")  # observed rows first
-        self._system.points(self.data[placed])
-        return basis._laid(self._sites(self.data[placed])[order], every[placed][order])
+    def _plug_in(self, values: dict[str, Any]) -> SREFit[SRE]:
+        """A fit that predicts with the parameters fixed at these values."""
+        if isinstance(self._predictor, Hidden):
+            with silenced(ConvergenceWarning):
+                model = self._rebuilt(priors=values)
+                return model.sample(PLUG_IN_DRAWS, warmup=100, chains=2, seed=0, progress=False)
+        fixed = {coef.term: coef.prior for coef in self._predictor.coefs if coef.fixed}
+        model = self._rebuilt(priors={**values, "coef": fixed})
+        # With K and the variances known a prediction is exact, and reads nothing from a draw.
+        return model._fit(Run(np.zeros((1, 1, len(model._parameters))), (), {}, 0, 1, 0.0))
 
-    def _columns(self) -> dict[str, str | None]:
-        return {keyword: getattr(self, keyword) for keyword in (*_SIZES, "fine_weights")}
-
-    def _needed_columns(self, kind: str = "response", parts: Collection[str] = PARTS) -> list[str]:
-        names = [
-            *(self.basis._columns() if "smooth" in parts else []),
-            *([self.fine_weights] if "fine" in parts else []),
-            *([self.exposure, self.trials] if kind != "latent" else []),
-            *([self.weights] if kind == "response" else []),
-        ]
-        return super()._needed_columns(kind, parts) + [name for name in names if name is not None]
-
-    def _check_rows(self, table: pd.DataFrame, kind: str, parts: Collection[str]) -> None:
-        self._response.check(table, parts, kind)
-
-    def _describe_data(self) -> str:
+    def _describe(self) -> str:
         size = f"{len(self.basis):,} basis functions" if len(self.basis) else "no spatial part"
-        return f"{super()._describe_data()}; {size}{self._response.describe()}"
+        return f"{super()._describe()}; {size}{self._predictor.describe()}"
 
-    def _settings(self) -> dict[str, Any]:
-        return {
-            "priors": self.priors,
-            "lonlat": self.lonlat,
-            "basis": self.basis,
-            "family": self.family,
-            "link": self.link,
-            **self._columns(),
-        }
+    def _plan(self, chains: int, *, scheme: str | None = None) -> tuple[Options, int]:
+        """
+        scheme
+            For non-Gaussian data only. ``"asis"``, the default, interweaves a centred step with a
+            partially centred one. ``"cp"``, ``"ncp"`` and ``"pcp"`` are the centred, non-centred
+            and partially centred steps alone.
+        """
+        return self._predictor.plan(chains, scheme)
 
-    def _chains(self, generators: Sequence[np.random.Generator], **options: Any) -> list[Chain]:
-        return self._response.chains(generators, **options)
+    def _chains(self, generators: Generators, options: Options) -> Sequence[Chain]:
+        return self._predictor.chains(generators, options)
 
-    def _fit(self, run: Run) -> SREFit:
-        return SREFit(self, run)
-
-    def _remedy(self, **options: Any) -> str:
+    def _remedy(self, options: Options) -> str:
         if options.get("scheme", "asis") != "asis":
             return "Or use the default scheme='asis', which usually mixes best."
         return "Or use fewer resolutions, with the default prior on K."
-
-    def _marginals(
-        self, draws: Array, table: pd.DataFrame, parts: Collection[str], kind: str
-    ) -> Iterator[Mixture]:
-        self._response.check(table, parts, kind)
-        return self._response.marginals(draws, table, parts, kind)
-
-    def _predictive(self, draws: Array, table: Any, kind: str) -> Iterator[Mixture]:
-        return self._marginals(draws, table, PARTS, kind)
-
-    def _predictive_averages(
-        self, draws: Array, table: Any, kind: str, regions: Regions
-    ) -> Iterator[Mixture]:
-        self._response.check(table, PARTS, kind)
-        yield self._response.averages(draws, table, kind, regions)
-
-    def _simulate(
-        self, draws: Array, table: Any, kind: str, rng: np.random.Generator, regions: Regions
-    ) -> Array:
-        self._response.check(table, PARTS, kind)
-        require_room_to_simulate(len(draws), len(table), copies=2)
-        return self._response.simulate(draws, table, kind, rng)
-
-    def _deviance(self, draws: Array) -> Array:
-        return self._response.deviance(draws)
-
-    def _pointwise_log_likelihood(self, draws: Array) -> Array:
-        require_room_for_likelihoods(len(draws), self.n_observed)
-        return self._response.pointwise_log_likelihood(draws)

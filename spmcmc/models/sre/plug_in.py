@@ -1,24 +1,29 @@
 """Point estimates of σε², σξ² and K: by the variogram, the method of moments, and EM."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from spmcmc._kernels.sre import Woodbury
-from spmcmc.basis.base import cell_codes
-from spmcmc.inputs.checks import Array
-from spmcmc.models.sre.chain import not_factorised
-from spmcmc.models.sre.covariances import BlockDiagonal, inverse, inverse_from_root
-from spmcmc.models.sre.statistics import Statistics
+from spmcmc._kernels.sre.gaussian import Woodbury
+from spmcmc.components import priors
+from spmcmc.components.basis.base import cell_codes
+from spmcmc.components.covariances import (
+    BlockDiagonal,
+    Known,
+    block_diagonal,
+    inverse,
+    inverse_from_root,
+)
+from spmcmc.models.sre.rows import Rows
+from spmcmc.models.sre.statistics import GaussianRows, not_factorised
+from spmcmc.runtime.checks import Array, Indices
 
 VARIOGRAM_ROWS = 20_000
 NEIGHBORS = 8
 BINS_PER_FUNCTION = 2
+EM_ROUNDS = 500
 TOLERANCE = 0.01  # in log likelihood
 
 
@@ -43,7 +48,7 @@ def variogram_intercept(points: Array, residuals: Array, weights: Array) -> floa
     return float(np.clip(line[0], 0.01 * level, level))
 
 
-def moments(statistics: Statistics, noise: float, fine: float | None) -> tuple[Array, float]:
+def moments(statistics: GaussianRows, noise: float, fine: float | None) -> tuple[Array, float]:
     """K and σξ² that bring the model closest to binned residuals (Cressie and Johannesson 2008).
 
     The binned covariance has products of bin means, with mean squares on its diagonal.
@@ -85,7 +90,7 @@ def moments(statistics: Statistics, noise: float, fine: float | None) -> tuple[A
     return root @ root.T + typical * (np.eye(r) - right.T @ right), float(fine)
 
 
-def _bins(points: Array, wanted: int) -> NDArray[np.intp]:
+def _bins(points: Array, wanted: int) -> Indices:
     """Each point's cell, in about the coarsest square grid with so many that are occupied."""
     points = points - points.min(axis=0)
     side = 1.001 * points.max() / wanted ** (1 / points.shape[1]) * 2
@@ -105,9 +110,15 @@ class Posterior:
     root: Array  # L, with L Lᵀ its precision
     log_likelihood: float
 
+    @cached_property
+    def inverse_root(self) -> Array:
+        from scipy.linalg.lapack import dtrtri
+
+        return np.tril(dtrtri(self.root, lower=True)[0])
+
 
 def krige(
-    statistics: Statistics, woodbury: Woodbury, K: Array, fine: float, noise: float
+    statistics: GaussianRows, woodbury: Woodbury, K: Array, fine: float, noise: float
 ) -> Posterior:
     from scipy.linalg import solve_triangular
 
@@ -121,9 +132,10 @@ def krige(
 
 
 class Steps:
-    """EM's work for one distribution of the data. `variances` are σξ² and then σε² or ν."""
+    """EM's work for one distribution of the data. `dispersion` is σε² or ν."""
 
-    variances: Array
+    fine: float
+    dispersion: float
     posterior: Posterior
 
     def start(self, K: Array, is_known: bool) -> Array:
@@ -140,25 +152,25 @@ class Steps:
 
 
 class GaussianSteps(Steps):
-    def __init__(self, statistics: Statistics, fine: float, noise: float, update_fine: bool):
+    def __init__(self, statistics: GaussianRows, fine: float, noise: float, update_fine: bool):
         self._statistics, self._update_fine = statistics, update_fine
         self._woodbury = statistics.woodbury(with_priors=False)
-        self.variances = np.array([fine, noise])
+        self.fine, self.dispersion = fine, noise
 
     def match_moments(self) -> Array:
-        fine = None if self._update_fine else self.variances[0]
-        K, self.variances[0] = moments(self._statistics, self.variances[1], fine)
+        fine = None if self._update_fine else self.fine
+        K, self.fine = moments(self._statistics, self.dispersion, fine)
         return K
 
     def expect(self, K: Array) -> Posterior:
-        self.posterior = krige(self._statistics, self._woodbury, K, *self.variances)
+        self.posterior = krige(self._statistics, self._woodbury, K, self.fine, self.dispersion)
         return self.posterior
 
     def maximise(self, spread: Array) -> None:
         if self._update_fine:
             grams, gamma, r = self._statistics.grams, self.posterior.gamma, len(spread)
             squares = grams @ gamma @ gamma + np.einsum("gij,ij->g", grams[:, :r, :r], spread)
-            self.variances[0] = _best_fine(self._statistics, squares, *self.variances)
+            self.fine = _best_fine(self._statistics, squares, self.fine, self.dispersion)
 
 
 def has_settled(history: list[float]) -> bool:
@@ -166,28 +178,45 @@ def has_settled(history: list[float]) -> bool:
 
 
 def em(
-    steps: Steps, K: Array, update_K: Callable[[Array], Array] | None, rounds: int
+    steps: Steps,
+    rows: Rows,
+    sd: float,
+    prior: Known | None = None,
+    unstructured: bool = False,
+    rounds: int = EM_ROUNDS,
 ) -> tuple[Array, list[float]]:
-    """From K until the log likelihood has settled. Returns its history too.
+    """K, once the log likelihood has settled, and its history.
 
-    `update_K` takes the second moment of η.
+    A `prior` gives a known K, or the fixed parts of a block-exponential one.
     """
-    r, history = len(K), []
+    r, blocks, history = rows.r, None, []
+    if prior is not None and prior.known is not None:
+        K = steps.start(prior.known, True)
+    else:
+        if isinstance(prior, BlockDiagonal) and isinstance(prior.setting, priors.BlockExponential):
+            blocks = prior
+        else:
+            blocks = block_diagonal(
+                priors.BlockExponential(), {}, rows.basis, rows.mean_squares, sd
+            )
+        typical = np.repeat([p.typical for p in blocks.variances], np.diff(blocks.bounds))
+        K = steps.start(best_blocks(blocks, np.diag(typical)), False)
     while True:
         now = steps.expect(K)
         history.append(now.log_likelihood)
         if len(history) > rounds or has_settled(history):
             return K, history
         spread = inverse_from_root(now.root[:r, :r])
-        if update_K is not None:
-            K = update_K(spread + np.outer(now.gamma[:r], now.gamma[:r]))
+        if blocks is not None:
+            second_moment = spread + np.outer(now.gamma[:r], now.gamma[:r])
+            K = second_moment if unstructured else best_blocks(blocks, second_moment)
         steps.maximise(spread)
 
 
 def best_blocks(structure: BlockDiagonal, second_moment: Array) -> Array:
     K = np.zeros_like(second_moment)
     for b, (inverses, log_determinants) in enumerate(zip(*structure.candidates[1:], strict=True)):
-        own, prior = slice(*structure.bounds[b : b + 2]), structure.parameters[b].prior
+        own, prior = slice(*structure.bounds[b : b + 2]), structure.variances[b].prior
         traces = inverses.reshape(len(inverses), -1) @ second_moment[own, own].ravel()
         size = inverses.shape[1]
         variances = np.full(len(traces), prior) if isinstance(prior, float) else traces / size
@@ -196,7 +225,7 @@ def best_blocks(structure: BlockDiagonal, second_moment: Array) -> Array:
     return K
 
 
-def _best_fine(statistics: Statistics, squares: Array, fine: float, noise: float) -> float:
+def _best_fine(statistics: GaussianRows, squares: Array, fine: float, noise: float) -> float:
     from scipy.optimize import minimize_scalar
 
     def deviance(step: float) -> float:

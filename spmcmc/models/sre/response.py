@@ -2,34 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from spmcmc import priors
-from spmcmc.basis import Bisquare
-from spmcmc.basis.base import Basis
-from spmcmc.inputs.alerts import warn
-from spmcmc.inputs.checks import Array, rows
-from spmcmc.inputs.sites import distinct_sites
-from spmcmc.inputs.tables import finite_column, positive_column
-from spmcmc.models.base import Chain, Mixture, Regions
-from spmcmc.models.forecasting import slices
-from spmcmc.models.parameters import Parameter, with_priors
-from spmcmc.models.sre.rows import Predictor, Rows
+from spmcmc.components import covariances, priors
+from spmcmc.components.basis.base import columns_of, matrix_of
+from spmcmc.components.basis.bisquare import Bisquare
+from spmcmc.components.likelihood import NO_SHAPE, needs_sizes
+from spmcmc.components.parameters import IMPLIED, Parameter, Parameters, with_priors
+from spmcmc.data.model_data import ModelData
+from spmcmc.data.tables import finite_column, positive_column
+from spmcmc.inference.chain import State
+from spmcmc.models.sre.plug_in import Steps, em
+from spmcmc.models.sre.rows import Rows
+from spmcmc.results.predictor import PARTS, Mixture, Predictor, Regions
+from spmcmc.results.targets import ObservedSites, require_room_to_simulate
+from spmcmc.runtime.alerts import warn
+from spmcmc.runtime.checks import Array, Indices, Sparse, rows
+from spmcmc.runtime.chunks import VALUES_PER_CHUNK, slices
 
-if TYPE_CHECKING:
-    from spmcmc.models.sre.estimate import Estimate
-    from spmcmc.models.sre.fit import SREFit
-    from spmcmc.models.sre.model import SRE
-    from spmcmc.models.sre.plug_in import Steps
-
-WARMUP = 300
-VALUES_PER_CHUNK = 2_000_000
+R = TypeVar("R", bound=Rows)
+SRE_WARMUP = 300
+K_KEYS = ("K", *covariances.BLOCK_KEYS)
 _UNCOVERED = (
     "Some targets lie beyond every basis function, so they get only the trend, with too small an "
     "sd. To have the basis cover them, put them in the model's table with a missing response."
@@ -37,90 +36,156 @@ _UNCOVERED = (
 
 
 @dataclass(frozen=True)
-class Targets:
+class ProcessTargets:
     """The chosen parts of the hidden process are `offsets` + `rows` γ + ξ."""
 
-    rows: Any
+    rows: Sparse
     offsets: Array
-    sites: NDArray[np.intp]  # among the observed ones, or −1; all −1 if ξ is left out
+    sites: Indices  # among the observed ones, or −1; all −1 if ξ is left out
     fine_weights: Array  # zero if ξ is left out
 
 
-class Response:
-    """A row of draws is `coefs`, `variances` (σξ² first), the parameters of K's prior, and η."""
+class Forecast(Protocol):
+    def marginals(self, table: pd.DataFrame) -> Iterator[Mixture]: ...
 
-    coefs: list[Parameter]
-    variances: list[Parameter]
-    data: Rows
+    def simulate(self, table: pd.DataFrame, rng: np.random.Generator) -> Array: ...
+
+
+class Response(Predictor, Generic[R]):
+    """`size_column` and `fine_column` name those of the sizes and of the fine-scale weights."""
+
+    rows: R
     sd: float  # of what the trend leaves, on the scale of the hidden process
 
-    def __init__(self, model: SRE):
-        self.model, self.observed = model, model.data[model._observed]
-        self._fine_weights = positive_column(self.observed, model.fine_weights, "fine_weights")
-        if model.fine_weights is not None:
-            site = distinct_sites(model._points)[1]
-            first = self._fine_weights[np.unique(site, return_index=True)[1]]
-            if (bad := self._fine_weights != first[site]).any():
+    def __init__(self, data: ModelData, size_column: str | None, fine_column: str | None):
+        self.data, self.size_column, self.fine_column = data, size_column, fine_column
+        self.fine_weights = positive_column(data.rows, fine_column, "fine_weights")
+        if fine_column is not None:
+            first = self.fine_weights[np.unique(data.site, return_index=True)[1]]
+            if (bad := self.fine_weights != first[data.site]).any():
                 raise ValueError(
                     f"Rows at one site share their fine-scale term, so need one value of the "
-                    f"fine_weights {model.fine_weights!r}. It changes in "
-                    f"{rows(self.observed.index, bad)}."
+                    f"fine_weights {fine_column!r}. It changes in {rows(data.rows.index, bad)}."
                 )
 
-    def _default_fine(self, sd: float, scale: float) -> Parameter:
-        weight = float(np.median(self._fine_weights))
+    def default_fine(self, sd: float, scale: float) -> Parameter:
+        weight = float(np.median(self.fine_weights))
         prior = priors.HalfStudentT(scale=scale / weight**0.5)
         return Parameter("fine_variance", "variance", prior, sd**2 / weight / 5, may_be_zero=True)
 
-    def _set_priors(self, defaults: Sequence[Parameter], given: dict[str, Any]) -> None:
-        chosen, count = with_priors(defaults, given), len(self.model.terms)
-        self.coefs, self.variances = chosen[:count], chosen[count:]
+    def set_priors(
+        self,
+        coefs: list[Parameter],
+        fine: Parameter,
+        dispersion: Parameter,
+        given: Mapping[str, Any],
+    ) -> None:
+        """From these defaults. `dispersion` is the noise variance or the shape."""
+        own = {key: prior for key, prior in given.items() if key not in K_KEYS}
+        chosen = with_priors([*coefs, fine, dispersion], own)
+        self.coefs, self.fine = chosen.named("coef"), chosen.one(fine.name)
+        self.dispersion = chosen.one(dispersion.name)
+        self.variances = [p for p in (self.fine, self.dispersion) if p is not NO_SHAPE]
         if any(isinstance(coef.prior, priors.ScaledNormal) for coef in self.coefs):
             raise ValueError("SRE has no process variance for ScaledNormal to scale. Use Normal.")
 
-    def _predictor(self, laid: Basis) -> Predictor:
-        model, sites = self.model, self.model._sites(self.observed)
-        return Predictor(laid, sites, model._points, model._design, self._fine_weights, self.coefs)
+    def set_prior_on_K(self, given: Mapping[str, Any]) -> None:
+        """This comes last, since its defaults rest on the `rows`, and may need EM."""
+        rows, sd, on_K = self.rows, self.sd, given.get("K", priors.BlockExponential())
+        own = {key: given[key] for key in covariances.BLOCK_KEYS if key in given}
+        self.covariance = covariances.set_up(
+            on_K, own, rows.basis, rows.mean_squares, sd, lambda: em(self.em_steps(), rows, sd)[0]
+        )
+        of_K = self.covariance.parameters
+        eta = [Parameter("eta", "effect", IMPLIED, 0.0, dim="basis", term=j) for j in range(rows.r)]
+        self.parameters = Parameters([*self.coefs, *self.variances, *of_K, *eta])
+        self._slots = {name: self.parameters.slots(name) for name in ("coef", "eta")}
+        self._slots["K"] = self.parameters.slots(*dict.fromkeys(p.name for p in of_K))
 
-    def split(self, draws: Array) -> tuple[Array, Array]:
-        """γ, and the variances."""
-        q, eta = len(self.coefs), draws[:, draws.shape[1] - self.data.r :]
-        return self.data.gamma(eta, draws[:, :q]), draws[:, q : q + len(self.variances)]
+    def split(self, draws: Array) -> tuple[Array, Array, Array]:
+        """γ, σξ² and the dispersion."""
+        fine, dispersion = (
+            np.full(len(draws), p.prior) if p.fixed else draws[:, self.parameters.slot(p.name)]
+            for p in (self.fine, self.dispersion)
+        )
+        eta, coefs = (draws.take(self._slots[name], axis=1) for name in ("eta", "coef"))
+        return self.rows.gamma(eta, coefs), fine, dispersion
 
-    def check(self, table: pd.DataFrame, parts: Collection[str], kind: str) -> None:
+    def joined(self, gamma: Array, fine: Array, dispersion: Array, of_K: Array) -> Array:
+        """Draws, from what a kernel records."""
+        draws, slots = np.empty((len(gamma), len(self.parameters))), self._slots
+        draws[:, slots["coef"]], draws[:, slots["K"]] = self.rows.coefs(gamma), of_K
+        draws[:, slots["eta"]] = gamma[:, : self.rows.r]
+        for parameter, values in zip(self.variances, (fine, dispersion), strict=False):
+            draws[:, self.parameters.slot(parameter.name)] = values
+        return draws
+
+    def start(self, values: Array, rng: np.random.Generator) -> State:
+        """What a chain's state takes from a row of starting values."""
+        _, fine, dispersion = self.split(values[None])
+        covariance = self.covariance.start(values[self._slots["K"]], rng)
+        return {"variances": np.append(fine, dispersion), "covariance": covariance}
+
+    def needs(self, kind: str, parts: Collection[str]) -> list[str]:
+        names = [
+            *columns_of(self.rows.basis) * ("smooth" in parts),
+            *[self.fine_column] * ("fine" in parts),
+            *[self.size_column] * needs_sizes(self.sized_by, kind),
+        ]
+        return super().needs(kind, parts) + [name for name in names if name is not None]
+
+    def check(self, table: pd.DataFrame, kind: str, parts: Collection[str]) -> None:
         """Chunks are made as they are needed, so a mistake in the last must be found first."""
-        self.model._system.points(table)
-        if "trend" in parts:
-            self.model._formula.design(table)
-        for name in self.data.basis._columns() if "smooth" in parts else ():
+        super().check(table, kind, parts)
+        for name in columns_of(self.rows.basis) if "smooth" in parts else ():
             finite_column(table, name)
         if "fine" in parts:
-            positive_column(table, self.model.fine_weights, "fine_weights")
+            positive_column(table, self.fine_column, "fine_weights")
         self.sizes(table, kind)
 
-    def chunks(self, count: int, draws: int) -> Sequence[slice]:
-        return slices(count, max(VALUES_PER_CHUNK // max(draws, self.data.size // 2), 256))
+    def marginals(
+        self, draws: Array, table: pd.DataFrame, kind: str, parts: Collection[str] = PARTS
+    ) -> Iterator[Mixture]:
+        self.check(table, kind, parts)
+        return self.forecast(draws, kind, parts).marginals(table)
 
-    def targets(self, table: pd.DataFrame, parts: Collection[str]) -> Targets:
+    def simulate(
+        self,
+        draws: Array,
+        table: pd.DataFrame,
+        kind: str,
+        rng: np.random.Generator,
+        regions: Regions,
+    ) -> Array:
+        self.check(table, kind, PARTS)
+        require_room_to_simulate(len(draws), len(table), copies=2)
+        return self.forecast(draws, kind, PARTS).simulate(table, rng)
+
+    def chunks(self, count: int, draws: int) -> Sequence[slice]:
+        return slices(count, max(VALUES_PER_CHUNK // max(draws, self.rows.size // 2), 256))
+
+    def targets(self, table: pd.DataFrame, parts: Collection[str]) -> ProcessTargets:
         from scipy import sparse
 
-        model, data, n = self.model, self.data, len(table)
-        design = (
-            model._formula.design(table) if "trend" in parts else np.zeros((n, len(model.terms)))
-        )
-        basis = sparse.csr_array((n, data.r))
+        data, rows, n = self.data, self.rows, len(table)
+        design = data.formula.design(table) if "trend" in parts else np.zeros((n, len(data.terms)))
+        basis = sparse.csr_array((n, rows.r))
         if "smooth" in parts:
-            basis = data.basis._matrix(model._sites(table))
-            if isinstance(data.basis, Bisquare) and not np.diff(basis.indptr).all():
+            basis = matrix_of(rows.basis, data.sites(table))
+            if isinstance(rows.basis, Bisquare) and not np.diff(basis.indptr).all():
                 warn(_UNCOVERED)
-        terms = sparse.csr_array(np.column_stack([design @ data.to_coefs, np.zeros(n)]))
+        terms = sparse.csr_array(np.column_stack([design @ rows.to_coefs, np.zeros(n)]))
         sites, weights = np.full(n, -1), np.zeros(n)
         if "fine" in parts:
-            sites = data.observed_sites.find(model._system.points(table))
-            own = positive_column(table, model.fine_weights, "fine_weights")
-            weights = np.where(sites < 0, own, data.fine_weights[sites])
+            sites = self._observed_sites.find(data.system.points(table))
+            own = positive_column(table, self.fine_column, "fine_weights")
+            weights = np.where(sites < 0, own, rows.fine_weights[sites])
         stacked = sparse.hstack([basis, terms], format="csr")
-        return Targets(stacked, design @ data.origin, sites, weights)
+        return ProcessTargets(stacked, design @ rows.origin, sites, weights)
+
+    @cached_property
+    def _observed_sites(self) -> ObservedSites:
+        return ObservedSites(self.rows.points)
 
     # What each distribution supplies
 
@@ -128,42 +193,8 @@ class Response:
         """Each row's weight, exposure or trials, if this kind of prediction needs them."""
         raise NotImplementedError
 
-    def describe(self) -> str:
-        raise NotImplementedError
-
-    def options(self, scheme: str | None, chains: int) -> dict[str, Any]:
-        """Check a request to sample, and return what `chains` needs to know of it."""
-        raise NotImplementedError
-
-    def default_warmup(self) -> int:
-        return WARMUP
-
-    def chains(self, generators: Sequence[np.random.Generator], **options: Any) -> list[Chain]:
-        raise NotImplementedError
-
     def em_steps(self) -> Steps:
         raise NotImplementedError
 
-    def plug_in_fit(self, estimate: Estimate) -> SREFit:
-        """A fit that predicts at these estimates."""
-        raise NotImplementedError
-
-    def marginals(
-        self, draws: Array, table: pd.DataFrame, parts: Collection[str], kind: str
-    ) -> Iterator[Mixture]:
-        raise NotImplementedError
-
-    def averages(self, draws: Array, table: pd.DataFrame, kind: str, regions: Regions) -> Mixture:
-        """Needed only where they are normal."""
-        raise NotImplementedError
-
-    def simulate(
-        self, draws: Array, table: pd.DataFrame, kind: str, rng: np.random.Generator
-    ) -> Array:
-        raise NotImplementedError
-
-    def deviance(self, draws: Array) -> Array:
-        raise NotImplementedError
-
-    def pointwise_log_likelihood(self, draws: Array) -> Array:
+    def forecast(self, draws: Array, kind: str, parts: Collection[str]) -> Forecast:
         raise NotImplementedError

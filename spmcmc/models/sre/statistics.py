@@ -10,33 +10,31 @@ A site with a fine-scale weight is divided by its square root, which multiplies 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from numpy.typing import NDArray
 
-from spmcmc._kernels.sparse import SparseRows
-from spmcmc._kernels.sre import Woodbury
-from spmcmc.inputs.blas import serial_blas
-from spmcmc.inputs.checks import Array
-from spmcmc.inputs.resources import require_memory
-from spmcmc.models.sre.rows import Predictor, Rows
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
-
-SITES_PER_CHUNK = 20_000
+from spmcmc._kernels.sre.gaussian import Woodbury
+from spmcmc._kernels.sre.sparse import SparseRows
+from spmcmc.components.basis.base import Basis
+from spmcmc.components.parameters import Parameter
+from spmcmc.data.model_data import ModelData
+from spmcmc.models.sre.rows import Rows
+from spmcmc.runtime.checks import Array, Indices, Sparse
+from spmcmc.runtime.chunks import ROWS_PER_CHUNK
+from spmcmc.runtime.memory import require_memory
 
 
-class Statistics(Rows):
+class GaussianRows(Rows):
     """`weights` is each row's v."""
 
-    def __init__(self, predictor: Predictor, y: Array, weights: Array):
+    def __init__(
+        self, data: ModelData, basis: Basis, coefs: Sequence[Parameter], fine: Array, weights: Array
+    ):
         from scipy import sparse
 
-        super().__init__(predictor, y)
+        super().__init__(data, data.y, basis, coefs, fine)
         self.weights, self.precisions = weights, np.bincount(self.site_of_row, 1 / weights)
         shares = 1 / weights / self.precisions[self.site_of_row]
         self._averaging = sparse.csr_array((shares, (self.site_of_row, np.arange(self.n))))
@@ -44,7 +42,7 @@ class Statistics(Rows):
         self.log_constant += np.log(self.precisions * self.fine_weights).sum()
         self._reduce()
 
-    def site_rows(self, chosen: NDArray[np.intp]) -> tuple[csr_array, csr_array, NDArray[np.intp]]:
+    def site_rows(self, chosen: Indices) -> tuple[Sparse, Sparse, Indices]:
         """The weighted mean row of each chosen site; then the rows themselves, and their places."""
         from scipy import sparse
 
@@ -54,9 +52,9 @@ class Statistics(Rows):
         layout = averaging.data, np.arange(len(members)), averaging.indptr
         return sparse.csr_array(layout, shape=(len(chosen), len(members))) @ rows, rows, members
 
-    def chunks(self) -> Iterator[NDArray[np.intp]]:
-        for start in range(0, len(self.points), SITES_PER_CHUNK):
-            yield np.arange(start, min(start + SITES_PER_CHUNK, len(self.points)))
+    def chunks(self) -> Iterator[Indices]:
+        for start in range(0, len(self.points), ROWS_PER_CHUNK):
+            yield np.arange(start, min(start + ROWS_PER_CHUNK, len(self.points)))
 
     def _reduce(self) -> None:
         spreads = 1 / (self.precisions * self.fine_weights)
@@ -72,8 +70,7 @@ class Statistics(Rows):
             means, rows, members = self.site_rows(chosen)
             self.mean_squares += means.power(2).sum(axis=0)[: self.r] / len(self.points)
             own = spreads[chosen]
-            with serial_blas():
-                parts = _lagrange(own, nodes) if interpolated else own == nodes[:, None]
+            parts = _lagrange(own, nodes) if interpolated else own == nodes[:, None]
             for g, part in enumerate(parts):
                 used = np.flatnonzero(part)
                 self.counts[g] += part.sum()
@@ -91,6 +88,14 @@ class Statistics(Rows):
         """From each group's sum of squared residuals, and (σξ², σε²). Leading axes batch."""
         each = variances @ self.shares.T
         return np.asarray(self.log_constant + np.log(each) @ self.counts + (squares / each).sum(-1))
+
+
+def not_factorised(fine: float, noise: float) -> np.linalg.LinAlgError:
+    return np.linalg.LinAlgError(
+        f"The posterior precision of eta cannot be factorised at fine_variance = {fine:.4g} and "
+        f"noise_variance = {noise:.4g}. Try a larger noise_variance, fewer basis functions, or the "
+        "default prior on K."
+    )
 
 
 def _nodes(values: Array) -> tuple[Array, bool]:

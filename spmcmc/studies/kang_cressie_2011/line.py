@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 import spmcmc as sp
+from spmcmc.lessons.pictures.priors import draw_covariances
 from spmcmc.lessons.priors import BASIS, SITES, prior_lesson, transect
-from spmcmc.plots.priors import draw_covariances
 from spmcmc.studies import Study, stacked, wide
 from spmcmc.studies.kang_cressie_2011.methods import NOISE, PAPER_METHODS, results, scores
 

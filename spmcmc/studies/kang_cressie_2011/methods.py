@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 import spmcmc as sp
-from spmcmc.inputs.alerts import silenced
 from spmcmc.lessons.priors import SOURCES
+from spmcmc.runtime.alerts import silenced
 
 NOISE = 0.1
 INFLATION = 8  # the paper's δ

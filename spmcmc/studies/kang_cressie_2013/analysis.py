@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import spmcmc as sp
-from spmcmc.inputs.alerts import silenced
+from spmcmc.runtime.alerts import silenced
 from spmcmc.studies import Study
 from spmcmc.studies.kang_cressie_2013 import simulated
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 import spmcmc as sp
-from spmcmc.correlation import Correlation
-from spmcmc.inputs.alerts import silenced
-from spmcmc.inputs.checks import Array
+from spmcmc.components.correlation import Correlation
+from spmcmc.runtime.alerts import silenced
+from spmcmc.runtime.checks import Array
 
 XY = ["x", "y"]
 

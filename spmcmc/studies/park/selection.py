@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import spmcmc as sp
-from spmcmc.inputs.checks import Array
+from spmcmc.runtime.checks import Array
 from spmcmc.studies import Study, stacked, wide
 from spmcmc.studies.park.common import XY, fitted, means, mspe, process, scattered, side_by_side
 

@@ -8,6 +8,7 @@ from scipy.stats import norm
 
 import spmcmc as sp
 from reference.anova import posterior
+from spmcmc.models.anova.layout import level_codes
 from support.data import short_fit
 from support.factorial import BASIS, XY, crossed, ensemble
 from support.monte_carlo import LIMIT
@@ -124,13 +125,16 @@ def test_the_kernels_draws(case):
 def test_the_likelihoods(case):
     """Given the effects, with the baseline integrated out numerically."""
     model, draw = case.model, case.fit._thinned(1)
-    cells = model._factorial.indicators(model._codes(case.data)) @ model._effects(draw)[0]
+    cells = (
+        model._problem.design.indicators(level_codes(model._data, case.data))
+        @ model._predictor.effects(draw)[0]
+    )
     left = case.data["z"] - np.vecdot(BASIS.evaluate(case.data[XY]).toarray(), cells)
     grid, step = np.linspace(-9, 15, 600, retstep=True)
     densities = norm.pdf(grid[:, None], left, np.sqrt(NOISE * case.data["v"]))
     site = pd.factorize(case.data["x"])[0]
     whole = np.array([densities[:, site == k].prod(axis=1) for k in range(N)]).T
-    assert_allclose(model._deviance(draw), -2 * np.log(step * whole.sum(axis=0)).sum())
+    assert_allclose(model._predictor.deviance(draw), -2 * np.log(step * whole.sum(axis=0)).sum())
     others = np.divide(whole[:, site], densities, where=densities > 0, out=0 * densities)
     expected = np.log(whole.sum(axis=0)[site] / others.sum(axis=0))
-    assert_allclose(model._pointwise_log_likelihood(draw)[0], expected, atol=1e-8)
+    assert_allclose(model._predictor.pointwise_log_likelihood(draw)[0], expected, atol=1e-8)

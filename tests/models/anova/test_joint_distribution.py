@@ -39,14 +39,16 @@ def scores(priors, damage=None, replicates=700):
     model = sp.SpatialANOVA("z ~ a * b", TABLE, XY, priors=priors, **options)
     if damage:
         damage(model)
-    (chain,) = model._chains([np.random.default_rng(2)])
-    contrasts, site, v = model._contrasts, model._layout.site, TABLE["v"].to_numpy()
+    (chain,) = model._chains([np.random.default_rng(2)], {})
+    contrasts, site, v = model._problem.contrasts, model._problem.layout.site, TABLE["v"].to_numpy()
     in_rows = (
-        model._in_cells[model._layout.cell][:, :, None] * model._matrix[site].toarray()[:, None]
+        model._problem.in_cells[model._problem.layout.cell][:, :, None]
+        * model._problem.matrix[site].toarray()[:, None]
     )
     in_rows = in_rows.reshape(len(TABLE), -1)
     columns = (
-        contrasts.of_cells[model._layout.cell][:, :, None] * model._matrix[site].toarray()[:, None]
+        contrasts.of_cells[model._problem.layout.cell][:, :, None]
+        * model._problem.matrix[site].toarray()[:, None]
     )
     columns = columns.reshape(len(TABLE), -1)
     same = (site[:, None] == site) / np.outer(v, v)
@@ -57,8 +59,10 @@ def scores(priors, damage=None, replicates=700):
         return lower + np.tril(lower, -1).mT
 
     def prior(rng):
-        state = {f"covariance_{m}": K._draw_state(rng) for m, K in enumerate(model._covariances)}
-        chain.set_state({**state, "noise_variance": model._parameters[0].drawn(rng)})
+        state = {f"covariance_{m}": K._draw_state(rng) for m, K in enumerate(model._on_K)}
+        chain.set_state(
+            {**state, "noise_variance": model._parameters.one("noise_variance").drawn(rng)}
+        )
         each = np.repeat(precisions(), np.diff(contrasts.runs), axis=0)
         theta = np.linalg.solve(np.linalg.cholesky(each).mT, rng.normal(size=(len(each), 5, 1)))
         return {**chain.get_state(), "theta": theta[..., 0], "each": each}
@@ -71,7 +75,9 @@ def scores(priors, damage=None, replicates=700):
 
     def sweep(state, z, rng):
         # The kernel reads this very array.
-        model._gram[-1] = model._gram[:, -1] = np.column_stack([columns, z]).T @ centring @ z
+        model._problem.gram[-1] = model._problem.gram[:, -1] = (
+            np.column_stack([columns, z]).T @ centring @ z
+        )
         chain.advance(1)
         each = np.repeat(precisions(), np.diff(contrasts.runs), axis=0)
         theta = np.array(chain._sampler.effects).reshape(-1, 5)
@@ -114,11 +120,11 @@ def test_the_noise_is_drawn_given_the_stretched_effects(monkeypatch):
         rows.append(short_fit(model, 1, warmup=0)._run.draws[:, 0])
     first, second = (row[:, 0] for row in rows)
     squares = 2 * (2 * first - second) / (second - first)
-    assert_allclose(model._deviance(rows[1]), model._statistics.deviance(squares, second))
+    assert_allclose(model._predictor.deviance(rows[1]), model._problem.deviance(squares, second))
 
 
 def test_a_planted_error_is_caught():
     def forget_the_data_in_stretching(model):
-        model._contrasts.shifts[:] = 0
+        model._problem.contrasts.shifts[:] = 0
 
     assert np.abs(scores({}, forget_the_data_in_stretching, 200)).max() > LIMIT

@@ -99,7 +99,7 @@ def test_arrays_serve_as_tables():
     for data in (array, array.rename("z").reset_coords("v")):
         model = build(data, "z ~ a", weights="v")
         assert model.levels == {"a": ["lo", "hi"]}
-        assert_allclose(model._gram, expected._gram)
+        assert_allclose(model._problem.gram, expected._problem.gram)
 
 
 def test_the_automatic_basis_shrinks_as_the_design_grows():

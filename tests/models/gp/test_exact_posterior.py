@@ -81,7 +81,7 @@ def test_draws_have_the_exact_moments(p, priors, scheme, reach):
 def test_the_collapsed_sampler_is_exact_with_a_poor_proposal():
     """A tuned one hides errors in the Hastings ratio, and seldom calls on the confined walk."""
     model, rng = build(1, "default", 0.5), np.random.default_rng(1)
-    (chain,) = model._chains([rng], scheme="collapsed")
+    (chain,) = model._chains([rng], {"scheme": "collapsed"})
     poor = {"weights": [0.7, 0.3], "means": [[1.0, 0.5], [-1, 0]], "walk": np.eye(2), "steps": 1}
     poor["factors"], point = [0.6 * np.eye(2), 1.5 * np.eye(2)], np.zeros(2)
     chain.set_state({**poor, "point": point, "bound": np.inf})

@@ -6,9 +6,10 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import spmcmc as sp
-from spmcmc._kernels.variates import Variates
+from spmcmc._kernels.core.variates import Variates
+from spmcmc.inference.metropolis import MetropolisChain
+from spmcmc.models.gp.dense import EigenSolver
 from spmcmc.models.gp.gibbs import GibbsChain, diagonalise
-from spmcmc.models.metropolis import MetropolisChain
 from spmcmc.priors import (
     HalfStudentT,
     InverseGamma,
@@ -53,14 +54,15 @@ def sweeper(model, scheme):
 
     Making a chain costs far more than a sweep, so y is written into the array that it reads.
     """
-    problem = model._problem
+    solver = model._predictor.solver
+    problem = solver.problem
     if scheme == "collapsed":
         frozen = short_fit(model, 1, chains=1, warmup=200)._run.states[0]
         data, rotation = problem.data, None
-        if problem.is_diagonal:
+        if isinstance(solver, EigenSolver):
             units = [dataclasses.replace(problem, y=unit) for unit in np.eye(len(X))]
-            rotation = np.array([one.eigenbasis[1][:, -1] for one in units])
-            data = problem.eigenbasis[1]
+            rotation = np.array([EigenSolver(one)._eigenbasis[1][:, -1] for one in units])
+            data = solver._eigenbasis[1]
     else:
         bases = diagonalise(problem)
         data, rotation = bases.data, bases.rotation
@@ -69,7 +71,7 @@ def sweeper(model, scheme):
     def chain_of(rng):
         if scheme != "collapsed":
             return GibbsChain(problem, bases, scheme, Variates(rng))
-        chain = MetropolisChain(problem.marginal(), rng, problem.not_factorised)
+        chain = MetropolisChain(solver.marginal(), rng, problem.not_factorised)
         chain.set_state(frozen)
         return chain
 

@@ -12,8 +12,9 @@ from scipy.spatial.distance import cdist
 import spmcmc as sp
 from reference import gp
 from reference.correlation import exponential
-from spmcmc.models.gp.ordering import Lattice, arrange, nearest_earlier
-from spmcmc.models.metropolis import MetropolisChain
+from spmcmc.inference.metropolis import MetropolisChain
+from spmcmc.models.gp.neighbors import NeighborSolver
+from spmcmc.models.gp.ordering import Snap, arrange, nearest_earlier
 from spmcmc.priors import HalfStudentT, LogNormal, Normal
 from support.data import TERMS, XY, design_of, short_fit, sites_of, survey
 from support.distributions import quantile
@@ -44,7 +45,7 @@ FAMILIES = [
 
 def dense_vecchia(model):
     """A function from a row to the covariance that the graph implies, for exponential processes."""
-    p, graph = len(model.varying), model._problem.graph
+    p, graph = len(model.varying), model._predictor.solver.graph
     sites, x, pooling = sites_of(model.data), design_of(model.data, p), graph.pooling.toarray()
     given = [members[members >= 0] for members in graph.members[:, :-1]]
 
@@ -74,10 +75,12 @@ def test_with_every_neighbour_the_likelihood_is_exact(cov, varying):
     draws = np.array([[p.dispersed(rng) for p in exact._parameters] for _ in range(3)])[
         [0, 1, 1, 2]
     ]
-    heights = [model._problem.marginal().log_likelihood(draws[0]) for model in (near, exact)]
+    heights = [
+        model._predictor.solver.marginal().log_likelihood(draws[0]) for model in (near, exact)
+    ]
     assert heights[0] == pytest.approx(heights[1], rel=1e-10)
-    assert_allclose(near._deviance(draws), exact._deviance(draws), rtol=1e-10)
-    pointwise = [model._pointwise_log_likelihood(draws) for model in (near, exact)]
+    assert_allclose(near._predictor.deviance(draws), exact._predictor.deviance(draws), rtol=1e-10)
+    pointwise = [model._predictor.pointwise_log_likelihood(draws) for model in (near, exact)]
     assert_allclose(*pointwise, rtol=1e-8, atol=1e-10)
 
 
@@ -115,13 +118,17 @@ def test_with_few_neighbours_it_is_the_dense_vecchia_density(neighbors):
     model = sp.GP("z ~ a", TABLE, XY, varying=TERMS, neighbors=neighbors)
     sigma, x, y = dense_vecchia(model)(ROW), design_of(TABLE), TABLE["z"].to_numpy()
     expected = gp.integrate_coefs(sigma, x, y, np.zeros(2), np.zeros(2))[0]
-    assert model._problem.marginal().log_likelihood(ROW) == pytest.approx(expected, rel=1e-10)
+    assert model._predictor.solver.marginal().log_likelihood(ROW) == pytest.approx(
+        expected, rel=1e-10
+    )
     joint = stats.multivariate_normal.logpdf(y, x @ ROW[:2], sigma)
-    assert model._deviance(ROW[None]) == pytest.approx(-2 * joint, rel=1e-10)
+    assert model._predictor.deviance(ROW[None]) == pytest.approx(-2 * joint, rel=1e-10)
     for i in (0, 2, 9, 44):
         rest = np.arange(len(y)) != i
         others = stats.multivariate_normal.logpdf(y[rest], x[rest] @ ROW[:2], sigma[rest][:, rest])
-        assert model._pointwise_log_likelihood(ROW[None])[0, i] == pytest.approx(joint - others)
+        assert model._predictor.pointwise_log_likelihood(ROW[None])[0, i] == pytest.approx(
+            joint - others
+        )
 
 
 def test_with_few_neighbours_prediction_is_close_to_exact():
@@ -158,7 +165,7 @@ def test_the_neighbours_are_the_nearest_earlier_points(dimension):
 
 def test_the_order_runs_from_coarse_to_fine():
     points = np.random.default_rng(0).uniform(size=(3000, 2)) ** 4  # crowded into one corner
-    nearby, order = arrange(Lattice(points)(points))
+    nearby, order = arrange(Snap(points)(points))
     assert sorted(nearby[order]) == list(range(3000))
     # The first 64 are one from each cell of an 8 × 8 grid, so no point is a diagonal from them all.
     assert cdist(points, points[nearby[order[:64]]]).min(axis=1).max() < np.sqrt(2) / 8
@@ -190,8 +197,10 @@ def joint_scores(p, replicates, samplers_noise_scale=0.7):
         return x @ row[:2] + np.linalg.cholesky(covariance(row)) @ rng.normal(size=9)
 
     def sweep(row, y, rng):
-        given = dataclasses.replace(model._problem, y=y)
-        chain = MetropolisChain(given.marginal(), rng, given.not_factorised)
+        given = dataclasses.replace(model._predictor.solver.problem, y=y)
+        chain = MetropolisChain(
+            NeighborSolver(given, model.neighbors).marginal(), rng, given.not_factorised
+        )
         chain.set_state(frozen)
         chain.move_to(row)
         return chain.advance(4)[-1]

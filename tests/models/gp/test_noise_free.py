@@ -52,11 +52,11 @@ def test_predictions_interpolate(case):
 def test_a_nearest_neighbour_likelihood_is_finite_with_no_noise():
     model = sp.GP("z ~ 1", TABLE, XY, cov=SMOOTH(), neighbors=40)
     draws = np.array([[0, 1, 400, 1e-20]])
-    assert np.isfinite(model._deviance(draws)).all()
-    assert np.isfinite(model._pointwise_log_likelihood(draws)).all()
+    assert np.isfinite(model._predictor.deviance(draws)).all()
+    assert np.isfinite(model._predictor.pointwise_log_likelihood(draws)).all()
 
 
 def test_a_sound_matrix_gets_no_jitter_however_little_its_noise():
-    problem, used = sp.GP("z ~ 1", survey(), XY)._problem, []
+    problem, used = sp.GP("z ~ 1", survey(), XY)._predictor.solver.problem, []
     for_each_distinct(problem, np.array([[0, 1, 0.5, 1e-30]]), lambda c: used.append(c.noise))
     assert used == [1e-30]

@@ -5,7 +5,7 @@ import pytest
 
 import spmcmc as sp
 from reference.lattice import Dense, as_field, as_nodes
-from spmcmc.models.parameters import starting_values
+from spmcmc.components.parameters import starting_values
 from spmcmc.priors import HalfStudentT, InverseGamma, LogNormal, Normal, ScaledNormal, Uniform
 from support.data import XY, design_of, survey
 from support.monte_carlo import LIMIT, joint_distribution_scores
@@ -34,7 +34,7 @@ def scores(options, sampler_options=None):
     dense = Dense(problem.grid, problem.layout.plane, problem.is_full)
     design = design_of(TABLE)[problem.order]
     # Its frame and proposal are tuned to other data, and must be valid all the same.
-    (chain,) = model._chains([rng])
+    (chain,) = model._chains([rng], {})
     chain.start(starting_values(model._parameters, None, rng), 200, lambda: None)
     chain.advance(200)
     chain._walk._repeats = 2

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 import spmcmc as sp
 from reference.lattice import Dense
+from spmcmc.models.lattice.problem import plane_of
 from spmcmc.priors import Uniform
 from support.data import XY, design_of, short_fit, survey
 from support.monte_carlo import LIMIT, mean_and_error
@@ -18,7 +19,7 @@ def lattice(table=TABLE, **options):
 
 
 def dense_at(model, table):
-    return Dense(model._problem.grid, model._plane(table), model.neighborhood == "full")
+    return Dense(model._problem.grid, plane_of(model._data, table), model.neighborhood == "full")
 
 
 def kriged(model, rows, new):

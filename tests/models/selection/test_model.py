@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal
 
 import spmcmc as sp
 from reference.correlation import exponential
-from spmcmc.scores import waic
+from spmcmc.results.scores import waic
 from support.data import XY, design_of, extended, short_fit, sites_of, survey
 
 WHOLE = survey(212)
@@ -70,11 +70,11 @@ def test_predictions_errors_and_deviance_average_over_the_subsets():
 
 def test_many_targets_are_fitted_in_compact_batches(tmp_path):
     model = selection(batch_size=5, priors=TRUTH, rate=0)
-    fit, batches = short_fit(model, 4), model._problem.batches
+    fit, batches = short_fit(model, 4), model._predictor.problem.batches
     assert fit.batches().to_numpy().tolist() == [[4, 12]] * 3
     predicted = fit.predict().table["mean"] - design_of(NEW) @ [1, 2]
     for batch in batches:
-        rows = NEW.index[cdist(model._system.points(NEW), batch.targets).min(axis=1) == 0]
+        rows = NEW.index[cdist(model._data.system.points(NEW), batch.targets).min(axis=1) == 0]
         assert_allclose(predicted[rows], kriged(rows, batch.responses)[0])
 
     model = selection(batch_size=5)

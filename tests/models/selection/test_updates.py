@@ -12,9 +12,9 @@ def test_births_deaths_and_exchanges_keep_track_of_the_dense_likelihood():
     """Park's (3.2) and (3.3), with the coefficients integrated out."""
     priors = {"coef": sp.priors.Normal(0, 1)}
     model = sp.SiteSelection("z ~ a", TABLE, XY, targets=survey(4, seed=1), rate=2, priors=priors)
-    (chain,) = model._chains([np.random.default_rng(0)])
+    (chain,) = model._chains([np.random.default_rng(0)], {})
     chain.start(np.array([0, 0, 0.5, 1, 0.25, 0]), 0, lambda: None)
-    own, data = model._problem.batches[0].responses, np.c_[design_of(TABLE), TABLE["z"]]
+    own, data = model._predictor.problem.batches[0].responses, np.c_[design_of(TABLE), TABLE["z"]]
     gaps, sizes = [], set()
     for _ in range(30):
         *_, distance, variance, noise, size = chain.advance(1)[0]

@@ -79,7 +79,9 @@ def features(signed, positive):
     ],
 )
 def test_draws_have_the_exact_moments(name, on_K, scheme, monkeypatch):
-    monkeypatch.setattr("spmcmc.models.sre.chain.MOST_REPEATS", 3)  # more would add only time
+    monkeypatch.setattr(
+        "spmcmc.models.sre.chain.MOST_GAUSSIAN_REPEATS", 3
+    )  # more would add only time
     table, rng = counts("poisson" if name == "gaussian" else name, 5, 1), np.random.default_rng(1)
     table["size"] = 1.0
     table["z"] = {"gaussian": table["hidden"], "poisson": [0, 3, 1, 2, 0]}.get(name, table["z"])

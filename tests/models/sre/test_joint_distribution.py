@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 import spmcmc as sp
-from spmcmc._kernels.sre import Sampler, Woodbury
-from spmcmc._kernels.variates import Variates
-from spmcmc.models.parameters import prior_table
+from spmcmc._kernels.core.variates import Variates
+from spmcmc._kernels.sre.gaussian import GaussianSampler, Woodbury
+from spmcmc.components.parameters import prior_table
 from spmcmc.priors import GivensAngle, HalfStudentT, InverseGamma, InverseWishart, UniformSD
 from support.covariances import precision_at
 from support.monte_carlo import LIMIT, joint_distribution_scores
@@ -34,15 +34,15 @@ def build(priors):
 
 def scores(priors, sampler_priors=None):
     truth, model = build(priors), build(sampler_priors or priors)
-    kernel, table = model._covariance.kernel(), prior_table(model._response.variances)
+    kernel, table = model._predictor.covariance.kernel(), prior_table(model._predictor.variances)
 
     def precision(state):
         return precision_at(kernel, state["K"])
 
     def prior(rng):
-        state = {"K": truth._covariance._draw_state(rng)}
+        state = {"K": truth._predictor.covariance._draw_state(rng)}
         eta = np.linalg.solve(np.linalg.cholesky(precision(state)).T, rng.normal(size=5))
-        variances = np.array([parameter.drawn(rng) for parameter in truth._response.variances])
+        variances = np.array([parameter.drawn(rng) for parameter in truth._predictor.variances])
         return {**state, "gamma": np.append(eta, rng.normal()), "variances": variances}
 
     def data_given(state, rng):
@@ -53,13 +53,11 @@ def scores(priors, sampler_priors=None):
         grams = np.array([rows[g == GROUP].T @ rows[g == GROUP] for g in range(3)])
         woodbury = Woodbury(grams, np.bincount(GROUP) * 1.0, SHARES, np.diag([1.0, 0]))
         precision(state)
-        sampler, out = (
-            Sampler(woodbury, kernel, table, 3, Variates(rng)),
-            np.empty((1, 8 + kernel.width)),
-        )
+        sampler = GaussianSampler(woodbury, kernel, table, 3, Variates(rng))
         np.asarray(sampler.variances)[:] = state["variances"]
-        assert sampler.advance(out) == 1
-        return {"K": np.array(kernel.state), "gamma": out[0, :6], "variances": out[0, 6:8]}
+        gamma, fine, noise, _ = sampler.advance(1)
+        assert len(gamma) == 1
+        return {"K": np.array(kernel.state), "gamma": gamma[0], "variances": np.append(fine, noise)}
 
     def features(state, z):
         q, eta, residuals = precision(state), state["gamma"][:5], z - ROWS @ state["gamma"]

@@ -133,7 +133,7 @@ def test_plug_in_estimates_cope_with_a_hole(method):
     data = simulated(4000)
     hole = np.hypot(data["x"] - 0.5, data["y"] - 0.5) < 0.3
     model = sp.SRE("z ~ 1", data[~hole], XY, basis=Bisquare(2), priors={"noise_variance": 0.1})
-    assert (model._response.data.mean_squares == 0).any()
+    assert (model._predictor.rows.mean_squares == 0).any()
     estimate = model.estimate(method)
     assert np.linalg.eigvalsh(estimate.K).min() > 0
     assert estimate.fine_variance == pytest.approx(0.2, rel=0.1 if method == "em" else 0.5)

@@ -9,8 +9,8 @@ from scipy import special, stats
 import spmcmc as sp
 from reference.correlation import exponential
 from reference.sre import angle_of_logit
-from spmcmc._kernels.givens import Givens
-from spmcmc._kernels.variates import Variates
+from spmcmc._kernels.core.variates import Variates
+from spmcmc._kernels.covariance.givens import Givens
 from spmcmc.priors import LogNormal, Normal
 from support.counts import counts
 from support.data import XY, short_fit, sites_of, survey
@@ -36,7 +36,7 @@ def test_block_moves_keep_the_posterior_confined_to_where_the_finest_is_faint():
     priors = {"coef": Normal(0, 0.4), "fine_variance": 0, "noise_variance": 1}
     priors |= {"K_variance": LogNormal(-0.5, 1), "K_range": LogNormal(0, 1)}
     model = sp.SRE("z ~ 1", table, XY, basis=basis, priors=priors)
-    (chain,) = model._chains([rng])
+    (chain,) = model._chains([rng], {})
     chain.set_state({"variances": [0, 1], "covariance": [1, 1, 0.1, 9, 9, 9], "precision_sum": 0})
     states = np.empty((2 * n, 6))
     for state in states:
@@ -64,16 +64,15 @@ def test_moves_for_counts_are_exact_when_badly_tuned():
     basis = sp.basis.Bisquare(centres=CENTRES[:1], widths=[1.2])
     priors = {"coef": Normal(0, 0.5), "K": np.eye(1), "fine_variance": LogNormal(-1, 1)}
     model = sp.SRE("z ~ 1", table, XY, family="poisson", basis=basis, priors=priors)
-    (chain,) = model._chains([rng], scheme="pcp")
+    (chain,) = model._chains([rng], {"scheme": "pcp"})
     tuned = short_fit(model, 1, chains=1, scheme="pcp")._run.states[0]
     chain.set_state(tuned | {"move_1": 1.2, "move_2": [1e-7, 1e-7, 1e-7, 0, 0.7]})
-    rows, fines = np.empty((60_000, 1, 4)), np.empty((60_000, 3))
-    for row, fine in zip(rows, fines, strict=True):
-        chain._sweeper.advance(row)
-        fine[:] = chain._arrays["fine"]
-    rows = rows[:, 0]
-    coefs = model._response.data.coefs(rows[:, 1:2])
-    seen = np.column_stack([rows[:, 0], coefs, np.log(rows[:, 2]), fines.sum(axis=1)])
+    gamma, variances, fines = np.empty((60_000, 2)), np.empty((60_000, 1)), np.empty((60_000, 3))
+    for i in range(60_000):
+        gamma[i], variances[i], *_ = chain._sweeper.advance(1)
+        fines[i] = chain._arrays["fine"]
+    coefs = model._predictor.rows.coefs(gamma)
+    seen = np.column_stack([gamma[:, 0], coefs, np.log(variances), fines.sum(axis=1)])
 
     eta, coef, log_variance = rng.normal([0, 0, -1], [1, 0.5, 1], (n, 3)).T
     fine = np.exp(log_variance / 2) * rng.normal(size=(3, n))
@@ -87,9 +86,9 @@ def test_every_sweep_of_the_fine_effects_is_exact():
     sites, priors = np.arange(5000), {"coef": -1, "K": 0, "fine_variance": 2}
     table = pd.DataFrame({"s": sites, "z": sites.clip(max=1)})  # a constant is refused
     model = sp.SRE("z ~ 1", table, "s", family="poisson", priors=priors)
-    (chain,) = model._chains([np.random.default_rng(1)], scheme="pcp")
+    (chain,) = model._chains([np.random.default_rng(1)], {"scheme": "pcp"})
     chain.set_state(short_fit(model, 1, chains=1, scheme="pcp", warmup=50)._run.states[0])
-    is_one = sites != model._response.data.site[0]
+    is_one = sites != model._predictor.rows.site[0]
     grid = np.linspace(-10, 10, 401)
     weights = special.softmax(grid - np.exp(grid - 1) - grid**2 / 4)
     for _ in range(60):

@@ -1,25 +1,22 @@
 """One chain for non-Gaussian data: its moves, its start and its warm-up."""
 
-from __future__ import annotations
-
-import dataclasses
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from spmcmc._kernels.hidden import Centring, HiddenProcess, Move, Sweeper
-from spmcmc._kernels.hidden_effects import CovarianceMove, Effects
-from spmcmc._kernels.hidden_fine import Sites, Variances
-from spmcmc._kernels.variates import Variates
-from spmcmc.inputs.checks import Array
-from spmcmc.models.base import Checkpoint, State
-from spmcmc.models.parameters import Parameter, prior_table
-from spmcmc.models.sre.covariances import Known
+from spmcmc._kernels.core.variates import Variates
+from spmcmc._kernels.sre.hidden import Centring, HiddenProcess, Move, Sweeper
+from spmcmc._kernels.sre.hidden_effects import CovarianceMove, Effects
+from spmcmc._kernels.sre.hidden_fine import FineEffects, Variances
+from spmcmc.components.covariances import Known
+from spmcmc.components.parameters import prior_table
+from spmcmc.inference.chain import Checkpoint, State
 from spmcmc.models.sre.hidden.data import HiddenRows
 from spmcmc.models.sre.hidden.laplace import LEAST_CURVATURE, Laplace, not_factorised
+from spmcmc.models.sre.response import Response
+from spmcmc.runtime.checks import Array
 
-SCHEMES = {
+CENTRINGS = {
     "asis": (Centring.CENTRED, Centring.PARTIAL),
     "cp": (Centring.CENTRED,),
     "ncp": (Centring.NON_CENTRED,),
@@ -29,7 +26,7 @@ WINDOW_ENDS = (0.04, 0.12, 0.3, 0.65)  # shares of warm-up, after each of which 
 SHORTEST_WINDOW = 5
 STIFFEST = 2  # beyond this, the centred step for γ is the worse of the two, and not worth its cost
 ROWS_PER_SWEEP = 8000
-MOST_REPEATS = 4
+MOST_HIDDEN_REPEATS = 4
 
 
 def factorisation(data: HiddenRows) -> float:
@@ -42,36 +39,29 @@ def repeats(data: HiddenRows, covariance: Known) -> int:
     if covariance.cost == 0:
         return 1
     work = data.n + covariance.cost * factorisation(data)
-    return int(np.clip(ROWS_PER_SWEEP / work, 1, MOST_REPEATS))
+    return int(np.clip(ROWS_PER_SWEEP / work, 1, MOST_HIDDEN_REPEATS))
 
 
 class HiddenChain:
-    """A row is: coefficients, `variances` (σξ² and any ν), the parameters of K's prior, and η."""
-
     def __init__(
-        self,
-        data: HiddenRows,
-        covariance: Known,
-        variances: Sequence[Parameter],
-        weight: float,
-        scheme: str,
-        rng: np.random.Generator,
+        self, response: Response[HiddenRows], weight: float, scheme: str, rng: np.random.Generator
     ):
-        self._data, self._covariance, self._rng, self._count = data, covariance, rng, len(variances)
+        data, covariance = response.rows, response.covariance
+        self._response, self._data, self._rng = response, data, rng
         self._prior, self._likelihood = covariance.kernel(), data.likelihood()
-        table = prior_table([*variances, dataclasses.replace(variances[0], prior=1.0)][:2])
+        table = prior_table([response.fine, response.dispersion])
         where = data.tiles, data.offset, data.coef_prior
         self._process = process = HiddenProcess(
             self._likelihood, *where, self._prior, table, Variates(rng)
         )
-        has_fine = variances[0].prior != 0
-        centrings = SCHEMES[scheme if has_fine else "ncp"]
+        has_fine = response.fine.prior != 0
+        centrings = CENTRINGS[scheme if has_fine else "ncp"]
         self._effects = [
             Effects(process, centring, math.inf if centring == centrings[-1] else STIFFEST)
             for centring in centrings
             if data.size > 1
         ]
-        moves: list[Move] = [Sites(process)] if has_fine else []
+        moves: list[Move] = [FineEffects(process)] if has_fine else []
         moves += self._effects
         if covariance.cost:
             moves.append(CovarianceMove(self._effects[-1], factorisation(data) < data.n))
@@ -92,23 +82,20 @@ class HiddenChain:
         """γ starts from its Laplace approximation, given the other starting values."""
         from scipy.linalg import solve_triangular
 
-        data, state = self._data, self.get_state()
-        own = values[len(data.origin) : len(values) - data.r]
-        state["variances"][: self._count] = own[: self._count]
-        np.asarray(self._prior.state)[:] = self._covariance.start(own[self._count :], self._rng)
+        data, state = self._data, self.get_state() | self._response.start(values, self._rng)
+        np.asarray(self._prior.state)[:] = state["covariance"]
         self._prior.prepare()
-        lower, variances = np.tril(self._prior.precision), list(state["variances"])
+        lower, (variance, shape) = np.tril(self._prior.precision), state["variances"]
+        precision = lower + np.tril(lower, -1).T
         laplace = Laplace(data, self._likelihood, data.coef_prior)
-        gamma, root, mode = laplace.mode(
-            state["gamma"], lower + np.tril(lower, -1).T, variances, 1.0, checkpoint
-        )
+        gamma, root, mode = laplace.mode(state["gamma"], precision, variance, shape, 1, checkpoint)
         step, y = np.zeros(data.size), data.predictor(gamma)
         if data.size > 1:
             step[:-1] = solve_triangular(root, self._rng.normal(size=len(root)), 1, True)
         # Where the data are nearly silent, a Gaussian draw can stray far beyond what they allow.
         gamma = gamma + step * min(2 / np.abs(data.predictor(gamma + step) - y).max(initial=2), 1)
         y = data.predictor(gamma)
-        fine = (laplace.marginal(y, *variances).hidden - y)[data.starts[:-1]]
+        fine = (laplace.marginal(y, variance, shape).hidden - y)[data.starts[:-1]]
         state |= {"gamma": gamma, "y": y, "fine": fine, "covariance": np.array(self._prior.state)}
         ends = [0]
         for share in WINDOW_ENDS:
@@ -118,20 +105,21 @@ class HiddenChain:
         self._anchor(state, mode.hidden, mode.curvatures, state["variances"])
 
     def advance(self, sweeps: int) -> Array:
-        r, k = self._data.r, self._data.size - 1
-        out, done = np.empty((sweeps, k + 2 + self._prior.width)), 0
-        while done < sweeps:
-            part = out[done : done + self._left] if self._windows else out[done:]
-            if self._sweeper.advance(part) < len(part):
-                raise not_factorised(self._arrays["variances"][0])
-            done += len(part)
+        draws = [np.empty((0, len(self._response.parameters)))]
+        while sweeps:
+            count = min(sweeps, self._left) if self._windows else sweeps
+            gamma, fine, shape, of_K = self._sweeper.advance(count)
+            if len(gamma) < count:
+                fine, _ = self._arrays["variances"]
+                raise not_factorised(float(fine))
+            draws.append(self._response.joined(gamma, fine, shape, of_K))
+            sweeps -= count
             if self._windows:
-                self._history += list(part[:, k : k + 2])
-                self._left -= len(part)
+                self._history += list(np.column_stack([fine, shape]))
+                self._left -= count
                 if not self._left:
                     self._end_window()
-        parts = self._data.coefs(out[:, r:k]), out[:, k : k + self._count], out[:, k + 2 :]
-        return np.hstack([*parts, out[:, :r]])
+        return np.vstack(draws)
 
     def _end_window(self) -> None:
         state, length = self.get_state(), self._windows.pop(0)
@@ -144,7 +132,8 @@ class HiddenChain:
 
     def _anchor(self, state: State, hidden: Array, curvatures: Array, reference: Array) -> None:
         """Expand the likelihood about these hidden values, and make it have these curvatures."""
-        at_anchor = self._likelihood.at(hidden, reference[1])[2]
+        _, shape = reference
+        *_, at_anchor = self._likelihood.at(hidden, shape)
         factor = curvatures / (at_anchor + LEAST_CURVATURE)
         self.set_state({**state, "anchor": hidden, "factor": factor, "reference": reference})
         np.asarray(self._sweeper.totals)[:] = 0

@@ -1,23 +1,23 @@
 """Non-Gaussian rows, sorted by site, as the kernels take them."""
 
-from __future__ import annotations
-
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from spmcmc._kernels.likelihood import Likelihood
-from spmcmc._kernels.sparse import SparseRows, TiledRows
-from spmcmc.families import Family
-from spmcmc.inputs.checks import Array
-from spmcmc.inputs.resources import require_memory
-from spmcmc.models.sre.rows import Predictor, Rows
+from spmcmc._kernels.families.likelihood import Likelihood
+from spmcmc._kernels.sre.sparse import SparseRows, TiledRows
+from spmcmc.components.basis.base import Basis
+from spmcmc.components.likelihood import LinkedResponse, Observations
+from spmcmc.components.parameters import Parameter
+from spmcmc.data.model_data import ModelData
+from spmcmc.models.sre.rows import Rows
+from spmcmc.runtime.checks import Array, Indices
+from spmcmc.runtime.chunks import ROWS_PER_CHUNK
+from spmcmc.runtime.memory import require_memory
 
-ROWS_PER_CHUNK = 20_000
 ORDER_BITS = 12
-Positions = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -36,16 +36,24 @@ class HiddenRows(Rows):
     """The hidden process, less ξ, is `offset` + `matrix` γ. Row i here is row `order[i]` of the
     data, and site s has the rows from `starts[s]` to `starts[s + 1]`."""
 
-    def __init__(self, predictor: Predictor, z: Array, family: Family, sizes: Array):
+    def __init__(
+        self,
+        data: ModelData,
+        linked: LinkedResponse,
+        basis: Basis,
+        coefs: Sequence[Parameter],
+        fine: Array,
+    ):
         from scipy import sparse
 
-        super().__init__(predictor, family.linked(z, sizes))
-        self._number_sites_by_place(predictor.sites.coordinates)
+        super().__init__(data, linked.values, basis, coefs, fine)
+        self._number_sites_by_place(self.sites.coordinates)
         self.order = np.argsort(self.site_of_row, kind="stable")
         self.site = self.site_of_row[self.order]
         self.starts = np.append(0, np.cumsum(np.bincount(self.site))).astype(np.intp)
-        self.family, self.sizes = family, sizes[self.order]
-        self.offset = np.einsum("ij,j->i", predictor.design, self.origin)[self.order]
+        self.observed = Observations(linked.family, data.y[self.order], linked.sizes[self.order])
+        self.has_repeats = len(self.points) < self.n
+        self.offset = np.einsum("ij,j->i", data.design, self.origin)[self.order]
 
         parts = []
         for chosen in np.split(self.order, range(ROWS_PER_CHUNK, self.n, ROWS_PER_CHUNK)):
@@ -55,7 +63,6 @@ class HiddenRows(Rows):
         self.matrix = sparse.vstack(parts, format="csr")
         self.design, self.tiles = SparseRows(self.matrix), TiledRows(self.matrix)
         self.mean_squares = self.matrix.power(2).sum(axis=0)[: self.r] / self.n
-        self.observe(z[self.order])
 
     def _number_sites_by_place(self, coordinates: Array) -> None:
         """In Z-order, so that neighbouring rows use the same functions. A saved chain's state is
@@ -68,31 +75,10 @@ class HiddenRows(Rows):
         self.points, self.fine_weights = self.points[order], self.fine_weights[order]
         self.site_of_row = np.argsort(order)[self.site_of_row]
 
-    def observe(self, z: Array) -> None:
-        self.z = z
-        self._form = form = self.family.terms(z, self.sizes)
-        columns = [np.broadcast_to(term, self.n) for term in (*form.a, *form.b, form.c)]
-        self._row_terms, self._groups = np.array(columns, float), np.empty((0, 5))
-        if self.family.has_shape:
-            self._groups = np.column_stack(
-                np.unique(self._row_terms[:4].T, axis=0, return_counts=True)
-            )
-
-    @property
-    def has_repeats(self) -> bool:
-        return len(self.points) < self.n
-
     def likelihood(self) -> Likelihood:
-        return self.part(np.arange(self.n), np.diff(self.starts), np.arange(len(self.points)))
+        return self.observed.kernel(np.arange(self.n), np.diff(self.starts), self.fine_weights)
 
-    def part(self, members: Positions, counts: Positions, sites: Positions) -> Likelihood:
-        """The likelihood of these rows, of which each site in turn has so many."""
-        form, terms = self._form, self._row_terms.take(members, axis=1)
-        starts, spreads = np.append(0, np.cumsum(counts)).astype(np.intp), self.fine_weights[sites]
-        groups = np.ascontiguousarray(self._groups)
-        return Likelihood(form.curve, form.sign, form.shape_power, terms, groups, starts, spreads)
-
-    def members(self, sites: Positions) -> tuple[Positions, Positions]:
+    def members(self, sites: Indices) -> tuple[Indices, Indices]:
         """The rows of each site in turn, and how many each has."""
         counts = self.starts[sites + 1] - self.starts[sites]
         firsts = np.repeat(self.starts[sites] - np.cumsum(counts) + counts, counts)
@@ -121,5 +107,5 @@ class HiddenRows(Rows):
     @cached_property
     def level(self) -> Array:
         """The γ that raises every row by one, or zeros if the free terms cannot."""
-        gamma = np.append(np.zeros(self.r), self._terms[:, :-1].mean(axis=0))
+        gamma = np.append(np.zeros(self.r), self.terms[:, :-1].mean(axis=0))
         return gamma * (np.abs(self.matrix @ gamma - 1).max() < 1e-10)

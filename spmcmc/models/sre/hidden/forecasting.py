@@ -8,52 +8,51 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from spmcmc._kernels.quadrature import Quadrature
-from spmcmc.inputs.checks import Array, rows
-from spmcmc.inputs.sites import distinct_sites
-from spmcmc.models.base import PARTS, Mixture, Moments
-from spmcmc.models.sre.hidden.data import Positions
-
-if TYPE_CHECKING:
-    from spmcmc.models.sre.hidden.response import Hidden
+from spmcmc._kernels.families.quadrature import Quadrature
+from spmcmc.data.sites import distinct_sites
+from spmcmc.models.sre.hidden.data import HiddenRows
+from spmcmc.models.sre.response import Response
+from spmcmc.results.predictor import Mixture, Moments
+from spmcmc.runtime.checks import Array, Indices, rows
 
 FAR_BEYOND = 30
 
 
-class Forecaster:
-    def __init__(self, response: Hidden, draws: Array, kind: str):
-        self._response, self.family, self.kind = response, response.family, kind
+class HiddenForecast:
+    def __init__(
+        self, response: Response[HiddenRows], draws: Array, kind: str, parts: Collection[str]
+    ):
+        self._response, self._parts, self.kind = response, parts, kind
+        self.family = response.rows.observed.family
         # Copies of one draw in a row share the work of its quadrature.
         changes = np.flatnonzero((draws[1:] != draws[:-1]).any(axis=1)) + 1
         self._copies = int(np.gcd.reduce([*changes, len(draws)]))
-        self._gamma, variances = response.split(draws[:: self._copies])
-        self._fine, self.shape = response.fine_and_shape(variances)
+        self._gamma, self._fine, self.shape = response.split(draws[:: self._copies])
 
-    def marginals(self, table: pd.DataFrame, parts: Collection[str]) -> Iterator[Mixture]:
+    def marginals(self, table: pd.DataFrame) -> Iterator[Mixture]:
         for chunk in self._response.chunks(len(table), len(self._gamma)):
-            yield self._given_draws(table.iloc[chunk], parts)
+            yield self._given_draws(table.iloc[chunk])
 
     def simulate(self, table: pd.DataFrame, rng: np.random.Generator) -> Array:
-        site = distinct_sites(self._response.model._system.points(table))[1]
+        site = distinct_sites(self._response.data.system.points(table))[1]
         count = len(self._gamma) * self._copies
         normals = rng.normal(size=(site.max() + 1, self._copies, len(self._gamma)))
         result = np.empty((count, len(table)))
         for chunk in self._response.chunks(len(table), count):
-            mixture = self._given_draws(table.iloc[chunk], PARTS)
+            mixture = self._given_draws(table.iloc[chunk])
             values, sizes = mixture.expected(slice(None), normals[site[chunk]])
             if self.kind == "response":
                 values = self.family.draw(rng, values, sizes, self.shape)
             result[:, chunk] = values.transpose(2, 1, 0).reshape(count, -1)
         return result
 
-    def _given_draws(self, table: pd.DataFrame, parts: Collection[str]) -> _Mixture:
-        targets = self._response.targets(table, parts)
+    def _given_draws(self, table: pd.DataFrame) -> _HiddenMixture:
+        targets = self._response.targets(table, self._parts)
         mean = targets.offsets + (targets.rows @ self._gamma.T).T
         if self.family.link == "log" and self.kind != "latent":
             self._refuse_overflow(table, mean.mean(axis=0))
@@ -61,21 +60,20 @@ class Forecaster:
         sites = targets.sites if self._fine.all() else np.full(len(table), -1)
         is_whole = self.kind == "response" and self.family.is_discrete
         sizes = self._response.sizes(table, self.kind)
-        return _Mixture(mean, variance, self, sites, sizes, is_whole=is_whole)
+        return _HiddenMixture(mean, variance, self, sites, sizes, is_whole=is_whole)
 
     def _refuse_overflow(self, table: pd.DataFrame, hidden: Array) -> None:
-        data = self._response.data
-        if (bad := hidden > data.family.linked(data.z, data.sizes).max() + FAR_BEYOND).any():
+        if (bad := hidden > self._response.rows.observed.linked.max() + FAR_BEYOND).any():
             raise ValueError(
                 f"The predicted mean in {rows(table.index, bad)} is over e^{FAR_BEYOND} times any "
                 "in the data. Check the covariates' units there, or use kind='latent'."
             )
 
-    def fine_quantiles(self, sites: Positions, levels: Array) -> Array:
+    def fine_quantiles(self, sites: Indices, levels: Array) -> Array:
         """Of ξ at observed sites. The axes are the site, its probabilities and the draw."""
-        data = self._response.data
+        data = self._response.rows
         members, counts = data.members(sites)
-        quadrature = Quadrature(data.part(members, counts, sites))
+        quadrature = Quadrature(data.observed.kernel(members, counts, data.fine_weights[sites]))
         predictors = data.offset[members] + (data.matrix[members] @ self._gamma[:, :-1].T).T
         given = zip(np.ascontiguousarray(predictors), self._fine, self.shape, strict=True)
         each = [quadrature.quantiles(*draw, levels[..., d]) for d, draw in enumerate(given)]
@@ -83,11 +81,11 @@ class Forecaster:
 
 
 @dataclass(frozen=True)
-class _Mixture(Mixture):
+class _HiddenMixture(Mixture):
     """`mean` and `variance` are those of the hidden process, before a site's own data speak."""
 
-    forecaster: Forecaster
-    sites: Positions
+    forecaster: HiddenForecast
+    sites: Indices
     sizes: Array
 
     def expected(self, targets: slice, normals: Array) -> tuple[Array, Array]:

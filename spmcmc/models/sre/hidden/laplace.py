@@ -5,22 +5,20 @@ their mean, which biases every estimate. Here ξ is integrated out site by site,
 as Gaussian. Its precision is still the Schur complement in their (28).
 """
 
-from __future__ import annotations
-
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from spmcmc._kernels.likelihood import Likelihood
-from spmcmc._kernels.quadrature import Quadrature
-from spmcmc.inputs.checks import Array
-from spmcmc.models.base import Checkpoint
-from spmcmc.models.parameters import Parameter
-from spmcmc.models.sre.covariances import inverse
+from spmcmc._kernels.families.likelihood import Likelihood
+from spmcmc._kernels.families.quadrature import Quadrature
+from spmcmc.components.covariances import inverse
+from spmcmc.components.parameters import Parameter
+from spmcmc.inference.chain import Checkpoint
 from spmcmc.models.sre.hidden.data import HiddenRows
 from spmcmc.models.sre.plug_in import Posterior, Steps
+from spmcmc.runtime.checks import Array
 
 NEWTON_STEPS = 100
 HALVINGS = 30
@@ -29,7 +27,7 @@ SMOOTH_SHARE = 0.9  # of the variance that the trend leaves, at the start of EM
 
 
 @dataclass(frozen=True)
-class Marginal:
+class SiteMarginals:
     """Each site's log likelihood, and each row's slope, curvature and most likely hidden value."""
 
     logs: Array
@@ -51,32 +49,35 @@ class Laplace:
         self._data, self._coef_prior = data, coef_prior
         self._likelihood, self._quadrature = likelihood, Quadrature(likelihood)
 
-    def marginal(self, y: Array, fine: float, shape: float) -> Marginal:
+    def marginal(self, y: Array, fine: float, shape: float) -> SiteMarginals:
         """The log likelihoods lack the family's constant."""
         if fine == 0:
             logs, slopes, curvatures = self._likelihood.at(y, shape)
-            return Marginal(self._data.site_sums(logs), slopes, curvatures + LEAST_CURVATURE, y)
+            return SiteMarginals(
+                self._data.site_sums(logs), slopes, curvatures + LEAST_CURVATURE, y
+            )
         logs, slopes, curvatures, modes = self._quadrature.integrate(y, fine, shape)
-        return Marginal(logs, slopes, curvatures + LEAST_CURVATURE, y + modes[self._data.site])
+        return SiteMarginals(logs, slopes, curvatures + LEAST_CURVATURE, y + modes[self._data.site])
 
     def mode(
         self,
         gamma: Array,
         precision: Array | None,
-        variances: Sequence[float],
+        fine: float,
+        shape: float,
         tolerance: float = 1e-4,
         checkpoint: Checkpoint = lambda: None,
-    ) -> tuple[Array, Array, Marginal]:
+    ) -> tuple[Array, Array, SiteMarginals]:
         """Newton's method from γ, given K⁻¹, until a step would gain under `tolerance`.
 
         Returns γ, the root of its precision and the marginal there. With no K⁻¹, η stays put.
         """
         from scipy.linalg import block_diag, cho_solve, lapack
 
-        data, fine = self._data, variances[0]
+        data = self._data
         moving = slice(data.r if precision is None else 0, data.size - 1)
         prior = block_diag(np.eye(data.r) if precision is None else precision, self._coef_prior)
-        now, step = self.marginal(data.predictor(gamma), *variances), np.zeros(data.size)
+        now, step = self.marginal(data.predictor(gamma), fine, shape), np.zeros(data.size)
         if moving.start == moving.stop:
             return gamma, np.empty((0, 0)), now
         for remaining in reversed(range(NEWTON_STEPS)):
@@ -92,7 +93,7 @@ class Laplace:
             if gradient @ step[moving] < 2 * tolerance or not remaining:
                 break
             for _ in range(HALVINGS):
-                trial = self.marginal(data.predictor(gamma + step), *variances)
+                trial = self.marginal(data.predictor(gamma + step), fine, shape)
                 if np.sum(trial.logs - now.logs) > step @ (pull + prior @ step / 2):
                     break
                 step /= 2
@@ -103,36 +104,37 @@ class Laplace:
 
 
 class LaplaceSteps(Steps):
-    """`parameters` are σξ² and any ν: those that are fixed stay so, and σξ² keeps to its bounds."""
+    """Whichever of σξ² and ν is fixed stays so, and σξ² keeps to its bounds."""
 
     def __init__(
-        self, data: HiddenRows, coef_prior: Array, parameters: Sequence[Parameter], weight: float
+        self, data: HiddenRows, coef_prior: Array, fine: Parameter, shape: Parameter, weight: float
     ):
         self._data, self._laplace = data, Laplace(data, data.likelihood(), coef_prior)
-        self._free = np.array([not p.fixed for p in parameters] + [False])[:2]
-        self._highest, self._weight = parameters[0].bounds[1], weight
-        self.variances = np.array([p.prior if p.fixed else p.typical for p in parameters] + [1.0])
-        self.variances = self.variances[:2]
+        self._free = np.array([not fine.fixed, not shape.fixed])
+        self._highest, self._weight = fine.bounds[1], weight
+        self.fine, self.dispersion = (
+            p.prior if isinstance(p.prior, float) else p.typical for p in (fine, shape)
+        )
         self._gamma = np.append(np.zeros(data.size - 1), -1)
 
     def start(self, K: Array, is_known: bool) -> Array:
         """The paper's section 4.3: a GLM, and its residuals' variance split nine to one."""
         from scipy.optimize import minimize_scalar
 
-        data = self._data
-        self._gamma, _, glm = self._laplace.mode(self._gamma, None, (0, self.variances[1]))
-        residuals = data.family.linked(data.z, data.sizes) - glm.hidden
+        data, (fine_is_free, shape_is_free) = self._data, self._free
+        self._gamma, _, glm = self._laplace.mode(self._gamma, None, 0, self.dispersion)
+        residuals = data.observed.linked - glm.hidden
         variance = max(float(np.mean(residuals**2)), 1e-12)
-        if self._free[0]:
+        if fine_is_free:
             fine = (1 - SMOOTH_SHARE) * variance / data.fine_weights.mean()
-            self.variances[0] = min(fine, self._highest / 2)
-        if self._free[1]:
+            self.fine = min(fine, self._highest / 2)
+        if shape_is_free:
 
             def loss(log_shape: float) -> float:
-                return -self._log_likelihood(glm.hidden, np.array([0, np.exp(log_shape)]))[0]
+                return -self._log_likelihood(glm.hidden, 0, np.exp(log_shape))[0]
 
-            centre = np.log(self.variances[1])
-            self.variances[1] = np.exp(minimize_scalar(loss, bounds=(centre - 8, centre + 8)).x)
+            centre = np.log(self.dispersion)
+            self.dispersion = np.exp(minimize_scalar(loss, bounds=(centre - 8, centre + 8)).x)
         if is_known:
             return K
         gram = data.design.gram(np.ones(data.n))[: data.r, : data.r]
@@ -142,11 +144,10 @@ class LaplaceSteps(Steps):
 
     def expect(self, K: Array) -> Posterior:
         r, precision = self._data.r, inverse(K)
-        self._gamma, root, self._now = self._laplace.mode(
-            self._gamma, precision, list(self.variances)
-        )
+        fine, shape = self.fine, self.dispersion
+        self._gamma, root, self._now = self._laplace.mode(self._gamma, precision, fine, shape)
         eta = self._gamma[:r]
-        total = self._now.logs.sum() + self._constant(self.variances[1])
+        total = self._now.logs.sum() + self._data.observed.log_constant(shape).sum()
         total -= (eta @ precision @ eta + np.linalg.slogdet(K)[1]) / 2
         total -= np.log(root.diagonal()[:r]).sum()
         self.posterior = Posterior(self._gamma, root, float(total))
@@ -163,33 +164,28 @@ class LaplaceSteps(Steps):
         within = np.zeros(data.n) if split.within is None else split.within.quadratic_forms(padded)
 
         def expected(steps: Array) -> float:
-            variances = self._moved(steps)
-            total, weights = self._log_likelihood(y, variances)
-            precisions = data.site_precisions(weights, variances[0])
+            fine, shape = self._moved(steps)
+            total, weights = self._log_likelihood(y, fine, shape)
+            precisions = data.site_precisions(weights, fine)
             return float(total - (weights @ within + precisions @ between) / 2)
 
-        self.variances = self._moved(_ascent(expected, int(self._free.sum())))
+        self.fine, self.dispersion = self._moved(_ascent(expected, int(self._free.sum())))
 
-    def _moved(self, steps: Array) -> Array:
+    def _moved(self, steps: Array) -> tuple[float, float]:
         """On the log scale. With both free, in σξ² + weight / ν and in the ratio of those two,
         since the data may tell little more than the sum."""
-        moved = self.variances.copy()
         if self._free.all():
-            parts = np.array([moved[0], self._weight / moved[1]])
+            parts = np.array([self.fine, self._weight / self.dispersion])
             shares = parts * [np.exp(steps[1]), 1]
-            parts = shares / shares.sum() * parts.sum() * np.exp(steps[0])
-            moved = np.array([parts[0], self._weight / parts[1]])
+            fine, own = shares / shares.sum() * parts.sum() * np.exp(steps[0])
+            shape = self._weight / own
         else:
-            moved[self._free] *= np.exp(steps)
-        moved[0] = min(moved[0], self._highest)
-        return moved
+            fine, shape = np.where(self._free, np.exp(steps), 1) * [self.fine, self.dispersion]
+        return min(fine, self._highest), shape
 
-    def _log_likelihood(self, y: Array, variances: Array) -> tuple[float, Array]:
-        now = self._laplace.marginal(y, *variances)
-        return now.logs.sum() + self._constant(variances[1]), now.curvatures
-
-    def _constant(self, shape: float) -> float:
-        return float(self._data.family.log_constant(self._data.z, self._data.sizes, shape).sum())
+    def _log_likelihood(self, y: Array, fine: float, shape: float) -> tuple[float, Array]:
+        now = self._laplace.marginal(y, fine, shape)
+        return now.logs.sum() + self._data.observed.log_constant(shape).sum(), now.curvatures
 
 
 def _ascent(function: Callable[[Array], float], size: int, h: float = 0.02) -> Array:

@@ -3,6 +3,7 @@ import pytest
 
 import spmcmc as sp
 from reference.families import distribution
+from spmcmc.components.likelihood import Observations
 from spmcmc.priors import GivensAngle, HalfStudentT, InverseWishart, LogNormal, Normal, UniformSD
 from support.counts import FAMILIES, counts, model_of
 from support.covariances import precision_at
@@ -32,17 +33,17 @@ def scores(name, scheme, repeated, priors, true_link=None):
     priors |= {"shape": LogNormal(1, 0.7)} if name in ("gamma", "negative binomial") else {}
     table = counts(name, 8, repeated)
     model = model_of(name, table, basis=BASIS, priors=priors, fine_weights="v")
-    response, kernel = model._response, model._covariance.kernel()
-    data, tuned = response.data, short_fit(model, 1, chains=1, scheme=scheme)._run.states[0]
+    response, kernel = model._predictor, model._predictor.covariance.kernel()
+    data, tuned = response.rows, short_fit(model, 1, chains=1, scheme=scheme)._run.states[0]
 
     def precision(state):
         return precision_at(kernel, state["covariance"])
 
     def prior(rng):
-        state = {"covariance": model._covariance._draw_state(rng)}
+        state = {"covariance": model._predictor.covariance._draw_state(rng)}
         eta = np.linalg.solve(np.linalg.cholesky(precision(state)).T, rng.normal(size=4))
         gamma = data.gamma(eta[None], rng.normal(0.3, 0.5, (1, 2)))[0]
-        variances = np.array([p.drawn(rng) for p in response.variances] + [1.0])[:2]
+        variances = np.array([p.drawn(rng) for p in (response.fine, response.dispersion)])
         state["fine"] = rng.normal(0, np.sqrt(variances[0] * data.fine_weights))
         return state | {"gamma": gamma, "y": data.predictor(gamma), "variances": variances}
 
@@ -51,19 +52,19 @@ def scores(name, scheme, repeated, priors, true_link=None):
 
     def data_given(state, rng):
         family = type(response.family)(true_link or model.link)
-        mean = family.mean(hidden(state), data.sizes)
-        return 1.0 * family.draw(rng, mean, data.sizes, state["variances"][1])
+        mean = family.mean(hidden(state), data.observed.sizes)
+        return 1.0 * family.draw(rng, mean, data.observed.sizes, state["variances"][1])
 
     def sweep(state, z, rng):
-        data.observe(z)
-        (chain,) = model._chains([rng], scheme=scheme)
-        chain.set_state(tuned | state | {"anchor": response.family.linked(z, data.sizes)})
+        data.observed = Observations(response.family, z, data.observed.sizes)
+        (chain,) = model._chains([rng], {"scheme": scheme})
+        chain.set_state(tuned | state | {"anchor": data.observed.linked})
         chain.advance(2)
         return {key: value for key, value in chain.get_state().items() if key in state}
 
     def features(state, z):
         q, eta, (fine, shape) = precision(state), state["gamma"][:4], state["variances"]
-        misfit = response.family.linked(z, data.sizes) - hidden(state)
+        misfit = response.family.linked(z, data.observed.sizes) - hidden(state)
         sizes = [*np.linalg.eigvalsh(q), shape, eta @ q @ eta, misfit @ misfit]
         sizes += [fine, state["fine"] @ state["fine"] / fine] if fine else []
         signed = [*state["gamma"][:-1], *state["fine"][:2], q[0, 1] / q[0, 0], misfit.mean()]
@@ -86,7 +87,7 @@ def test_a_planted_error_is_caught():
 def test_the_data_are_drawn_from_their_family(name):
     """The test above draws its data with the family under test."""
     model, size, rng = model_of(name, counts(name)), np.full(20_000, 5.0), np.random.default_rng(1)
-    family, exact = model._response.family, distribution(model.family, model.link, 0.3, 5, 2.0)
+    family, exact = model._predictor.family, distribution(model.family, model.link, 0.3, 5, 2.0)
     mean = family.mean(np.full(20_000, 0.3), size)
     assert (mean[0], family.variance(mean, size, 2.0)[0]) == pytest.approx(exact.stats())
     values = family.draw(rng, mean, size, 2.0)

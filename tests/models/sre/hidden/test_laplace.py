@@ -30,13 +30,13 @@ def site_log_likelihoods(model, table, y, shape, fine):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_the_likelihood_and_its_derivatives(name):
     model = model_of(name, counts(name))
-    data, y, h = model._response.data, np.linspace(-4, 4, 30), 1e-3
+    data, y, h = model._predictor.rows, np.linspace(-4, 4, 30), 1e-3
     value, slope, curvature = data.likelihood().at(y, 2.5)
     below, at, above = (
-        log_density(model.family, model.link, data.z, y + step, data.sizes, 2.5)
+        log_density(model.family, model.link, data.observed.z, y + step, data.observed.sizes, 2.5)
         for step in (-h, 0, h)
     )
-    assert_allclose(value + data.family.log_constant(data.z, data.sizes, 2.5), at, 1e-10, 1e-10)
+    assert_allclose(value + data.observed.log_constant(2.5), at, 1e-10, 1e-10)
     assert_allclose(slope, (above - below) / (2 * h), 1e-5, 1e-5)
     assert_allclose(curvature, (2 * at - above - below) / h**2, 1e-4, 1e-4)
     assert np.isfinite(data.likelihood().at(np.tile([-1e4, -30, 1e4], 10), 2.5)).all()
@@ -52,10 +52,10 @@ def test_the_criteria_integrate_out_the_fine_scale(name):
     y += model.basis.evaluate(table[list(XY)]) @ draw["eta"].values
     given = float(draw.get("shape", 1)), float(draw["fine_variance"])
     whole = site_log_likelihoods(model, table, y, *given).sum()
-    assert model._deviance(rows)[0] == pytest.approx(-2 * whole, abs=1e-4)
+    assert model._predictor.deviance(rows)[0] == pytest.approx(-2 * whole, abs=1e-4)
     for row in (0, 5, 11):
         rest = site_log_likelihoods(model, table.drop(row), np.delete(y, row), *given).sum()
-        assert model._pointwise_log_likelihood(rows)[0, row] == pytest.approx(
+        assert model._predictor.pointwise_log_likelihood(rows)[0, row] == pytest.approx(
             whole - rest, abs=1e-4
         )
 
@@ -66,14 +66,14 @@ def test_laplace_moments_match_dense_algebra(name):
     full (η, β, ξ) precision in (28) of Sengupta and Cressie (2013)."""
     table, fine, shape, h = counts(name, 20, repeated=4), 0.3, 2.0, 1e-3
     model = model_of(name, table, fine_weights="v", priors={"coef": sp.priors.Normal(0, 2)})
-    data = model._response.data
+    data = model._predictor.rows
     start = np.append(np.zeros(6), -1)
     laplace = Laplace(data, data.likelihood(), data.coef_prior)
-    gamma, root, _ = laplace.mode(start, np.linalg.inv(K), [fine, shape], 1e-12)
+    gamma, root, _ = laplace.mode(start, np.linalg.inv(K), fine, shape, 1e-12)
 
     A = np.column_stack([model.basis.evaluate(table[list(XY)]).toarray(), design_of(table)])
     prior = block_diag(np.linalg.inv(K), np.eye(2) / 4)
-    mode = np.append(gamma[:4], data.coefs(gamma[None, 4:-1]))
+    mode = np.append(gamma[:4], data.coefs(gamma[None]))
     site, y = table.groupby(list(XY), sort=False).ngroup().to_numpy(), A @ mode
     slopes, weights = np.empty((2, 20))
     for s in range(16):

@@ -1,8 +1,0 @@
-from collections.abc import Sequence
-
-from .priors import PriorTable
-
-class Coordinates:
-    def __init__(
-        self, priors: PriorTable, variances: Sequence[int], others: Sequence[int]
-    ) -> None: ...

@@ -1,0 +1,1 @@
+"""What every kernel uses: BLAS, random numbers, priors and correlations."""

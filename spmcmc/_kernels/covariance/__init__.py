@@ -1,0 +1,1 @@
+"""Priors on K, the covariance of a basis's effects."""

@@ -1,0 +1,1 @@
+"""The likelihoods of non-Gaussian rows, for any model."""

@@ -1,0 +1,1 @@
+"""The Gaussian process: its solvers, Gibbs sweeps and convergence rates."""

@@ -1,0 +1,275 @@
+"""The Gaussian-process posterior with the coefficients θ and the processes β integrated out.
+
+y ~ N(Xθ, Σ) with Σ = σε² I + Σₖ σₖ² Dₖ Rₖ Dₖ.
+"""
+
+import numpy as np
+
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from libc.math cimport INFINITY, M_PI, NAN, exp, hypot, isfinite, log, sqrt
+from libc.string cimport memcpy, memset
+
+from ..core.blas cimport axpy, cholesky, dot, solve_lower
+from ..core.correlation cimport Curve, add_weighted
+from ..core.priors cimport FIXED, Prior, coef_precision
+from ..core.variates cimport Variates
+from ..metropolis.coordinates cimport Coordinates
+from ..metropolis.target cimport Target
+from .slots cimport Slots
+
+cdef double LOG_2PI = log(2 * M_PI)
+
+
+cdef class Marginal(Target):
+    """The part that does not depend on how Σ is factorised. `data` is [X y].
+
+    With Σ = L Lᵀ and prior precisions P, the free θ solve a least-squares problem,
+
+        [ L⁻¹X   L⁻¹y ]
+        [ √P     √P m ]  =  [Q  residual] [T  t; 0  1],
+
+    and each evaluation leaves [T t] in `triangle`. Then θ | y ~ N(T⁻¹t, (TᵀT)⁻¹).
+    Working on X and not XᵀX keeps covariates such as map coordinates accurate.
+    """
+
+    def __init__(self, const double[::1, :] data, Slots slots not None):
+        self.data, self.slots, self.n = data, slots, data.shape[0]
+        self.q, self.p, self.width = slots.q, slots.p, slots.width
+        if data.shape[1] != self.q + 1 or self.n <= self.q:
+            raise ValueError("the arrays' shapes disagree")
+        self.free_coefs = np.flatnonzero([self.coef_prior(j).kind != FIXED for j in range(self.q)])
+        self.n_free = self.free_coefs.shape[0]
+        variances = [slots.noise_variance] + list(slots.variance)
+        self.coordinates = Coordinates(slots.priors, variances, slots.range)
+        self.dimension = self.coordinates.dimension
+        self.values = np.array([slots.priors.rows[i].a for i in range(self.width)])
+        self.current_values = self.values.copy()
+        self.whitened = np.zeros((self.n, self.q + 1), order="F")
+        self.triangle = np.zeros((self.n_free + 1, self.n_free + 1))
+        self.current_triangle = self.triangle.copy()
+
+    cdef Prior* coef_prior(self, Py_ssize_t column) noexcept nogil:
+        return &self.slots.priors.rows[self.slots.coef[column]]
+
+    cdef void take(self, const double* values) noexcept nogil:
+        """Copy a row's variances and ranges."""
+        cdef Py_ssize_t i
+        for i in range(self.slots.covariance.shape[0]):
+            self.values[self.slots.covariance[i]] = values[self.slots.covariance[i]]
+
+    cdef double whiten(self) noexcept nogil:
+        """Put L⁻¹[X y] in `whitened`. Return log|Σ|, or NaN if Σ is singular."""
+        return NAN
+
+    cdef bint regress(self) noexcept nogil:
+        """Set `log_determinant`, `triangle` and the residual `squares` as if P were zero."""
+        cdef Py_ssize_t a, b, i, j, n = self.n
+        cdef double norm
+        cdef double* column
+        cdef double* later
+        cdef double* residual = &self.whitened[0, self.q]
+        self.evaluations += 1
+        self.log_determinant = self.whiten()
+        if not isfinite(self.log_determinant):
+            return False
+        for j in range(self.q):
+            if self.coef_prior(j).kind == FIXED:
+                axpy(n, -self.coef_prior(j).a, &self.whitened[0, j], residual)
+        for a in range(self.n_free):  # modified Gram-Schmidt
+            column = &self.whitened[0, self.free_coefs[a]]
+            self.triangle[a, a] = sqrt(dot(n, column, column))
+            norm = 1 / self.triangle[a, a]
+            for i in range(n):
+                column[i] *= norm
+            for b in range(a + 1, self.n_free + 1):
+                later = &self.whitened[0, self.free_coefs[b]] if b < self.n_free else residual
+                self.triangle[a, b] = dot(n, column, later)
+                axpy(n, -self.triangle[a, b], column, later)
+        self.squares = dot(n, residual, residual)
+        return isfinite(self.squares)
+
+    cdef void rescale(self, double log_scale) noexcept nogil:
+        """What `regress` would have given for Σ times this scale."""
+        cdef Py_ssize_t a, b
+        cdef double shrink = exp(-0.5 * log_scale)
+        self.log_determinant += self.n * log_scale
+        self.squares *= shrink * shrink
+        for a in range(self.n_free):
+            for b in range(a, self.n_free + 1):
+                self.triangle[a, b] *= shrink
+
+    cdef double integrate(self) noexcept nogil:
+        """Rotate the priors' rows into `triangle`, and return the log likelihood."""
+        cdef Py_ssize_t a, b, c, last = self.n_free
+        cdef double precision, length, cosine, sine, upper
+        cdef double total = self.log_determinant + self.squares + self.n * LOG_2PI
+        cdef double* row = &self.triangle[last, 0]
+        cdef Prior* prior
+        for a in range(last):
+            prior = self.coef_prior(self.free_coefs[a])
+            precision = coef_precision(prior, &self.values[0])
+            if precision > 0:
+                memset(row, 0, last * sizeof(double))
+                row[a] = sqrt(precision)
+                row[last] = row[a] * prior.a
+                for b in range(a, last):
+                    length = hypot(self.triangle[b, b], row[b])
+                    cosine, sine = self.triangle[b, b] / length, row[b] / length
+                    for c in range(b, last + 1):
+                        upper = self.triangle[b, c]
+                        self.triangle[b, c] = cosine * upper + sine * row[c]
+                        row[c] = cosine * row[c] - sine * upper
+                total += row[last] * row[last] - log(precision)
+            else:
+                total -= LOG_2PI
+            total += 2 * log(self.triangle[a, a])
+        return -0.5 * total if isfinite(total) else -INFINITY
+
+    cdef double evaluate(self, const double* u) noexcept nogil:
+        cdef double log_scale, total = self.coordinates.place(u, &self.values[0])
+        if not (isfinite(total) and self.regress()):
+            return -INFINITY
+        if self.coordinates.has_scale:
+            log_scale = self.best_log_scale() + u[0] * self.log_scale_error()
+            total += self.coordinates.apply_scale(log_scale, &self.values[0])
+            self.rescale(log_scale)
+        return total + self.integrate() if isfinite(total) else -INFINITY
+
+    # Given all else, the common scale of the variances has about this estimate and standard error.
+
+    cdef double best_log_scale(self) noexcept nogil:
+        return log(self.squares / (self.n - self.n_free))
+
+    cdef double log_scale_error(self) noexcept nogil:
+        return sqrt(2.0 / (self.n - self.n_free))
+
+    def locate(self, const double[::1] values):
+        u = self.coordinates.locate(values)
+        if self.coordinates.has_scale:
+            if self.log_likelihood(values) == -INFINITY:
+                u[0] = NAN
+            else:
+                u[0] = -self.best_log_scale() / self.log_scale_error()
+        return u
+
+    cdef void accept(self) noexcept nogil:
+        cdef Py_ssize_t side = self.n_free + 1
+        memcpy(&self.current_values[0], &self.values[0], self.width * sizeof(double))
+        memcpy(&self.current_triangle[0, 0], &self.triangle[0, 0], side * side * sizeof(double))
+
+    cdef void record(self, double* row, Variates variates) noexcept nogil:
+        cdef Py_ssize_t a, b
+        cdef double value
+        cdef const Py_ssize_t* coef = &self.slots.coef[0] if self.q else NULL
+        memcpy(row, &self.current_values[0], self.width * sizeof(double))
+        # θ = T⁻¹(t + z)
+        for a in range(self.n_free - 1, -1, -1):
+            value = self.current_triangle[a, self.n_free] + variates.normal()
+            for b in range(a + 1, self.n_free):
+                value -= self.current_triangle[a, b] * row[coef[self.free_coefs[b]]]
+            row[coef[self.free_coefs[a]]] = value / self.current_triangle[a, a]
+
+    cdef bint move_to(self, const double* values) noexcept nogil:
+        """Make these variances and ranges the current point; false if Σ is singular there."""
+        self.take(values)
+        if not self.regress() or self.integrate() == -INFINITY:
+            return False
+        self.accept()
+        return True
+
+    def log_likelihood(self, const double[::1] values):
+        """log p(y | variances, ranges) at a row of parameters, or −∞ if Σ is singular."""
+        if values.shape[0] != self.width:
+            raise ValueError("values has the wrong length")
+        cdef double result
+        self.take(&values[0])
+        with nogil:
+            result = self.integrate() if self.regress() else -INFINITY
+        return result
+
+
+cdef class DiagonalMarginal(Marginal):
+    """At most one process, of fixed range, in the eigenbasis of D R D: O(n) for each evaluation."""
+
+    cdef const double[::1] eigenvalues
+    cdef double[::1] scales
+
+    def __init__(self, data, slots, const double[::1] eigenvalues):
+        super().__init__(data, slots)
+        if self.p > 1 or eigenvalues.shape[0] != self.n:
+            raise ValueError("the arrays' shapes disagree")
+        self.eigenvalues, self.scales = eigenvalues, np.empty(self.n)
+
+    cdef double whiten(self) noexcept nogil:
+        cdef Py_ssize_t i, j, n = self.n
+        cdef double variance = self.values[self.slots.variance[0]] if self.p else 0
+        cdef double noise = self.values[self.slots.noise_variance], product = 1, total = 0
+        cdef double* scales = &self.scales[0]
+        cdef const double* eigenvalues = &self.eigenvalues[0]
+        cdef const double* source
+        cdef double* column
+        for i in range(n):
+            scales[i] = 1 / sqrt(noise + variance * eigenvalues[i])
+        for i in range(n):  # one logarithm for many factors
+            product *= scales[i]
+            if not 1e-100 < product < 1e100:
+                total += log(product)
+                product = 1
+        for j in range(self.q + 1):
+            source, column = &self.data[0, j], &self.whitened[0, j]
+            for i in range(n):
+                column[i] = source[i] * scales[i]
+        return -2 * (total + log(product))
+
+
+cdef class DenseMarginal(Marginal):
+    """Any processes and ranges: one Cholesky factorisation, left in `factor`, per evaluation."""
+
+    def __init__(self, data, slots, curves, distances, const double[:, ::1] loadings):
+        super().__init__(data, slots)
+        cdef const double[::1] packed
+        if {len(curves), len(distances), len(loadings)} != {self.p} or loadings.shape[1] != self.n:
+            raise ValueError("the arrays' shapes disagree")
+        self.keep_alive, self.loadings = [*curves, *distances], loadings
+        self.curves = <void**>PyMem_Calloc(self.p + 1, sizeof(void*))
+        self.distances = <const double**>PyMem_Calloc(self.p + 1, sizeof(double*))
+        if self.curves == NULL or self.distances == NULL:
+            raise MemoryError
+        for k in range(self.p):
+            packed = distances[k]
+            if packed.shape[0] != self.n * (self.n + 1) // 2:
+                raise ValueError("the arrays' shapes disagree")
+            self.curves[k], self.distances[k] = <void*><Curve?>curves[k], &packed[0]
+        self.factor = np.zeros((self.n, self.n), order="F")
+        self.correlation = np.empty(self.n)
+
+    def __dealloc__(self):
+        PyMem_Free(self.curves)
+        PyMem_Free(self.distances)
+
+    cdef double whiten(self) noexcept nogil:
+        cdef Py_ssize_t j, k, length, start = 0, n = self.n
+        cdef double total = 0
+        cdef double* column
+        for j in range(n):
+            column, length = &self.factor[j, j], n - j
+            memset(column, 0, length * sizeof(double))
+            for k in range(self.p):
+                (<Curve>self.curves[k]).fill(
+                    length, self.distances[k] + start, self.values[self.slots.range[k]],
+                    &self.correlation[0],
+                )
+                add_weighted(
+                    length, self.values[self.slots.variance[k]] * self.loadings[k, j],
+                    &self.loadings[k, j], &self.correlation[0], column,
+                )
+            column[0] += self.values[self.slots.noise_variance]
+            start += length
+        if not cholesky(n, &self.factor[0, 0]):
+            return NAN
+        for j in range(self.q + 1):
+            memcpy(&self.whitened[0, j], &self.data[0, j], n * sizeof(double))
+        solve_lower(n, self.q + 1, &self.factor[0, 0], &self.whitened[0, 0], n)
+        for j in range(n):
+            total += log(self.factor[j, j])
+        return 2 * total

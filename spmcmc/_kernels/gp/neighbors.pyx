@@ -1,0 +1,245 @@
+"""The regression of each point of a Gaussian process on a few others: Vecchia's (1988) factors."""
+
+import numpy as np
+
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from libc.math cimport NAN, fabs, log, sqrt
+
+from ..core.correlation cimport Curve
+from .marginal cimport Marginal
+from .slots cimport Slots
+
+
+cdef extern from "core/batches.h" nogil:
+    enum:
+        BATCH
+    void batch_transpose(Py_ssize_t, const double**, double*)
+    void batch_distances(Py_ssize_t, Py_ssize_t, Py_ssize_t, const double*, double*)
+    void batch_covariance(
+        Py_ssize_t, Py_ssize_t, double, const double*, const double*, int, double*
+    )
+    void batch_regress(Py_ssize_t, Py_ssize_t, double, const double*, double*, double*, double*)
+    void batch_residuals(Py_ssize_t, Py_ssize_t, Py_ssize_t, const double*, const double*, double*)
+
+
+cdef double[:, ::1] runs(Py_ssize_t rows, Py_ssize_t count):
+    """Zeros that start on a cache line: a vector that straddles two takes twice as long to load."""
+    spare = np.zeros((rows * count + 1) * BATCH)
+    start = -spare.ctypes.data % (8 * BATCH) // 8
+    return spare[start:start + rows * count * BATCH].reshape(rows, count * BATCH)
+
+
+cdef class Regressions:
+    """Work arrays for one thread, and the points that it works on.
+
+    Row i of `members` names a point's neighbours and then, last, the point itself. −1 is no one.
+    Component k has its coordinates in the range `axes[k]` of the columns of `points`, and its
+    loading in `loadings[k]`. The last are 1 if the point has noise and 0 if not, then [x y].
+    """
+
+    cdef readonly Py_ssize_t count, size, p, q, noisy
+    cdef Slots slots
+    cdef list keep_alive
+    cdef void** curves
+    cdef const double[:, ::1] points
+    cdef const int[:, ::1] members
+    cdef Py_ssize_t[::1] first_axis, axes, loadings, same_as  # the first with the same axes
+    cdef double[::1] no_one  # a point with no variance, which therefore gets no weight
+    cdef double[:, ::1] batch, distances, correlations, matrix, work, weights, residuals
+
+    def __init__(self, Slots slots not None, curves, axes, loadings, points, members):
+        cdef Py_ssize_t k
+        self.points, self.members, self.keep_alive = points, members, list(curves)
+        self.count, self.size = members.shape
+        self.slots, self.q, self.noisy = slots, slots.q, points.shape[1] - slots.q - 2
+        self.p = p = slots.p
+        if (
+            p < 1 or {len(curves), len(axes), len(loadings)} != {p} or self.noisy < 1
+            or not all([0 <= own.start < own.stop <= self.noisy for own in axes])
+            or not 0 <= min(loadings) <= max(loadings) < points.shape[1]
+            or self.count < 1 or self.size < 2
+            or members.min() < -1 or members.max() >= len(points)
+        ):
+            raise ValueError("the arrays' shapes disagree")
+        self.curves = <void**>PyMem_Calloc(p, sizeof(void*))
+        if self.curves == NULL:
+            raise MemoryError
+        self.first_axis = np.array([own.start for own in axes], np.intp)
+        self.axes = np.array([own.stop - own.start for own in axes], np.intp)
+        self.loadings = np.array(loadings, np.intp)
+        self.same_as = np.array([axes.index(own) for own in axes], np.intp)
+        for k in range(p):
+            self.curves[k] = <void*><Curve?>curves[k]
+        size, pairs = self.size, self.size * (self.size - 1) // 2
+        self.no_one = np.zeros(points.shape[1])
+        self.batch, self.distances = runs(size * points.shape[1], 1), runs(p, pairs)
+        self.correlations, self.matrix = runs(1, pairs), runs(1, pairs + size)
+        self.work, self.weights, self.residuals = runs(3, size), runs(size, 1), runs(self.q + 1, 1)
+
+    def __dealloc__(self):
+        PyMem_Free(self.curves)
+
+    cdef Py_ssize_t gather(self, Py_ssize_t first) noexcept nogil:
+        """Load the batch that starts at this row, and return how many rows it has."""
+        cdef Py_ssize_t i, k, lane, member, stride = self.points.shape[1]
+        cdef Py_ssize_t rows = min(BATCH, self.count - first)
+        cdef const double* records[BATCH]
+        for i in range(self.size):
+            for lane in range(BATCH):
+                member = self.members[first + lane, i] if lane < rows else -1
+                records[lane] = &self.points[member, 0] if member >= 0 else &self.no_one[0]
+            batch_transpose(stride, records, &self.batch[i * stride, 0])
+        for k in range(self.p):
+            if self.same_as[k] == k:
+                batch_distances(
+                    self.size, self.axes[k], stride, &self.batch[self.first_axis[k], 0],
+                    &self.distances[k, 0],
+                )
+        return rows
+
+    cdef void solve(self, const double* row) noexcept nogil:
+        """Leave the batch's `weights`, with their variance last, and the `residuals` of [x y]."""
+        cdef Py_ssize_t k, stride = self.points.shape[1]
+        for k in range(self.p):
+            (<Curve>self.curves[k]).fill(
+                self.correlations.shape[1], &self.distances[self.same_as[k], 0],
+                row[self.slots.range[k]], &self.correlations[0, 0],
+            )
+            batch_covariance(
+                self.size, stride, row[self.slots.variance[k]], &self.batch[self.loadings[k], 0],
+                &self.correlations[0, 0], k > 0, &self.matrix[0, 0],
+            )
+        batch_regress(
+            self.size, stride, row[self.slots.noise_variance], &self.batch[self.noisy, 0],
+            &self.matrix[0, 0], &self.work[0, 0], &self.weights[0, 0],
+        )
+        batch_residuals(
+            self.size, stride, self.q + 1, &self.weights[0, 0], &self.batch[self.noisy + 1, 0],
+            &self.residuals[0, 0],
+        )
+
+    cdef void solve_draw(self, const double[:, ::1] draws, Py_ssize_t d) noexcept nogil:
+        """As `solve`, for draws taken in turn. A rejected proposal repeats the one before."""
+        cdef Py_ssize_t i, slot
+        for i in range(self.slots.covariance.shape[0]):
+            slot = self.slots.covariance[i]  # NaN, the range of a family with none, never differs
+            if d == 0 or fabs(draws[d, slot] - draws[d - 1, slot]) > 0:
+                self.solve(&draws[d, 0])
+                return
+
+    cdef check(self, const double[:, ::1] draws, const double[:, :] out):
+        if draws.shape[1] != self.slots.width or np.shape(out) != (draws.shape[0], self.count):
+            raise ValueError("the arrays' shapes disagree")
+
+    def coefficients(self, const double[::1] row):
+        """For each point, its neighbours' weights and then its variance given them."""
+        if row.shape[0] != self.slots.width:
+            raise ValueError("row has the wrong length")
+        cdef Py_ssize_t batch, lane, i
+        cdef double[:, ::1] out = np.empty((self.count, self.size))
+        with nogil:
+            for batch in range((self.count + BATCH - 1) // BATCH):
+                self.gather(batch * BATCH)
+                self.solve(&row[0])
+                for lane in range(min(BATCH, self.count - batch * BATCH)):
+                    for i in range(self.size):
+                        out[batch * BATCH + lane, i] = self.weights[i, lane]
+        return np.asarray(out)
+
+    def errors(self, const double[:, ::1] draws, double[:, :] errors, double[:, :] variances):
+        """For each draw and point, write y less its mean given the neighbours, and its variance."""
+        cdef Py_ssize_t batch, rows, d, lane, c
+        cdef double error
+        self.check(draws, errors)
+        self.check(draws, variances)
+        with nogil:
+            for batch in range((self.count + BATCH - 1) // BATCH):
+                rows = self.gather(batch * BATCH)
+                for d in range(draws.shape[0]):
+                    self.solve_draw(draws, d)
+                    for lane in range(rows):
+                        error = self.residuals[self.q, lane]
+                        for c in range(self.q):
+                            error -= draws[d, self.slots.coef[c]] * self.residuals[c, lane]
+                        errors[d, batch * BATCH + lane] = error
+                        variances[d, batch * BATCH + lane] = self.weights[self.size - 1, lane]
+
+    # For the next two, the rows must be the last points, in order, each after its neighbours. With
+    # B their weights on one another and D their variances, their errors have the covariance
+    # (I − B)⁻¹ D (I − B)⁻ᵀ.
+
+    def correlate(self, const double[:, ::1] draws, double[:, ::1] z):
+        """Replace each draw's standard normal z by (I − B)⁻¹ √D z."""
+        cdef Py_ssize_t batch, rows, d, lane, i, at, other, last = self.size - 1
+        cdef Py_ssize_t known = self.points.shape[0] - self.count
+        cdef double value
+        self.check(draws, z)
+        with nogil:
+            for batch in range((self.count + BATCH - 1) // BATCH):
+                rows = self.gather(batch * BATCH)
+                for d in range(draws.shape[0]):
+                    self.solve_draw(draws, d)
+                    for lane in range(rows):
+                        at = batch * BATCH + lane
+                        value = sqrt(self.weights[last, lane]) * z[d, at]
+                        for i in range(last):
+                            other = self.members[at, i] - known
+                            if 0 <= other < at:
+                                value += self.weights[i, lane] * z[d, other]
+                        z[d, at] = value
+
+    def apportion(self, const double[:, ::1] draws, double[:, ::1] w):
+        """Replace each draw's w by D ((I − B)⁻ᵀ w)², which sums to the variance of wᵀ errors."""
+        cdef Py_ssize_t batch, rows, d, lane, i, at, other, last = self.size - 1
+        cdef Py_ssize_t known = self.points.shape[0] - self.count
+        self.check(draws, w)
+        with nogil:
+            for batch in range((self.count - 1) // BATCH, -1, -1):
+                rows = self.gather(batch * BATCH)
+                for d in range(draws.shape[0]):
+                    self.solve_draw(draws, d)
+                    for lane in range(rows - 1, -1, -1):
+                        at = batch * BATCH + lane
+                        for i in range(last):
+                            other = self.members[at, i] - known
+                            if 0 <= other < at:
+                                w[d, other] += self.weights[i, lane] * w[d, at]
+                        w[d, at] *= w[d, at] * self.weights[last, lane]
+
+
+cdef class NeighborMarginal(Marginal):
+    """Each row given its neighbours: O(n m³) for each evaluation.
+
+    `data` has the rows of `regressions` first. Any after them are pure noise.
+    """
+
+    cdef Regressions regressions
+
+    def __init__(self, data, Regressions regressions not None):
+        super().__init__(data, regressions.slots)
+        if regressions.count > self.n:
+            raise ValueError("the arrays' shapes disagree")
+        self.regressions = regressions
+
+    cdef double whiten(self) noexcept nogil:
+        cdef Py_ssize_t batch, rows, lane, c, i, count = self.regressions.count
+        cdef double scale, product = 1, total = 0, noise = self.values[self.slots.noise_variance]
+        cdef const double* variances = &self.regressions.weights[self.regressions.size - 1, 0]
+        for batch in range((count + BATCH - 1) // BATCH):
+            rows = self.regressions.gather(batch * BATCH)
+            self.regressions.solve(&self.values[0])
+            for lane in range(rows):
+                if not variances[lane] > 0:
+                    return NAN
+                scale, i = 1 / sqrt(variances[lane]), batch * BATCH + lane
+                for c in range(self.q + 1):
+                    self.whitened[i, c] = scale * self.regressions.residuals[c, lane]
+                product *= scale
+                if not 1e-100 < product < 1e100:  # one logarithm for many factors
+                    total += log(product)
+                    product = 1
+        scale = 1 / sqrt(noise)
+        for c in range(self.q + 1):
+            for i in range(count, self.n):
+                self.whitened[i, c] = scale * self.data[i, c]
+        return (self.n - count) * log(noise) - 2 * (total + log(product))

@@ -1,0 +1,1 @@
+"""Metropolis moves on a compiled target of a few dimensions."""

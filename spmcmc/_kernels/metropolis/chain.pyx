@@ -1,0 +1,117 @@
+"""Metropolis-Hastings: independent proposals from a mixture, backed by a random walk.
+
+An accepted independent proposal is a fresh draw. But where the mixture is too thin, as on a narrow
+ridge, nearly all of them are rejected. So while the ratio of target to mixture is above a bound, a
+sweep also takes many steps of a walk confined to such places, which finds the edge where the chain
+can leave. Confining the walk keeps the target invariant, and elsewhere it costs nothing.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY, NAN, exp, isfinite, log, log1p, sqrt
+from libc.string cimport memcpy
+
+from ..core.variates cimport Variates
+from .mixture cimport StudentMixture, scatter
+from .target cimport Target
+
+cdef double WALK_SHARE = 0.05
+cdef int CONFINED_STEPS = 4  # for each dimension
+
+
+cdef class Metropolis:
+    cdef Target target
+    cdef Variates variates
+    cdef StudentMixture proposal
+    cdef const double[:, ::1] walk
+    cdef readonly double[::1] point
+    cdef double[::1] trial
+    cdef double log_density, log_proposal, trial_density, trial_proposal
+    cdef bint placed
+    cdef Py_ssize_t steps
+    cdef double bound
+
+    def __init__(self, Target target not None, Variates variates not None):
+        self.target, self.variates = target, variates
+        self.point, self.trial = np.zeros((2, target.dimension))
+
+    def move_to(self, const double[::1] point):
+        """Put the chain here, and say whether the density is positive."""
+        self.log_density = self.target.log_density(point)
+        self.placed = isfinite(self.log_density)
+        if self.placed:
+            self.target.accept()
+            self.point[:] = point
+        return self.placed
+
+    def propose_from(self, StudentMixture proposal not None, walk, Py_ssize_t steps, double bound):
+        """A sweep makes `steps` proposals, and walks while the log ratio is above `bound`.
+
+        `walk` is a factor of about the target's covariance.
+        """
+        cdef Py_ssize_t d = self.target.dimension
+        if proposal.dimension != d or walk.shape != (d, d):
+            raise ValueError("the arrays' shapes disagree")
+        self.proposal, self.walk, self.steps, self.bound = proposal, walk, steps, bound
+
+    def advance(self, double[:, ::1] out, double[:, ::1] trials=None):
+        """Write one sweep in each row of `out`.
+
+        Each proposal goes in a row of `trials`, then its log density if it was independent.
+        """
+        cdef Py_ssize_t i, step, d = self.target.dimension
+        cdef bint walks, keep_trials = trials is not None
+        if out.shape[1] != self.target.width or (
+            keep_trials and np.shape(trials) != (out.shape[0] * self.steps, d + 1)
+        ):
+            raise ValueError("the arrays' shapes disagree")
+        if not self.placed:
+            raise RuntimeError("the chain has not been started")
+        with nogil:
+            if self.steps > 0:
+                self.log_proposal = log(self.proposal.density(&self.point[0]))
+            for i in range(out.shape[0]):
+                for step in range(i * self.steps, (i + 1) * self.steps):
+                    walks = self.variates.uniform() < WALK_SHARE
+                    if walks:
+                        self.step_walk(-INFINITY)
+                    else:
+                        self.step_independent()
+                    if keep_trials:
+                        memcpy(&trials[step, 0], &self.trial[0], d * sizeof(double))
+                        trials[step, d] = NAN if walks else self.trial_density
+                if self.steps > 0 and self.log_density - self.log_proposal > self.bound:
+                    for _ in range(CONFINED_STEPS * d):
+                        self.step_walk(self.bound)
+                self.target.record(&out[i, 0], self.variates)
+
+    cdef void step_independent(self) noexcept nogil:
+        self.proposal.draw(&self.trial[0], self.variates)
+        self.evaluate_trial()
+        self.decide(self.log_proposal - self.trial_proposal)
+
+    cdef void step_walk(self, double bound) noexcept nogil:
+        cdef Py_ssize_t j, d = self.target.dimension
+        cdef double scale = 2.38 * exp(-1.6 * self.variates.uniform())  # down to a fifth
+        if self.variates.uniform() < 0.5:  # ridges often run along an axis
+            j = <Py_ssize_t>(d * self.variates.uniform())
+            memcpy(&self.trial[0], &self.point[0], d * sizeof(double))
+            # A ridge can be as long as the prior is wide, however narrow the bulk is.
+            scale *= 2 * self.walk[j, j] if self.variates.uniform() < 0.5 else 1
+            self.trial[j] += scale * self.variates.normal()
+        else:
+            scale /= sqrt(d)
+            scatter(d, &self.point[0], &self.walk[0, 0], scale, &self.trial[0], self.variates)
+        self.evaluate_trial()
+        if self.trial_density - self.trial_proposal > bound:
+            self.decide(0)
+
+    cdef void evaluate_trial(self) noexcept nogil:
+        self.trial_density = self.target.evaluate(&self.trial[0])
+        self.trial_proposal = log(self.proposal.density(&self.trial[0]))
+
+    cdef void decide(self, double log_hastings) noexcept nogil:
+        if log1p(-self.variates.uniform()) < self.trial_density - self.log_density + log_hastings:
+            self.target.accept()
+            memcpy(&self.point[0], &self.trial[0], self.target.dimension * sizeof(double))
+            self.log_density, self.log_proposal = self.trial_density, self.trial_proposal

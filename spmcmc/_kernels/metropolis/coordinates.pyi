@@ -1,0 +1,8 @@
+from collections.abc import Sequence
+
+from ..core.priors import PriorTable
+
+class Coordinates:
+    def __init__(
+        self, priors: PriorTable, variances: Sequence[int], others: Sequence[int]
+    ) -> None: ...

@@ -1,0 +1,9 @@
+from ..core.variates cimport Variates
+
+
+cdef class Target:
+    cdef readonly Py_ssize_t dimension, width
+    cdef readonly long long evaluations
+    cdef double evaluate(self, const double* u) noexcept nogil
+    cdef void accept(self) noexcept nogil
+    cdef void record(self, double* row, Variates variates) noexcept nogil

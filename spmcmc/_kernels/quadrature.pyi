@@ -1,9 +1,0 @@
-from spmcmc._kernels.likelihood import Likelihood
-from spmcmc.inputs.checks import Array
-
-class Quadrature:
-    def __init__(self, likelihood: Likelihood) -> None: ...
-    def integrate(
-        self, y: Array, fine: float, shape: float
-    ) -> tuple[Array, Array, Array, Array]: ...
-    def quantiles(self, y: Array, fine: float, shape: float, levels: Array) -> Array: ...

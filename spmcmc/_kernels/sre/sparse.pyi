@@ -1,0 +1,13 @@
+from scipy.sparse import csr_array
+
+from spmcmc.runtime.checks import Array
+
+class TiledRows:
+    rows: int
+    columns: int
+    def __init__(self, matrix: csr_array) -> None: ...
+
+class SparseRows:
+    def __init__(self, matrix: csr_array) -> None: ...
+    def gram(self, weights: Array) -> Array: ...
+    def quadratic_forms(self, symmetric: Array) -> Array: ...

@@ -1,9 +1,0 @@
-from .variates cimport Variates
-
-
-cdef class Target:
-    cdef readonly Py_ssize_t dimension, width
-    cdef readonly long long evaluations
-    cdef double evaluate(self, const double* u) noexcept nogil
-    cdef void accept(self) noexcept nogil
-    cdef void record(self, double* row, Variates variates) noexcept nogil

@@ -1,0 +1,1 @@
+"""The small parts that models are made of: correlations, bases, priors and families."""

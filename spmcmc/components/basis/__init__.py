@@ -1,0 +1,1 @@
+"""Basis functions. `sp.basis` exports them."""

@@ -1,0 +1,153 @@
+"""Priors for single parameters. `sp.priors` exports them."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from spmcmc._kernels.core.priors import Kind
+from spmcmc.components.covariance_priors import (
+    BlockExponential,
+    GivensAngle,
+    InverseWishart,
+    ScaledIdentity,
+)
+from spmcmc.runtime.checks import Specification, number, positive
+
+__all__ = [
+    "BlockExponential",
+    "Flat",
+    "GivensAngle",
+    "HalfStudentT",
+    "InverseGamma",
+    "InverseWishart",
+    "LogNormal",
+    "Normal",
+    "ScaledIdentity",
+    "ScaledNormal",
+    "Uniform",
+    "UniformSD",
+]
+
+
+class Prior(Specification):
+    _kind: ClassVar[Kind]
+
+
+def for_kernels(prior: Prior) -> tuple[Kind, float, float]:
+    """Its kind, and its arguments in order."""
+    a, b, *_ = *vars(prior).values(), 0.0, 0.0
+    return prior._kind, a, b
+
+
+@dataclass(frozen=True)
+class Flat(Prior):
+    """For a coefficient: constant density. It is the default for most models."""
+
+    _kind = Kind.FLAT
+
+
+@dataclass(frozen=True)
+class Normal(Prior):
+    """For a coefficient: N(mean, sd²)."""
+
+    mean: float
+    sd: float
+    _kind = Kind.NORMAL
+
+    def __post_init__(self) -> None:
+        self._check("mean", number)
+        self._check("sd", positive)
+
+
+@dataclass(frozen=True)
+class ScaledNormal(Prior):
+    """For a coefficient: N(mean, ratio · σₖ²), as in Bass and Sahu (2016).
+
+    σₖ² is the variance of the coefficient's process, or the noise variance if it does not vary.
+    """
+
+    mean: float
+    ratio: float
+    _kind = Kind.SCALED_NORMAL
+
+    def __post_init__(self) -> None:
+        self._check("mean", number)
+        self._check("ratio", positive)
+
+
+@dataclass(frozen=True)
+class InverseGamma(Prior):
+    """For a variance, range or shape: the inverse gamma distribution.
+
+    Its density at x is in proportion to::
+
+        x^(−shape − 1) exp(−scale / x)
+    """
+
+    shape: float
+    scale: float
+    _kind = Kind.INVERSE_GAMMA
+
+    def __post_init__(self) -> None:
+        self._check("shape", positive)
+        self._check("scale", positive)
+
+
+@dataclass(frozen=True)
+class HalfStudentT(Prior):
+    """For a variance: its square root is `scale` times the size of a t variate.
+
+    Parameters
+    ----------
+    df
+        The variate's degrees of freedom.
+    scale
+        By default the model takes one from the data, which is the usual prior for a variance.
+    """
+
+    df: float = 3.0
+    scale: float | None = None
+    _kind = Kind.HALF_STUDENT_T
+
+    def __post_init__(self) -> None:
+        self._check("df", positive)
+        if self.scale is not None:
+            self._check("scale", positive)
+
+
+@dataclass(frozen=True)
+class UniformSD(Prior):
+    """For a variance: its square root is uniform from 0 to `upper`."""
+
+    upper: float
+    _kind = Kind.UNIFORM_SD
+
+    def __post_init__(self) -> None:
+        self._check("upper", positive)
+
+
+@dataclass(frozen=True)
+class Uniform(Prior):
+    """For a variance, range, shape or interaction: uniform from `low` to `high`."""
+
+    low: float
+    high: float
+    _kind = Kind.UNIFORM
+
+    def __post_init__(self) -> None:
+        self._check("low", number, low=0)
+        self._check("high", number)
+        if self.high <= self.low:
+            raise ValueError(f"Uniform's high ({self.high:g}) must exceed its low ({self.low:g}).")
+
+
+@dataclass(frozen=True)
+class LogNormal(Prior):
+    """For a variance, range or shape: its natural logarithm is N(mu, sigma²)."""
+
+    mu: float
+    sigma: float
+    _kind = Kind.LOG_NORMAL
+
+    def __post_init__(self) -> None:
+        self._check("mu", number, low=-700, high=700)
+        self._check("sigma", positive)

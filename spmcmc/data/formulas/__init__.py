@@ -1,0 +1,1 @@
+"""Formulas, which are read and never run."""

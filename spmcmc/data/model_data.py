@@ -1,0 +1,150 @@
+"""A model's table, checked once, with all that was learnt from it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spmcmc.data.formulas.formula import Formula, require_independent
+from spmcmc.data.formulas.grammar import backticks_hint
+from spmcmc.data.sites import CoordinateSystem, Sites, coordinate_names, distinct_sites
+from spmcmc.data.slips.search import caution, slips_in_data
+from spmcmc.data.tables import as_table, require_columns
+from spmcmc.runtime.checks import Array, Indices, Mask
+
+FEWEST_SITES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class ModelData:
+    """`table` has every row. The read-only arrays have those that are `observed`."""
+
+    table: pd.DataFrame
+    observed: Mask
+    formula: Formula  # with its levels, centres and knots
+    system: CoordinateSystem  # with its origin and axes
+    y: Array
+    design: Array  # with no columns, if every term is a factor of a design
+    points: Array
+    slips: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for array in (self.observed, self.y, self.design, self.points):
+            array.flags.writeable = False
+        if self.n_sites < FEWEST_SITES:
+            raise ValueError(
+                f"A spatial model needs at least {FEWEST_SITES} distinct sites with a response, "
+                f"but coords {self.system.names} give {self.n_sites}."
+            )
+        if np.ptp(self.y) == 0:
+            raise ValueError(
+                f"The response {self.formula.response_name} is constant ({self.y[0]:g} in every "
+                "row), so there is nothing to model."
+            )
+        if len(self.terms) >= len(self.y):
+            raise ValueError(
+                f"The formula has {len(self.terms)} coefficients but there are only "
+                f"{len(self.y)} rows with a response. Use fewer terms or factor levels."
+            )
+        if self.terms:
+            require_independent(self.design, list(self.terms))
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        return self.table[self.observed]
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        return tuple(self.formula.terms)
+
+    @cached_property
+    def site(self) -> Indices:
+        """Each observation's position among the distinct sites."""
+        return distinct_sites(self.points)[1]
+
+    @property
+    def n_sites(self) -> int:
+        return int(self.site.max()) + 1
+
+    def subset(self, chosen: Mask | Indices) -> ModelData:
+        """These observations, checked again, but with the terms and origin of the whole."""
+        y, design, points = self.y[chosen], self.design[chosen], self.points[chosen]
+        table, observed = self.rows.iloc[chosen], np.ones(len(y), bool)
+        return ModelData(table, observed, self.formula, self.system, y, design, points)
+
+    def sites(self, table: pd.DataFrame) -> Sites:
+        return Sites(self.system.coordinates(table), self.system.lonlat, table)
+
+    def describe(self) -> str:
+        missing = len(self.table) - len(self.y)
+        text = f"{len(self.y):,} observations at {self.n_sites:,} sites"
+        left_out = f"; {missing:,} row{'s' * (missing > 1)} with a missing response left out"
+        return text + left_out * (missing > 0)
+
+    def require_ordinary_size(self) -> None:
+        if not 1e-100 < np.abs(self.y).max() < 1e100:
+            raise ValueError(
+                f"The response {self.formula.response_name} reaches {np.abs(self.y).max():g}. "
+                "Rescale it, or replace any code for a missing value by NaN."
+            )
+
+    def least_squares(self) -> tuple[Array, float]:
+        """Coefficients and residual standard deviation, which give the defaults their units."""
+        self.require_ordinary_size()
+        norms = np.linalg.norm(self.design, axis=0)
+        coefs = np.linalg.lstsq(self.design / norms, self.y, rcond=1e-14)[0] / norms
+        residual = self.y - self.design @ coefs
+        sd = float(np.linalg.norm(residual)) / (len(self.y) - len(self.terms)) ** 0.5
+        if sd < 1e-13 * np.abs(self.y).max():
+            raise ValueError(
+                f"The terms reproduce the response {self.formula.response_name} exactly, leaving "
+                "nothing to model. Is a copy of the response among the covariates?"
+            )
+        return coefs, sd
+
+    def coef_scales(self, sd: float) -> Array:
+        """The size of each coefficient that would account for variation of this sd."""
+        return np.asarray(sd / np.sqrt(np.mean(self.design**2, axis=0)))
+
+
+def read_data(
+    text: str,
+    data: Any,
+    coords: str | Sequence[str],
+    lonlat: bool,
+    *,
+    most_coords: int = 2,
+    columns: Sequence[Any] = (),
+    as_factors: bool = False,
+) -> ModelData:
+    """Check a user's table, and warn of any slips. `columns` are others that the model reads."""
+    if isinstance(data, ModelData):
+        return data
+    table = as_table(data, "data").copy()
+    formula = Formula(text, table.columns)
+    coords = coordinate_names(coords, table, most_coords)
+    named = [name for name in columns if isinstance(name, str)]
+    used = [*formula.response_columns, *formula.term_columns, *coords, *named]
+    require_columns(table, used, "The table", backticks_hint(text, table.columns))
+    if not (observed := formula.has_response(table)).any():
+        raise ValueError(f"The response {formula.response_name} is missing in every row.")
+    rows = table[observed]
+    system = CoordinateSystem(coords, lonlat, rows, most_coords)
+    points, y, design = system.points(rows), formula.response(rows), np.empty((len(rows), 0))
+    if as_factors:
+        formula.factors(rows)
+    elif (design := formula.design(rows)).size == 0:
+        raise ValueError(
+            f"The formula {text!r} has no terms. For a mean of zero, write "
+            f"'{formula.response_name} ~ 1' with priors={{'coef': 0}}."
+        )
+    checked = ModelData(table, observed, formula, system, y, design, points)
+    slips = tuple(slips_in_data(table, observed, formula, system, used))
+    object.__setattr__(checked, "slips", slips)  # only now, since errors come before doubts
+    caution(slips)
+    return checked

@@ -1,0 +1,1 @@
+"""Chains, the driver that runs them, and their diagnostics."""

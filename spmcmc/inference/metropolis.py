@@ -1,0 +1,92 @@
+"""A self-tuning Metropolis chain for a posterior of a few dimensions."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from spmcmc._kernels.core.variates import Variates
+from spmcmc._kernels.metropolis.chain import Metropolis
+from spmcmc._kernels.metropolis.target import Target
+from spmcmc.inference.chain import Checkpoint, State
+from spmcmc.inference.proposal import MOST_STEPS, Proposal, Tuner
+from spmcmc.runtime.checks import Array
+
+REFITS = (0.1, 0.2, 0.35, 0.5, 0.75, 1.0)  # as fractions of warm-up
+# So long a warm-up is for sweeps that cost less than refits, and gives the first fit enough points.
+AMPLE_WARMUP, AMPLE_REFITS = 200, (0.1, 0.35, 1.0)  # the first is a multiple of dimension²
+
+
+def default_warmup(dimension: int, is_cheap: bool) -> int:
+    """Where a sweep takes microseconds, more of them buy a better proposal for next to nothing."""
+    return min(max(40 * dimension**2, 1000 * is_cheap), 3000)
+
+
+class MetropolisChain:
+    """`failure` gives the error to raise for a row of parameters at which the target fails."""
+
+    def __init__(
+        self, target: Target, rng: np.random.Generator, failure: Callable[[Array], Exception]
+    ):
+        self.target = target
+        self._rng, self._failure = rng, failure
+        self._kernel = Metropolis(target, Variates(rng))
+        self._proposal: Proposal | None = None
+        self._stages: list[int] = []  # the sweeps left in each stage of warm-up
+        self._trials: list[Array] = []
+
+    def start(self, values: Array, warmup: int, checkpoint: Checkpoint) -> None:
+        self.move_to(values)
+        d = self.target.dimension
+        if d == 0:
+            return
+
+        def log_density(point: Array) -> float:
+            checkpoint()
+            return self.target.log_density(point)
+
+        # The tuner is not told `values`: a proposal that depended on them would bias a short run.
+        self._tuner = Tuner(log_density, d, self._rng)
+        self._propose_from(self._tuner.proposal)
+        refits = AMPLE_REFITS if warmup >= AMPLE_WARMUP * d**2 else REFITS
+        self._stages = np.diff(sorted({0, *(int(share * warmup) for share in refits)})).tolist()
+
+    def move_to(self, values: Array) -> None:
+        if not self._kernel.move_to(self.target.locate(values)):
+            raise self._failure(values)
+
+    def advance(self, sweeps: int) -> Array:
+        out = rest = np.empty((sweeps, self.target.width))
+        while self._stages and len(rest):
+            count = min(len(rest), self._stages[0])
+            trials = np.empty((count * self._tuner.proposal.steps, self.target.dimension + 1))
+            self._kernel.advance(rest[:count], trials)
+            self._trials.append(trials)
+            self._stages[0], rest = self._stages[0] - count, rest[count:]
+            if self._stages[0] == 0:
+                del self._stages[0]
+                self._tuner.learn(np.vstack(self._trials), final=not self._stages)
+                self._propose_from(self._tuner.proposal)
+                self._trials = []
+        self._kernel.advance(rest)
+        return out
+
+    def _propose_from(self, proposal: Proposal) -> None:
+        self._proposal = proposal
+        self._kernel.propose_from(proposal.mixture(), proposal.walk, proposal.steps, proposal.bound)
+
+    def get_state(self) -> State:
+        if self._proposal is None:
+            return {}
+        arrays = {"point": self._kernel.point, **vars(self._proposal)}
+        return {name: np.array(array) for name, array in arrays.items()}
+
+    def set_state(self, state: State) -> None:
+        if self.target.dimension:
+            weights, means = np.array(state["weights"]), np.array(state["means"])
+            factors, walk = np.array(state["factors"]), np.array(state["walk"])
+            steps = min(max(int(state["steps"]), 1), MOST_STEPS)
+            self._propose_from(
+                Proposal(weights, means, factors, walk, steps, float(state["bound"]))
+            )
+        if not self._kernel.move_to(np.array(state.get("point", ()), dtype=float)):
+            raise ValueError("The chain's state is not a possible one for this model.")

@@ -1,0 +1,1 @@
+"""Functions that draw each lesson on a panel's axes."""

@@ -1,0 +1,214 @@
+"""The exact solvers. Coefficients and components are integrated out of all that they give.
+
+Given the variances and ranges, let k be a target's covariance with the observations, v = L⁻¹k,
+and θ | y ~ N(θ̂, G Gᵀ). The target is then normal, with
+
+    mean       xᵀθ̂ + vᵀ L⁻¹(y − Xθ̂),
+    variance   its prior variance − ‖v‖² + ‖Gᵀ(x − Xᵀ L⁻ᵀ v)‖².
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from spmcmc._kernels.core.triangular import multiply_rows
+from spmcmc._kernels.gp.marginal import DiagonalMarginal, Marginal
+from spmcmc.models.gp.conditioning import Conditioned, for_each_distinct
+from spmcmc.models.gp.problem import GPProblem
+from spmcmc.results.predictor import Mixture, Regions
+from spmcmc.results.targets import Targets, require_room_to_average, require_room_to_simulate
+from spmcmc.runtime.checks import Array
+from spmcmc.runtime.chunks import VALUES_PER_CHUNK, slices
+
+LOG_2PI = math.log(2 * math.pi)
+VALUES_PER_BLOCK = 100_000  # targets × observations: small enough to stay in cache
+LARGEST_REGION = 20_000
+
+
+class _Block:
+    """Some targets, as the kernels take them."""
+
+    def __init__(self, problem: GPProblem, targets: Targets, rows: Any):
+        self.design = targets.design[rows]
+        self.axes = problem.axes_of(targets.points[rows])
+        self.loadings = problem.loadings_of(self.design)
+
+    def covariance(
+        self, problem: GPProblem, given: Conditioned, other: _Block | GPProblem
+    ) -> Array:
+        out = np.zeros((len(self.design), len(other.design)))
+        for k, component in enumerate(problem.components):
+            ends = self.axes[k], self.loadings[k], other.axes[k], other.loadings[k]
+            component.curve.add_covariance(given.ranges[k], given.variances[k], *ends, out)
+        return out
+
+
+def _blocks(problem: GPProblem, targets: Targets, rows: Any) -> list[_Block]:
+    size = max(VALUES_PER_BLOCK // len(problem.y), 256)
+    return [_Block(problem, targets, rows[part]) for part in slices(len(rows), size)]
+
+
+def _krige(given: Conditioned, design: Array, covariance: Array) -> tuple[Array, Array, Array]:
+    """The means, then the vectors whose squares leave and join the prior variance."""
+    multiply_rows(given.inverse_root, covariance)
+    projected = covariance @ given.whitened
+    unexplained = design - projected[:, :-1]
+    mean = unexplained @ given.coef_mean + projected[:, -1]
+    return mean, covariance, unexplained @ given.coef_root
+
+
+def _moments(
+    given: Conditioned, design: Array, covariance: Array, prior_variance: Array
+) -> tuple[Array, Array]:
+    mean, explained, added = _krige(given, design, covariance)
+    remaining = np.maximum(prior_variance - np.vecdot(explained, explained), 0)
+    return mean, remaining + np.vecdot(added, added)
+
+
+class DenseSolver:
+    """Any components and ranges, by a Cholesky factor of the whole of Σ."""
+
+    factorises = True
+
+    def __init__(self, problem: GPProblem):
+        self.problem = problem
+
+    def marginal(self) -> Marginal:
+        return self.problem.dense_marginal()
+
+    def marginals(self, draws: Array, targets: Targets) -> Iterator[Mixture]:
+        """Each target's distribution, a chunk of them at a time."""
+        rows = np.arange(len(targets))
+        for chunk in slices(len(rows), max(VALUES_PER_CHUNK // len(draws), 256)):
+            yield self._chunk(draws, _blocks(self.problem, targets, rows[chunk]))
+
+    def averages(self, draws: Array, targets: Targets, regions: Regions) -> Mixture:
+        """The distribution of the average over each region."""
+        problem = self.problem
+        counts = np.array([len(rows) for rows in regions], dtype=float)
+        if counts.max() > LARGEST_REGION:
+            raise ValueError(
+                f"A region has {counts.max():,.0f} rows, and the limit is {LARGEST_REGION:,}, "
+                "because its uncertainty takes every pair of them. Average over a coarser grid."
+            )
+        require_room_to_average(regions, 2 * (len(draws) + len(problem.y)))
+        blocks = [_blocks(problem, targets, rows) for rows in regions]
+        design = np.array([targets.design[rows].mean(axis=0) for rows in regions])
+        result = Mixture(*np.empty((2, len(draws), len(regions))))
+
+        def predict(given: Conditioned) -> None:
+            covariance, variance = np.zeros((len(regions), len(problem.y))), np.zeros(len(regions))
+            for r, region in enumerate(blocks):
+                for i, block in enumerate(region):
+                    covariance[r] += block.covariance(problem, given, problem).sum(axis=0)
+                    variance[r] += block.covariance(problem, given, block).sum()
+                    variance[r] += 2 * sum(
+                        block.covariance(problem, given, b).sum() for b in region[:i]
+                    )
+            moments = _moments(given, design, covariance / counts[:, None], variance / counts**2)
+            result.mean[given.draws], result.variance[given.draws] = moments
+
+        for_each_distinct(problem, draws, predict)
+        return result
+
+    def simulate(
+        self, draws: Array, targets: Targets, noise: bool, rng: Generator, regions: Regions
+    ) -> Array:
+        from scipy.linalg.lapack import dpstrf
+
+        largest = max(map(len, regions))
+        matrices = 6.0 * largest * (largest + len(self.problem.y))
+        require_room_to_simulate(len(draws), len(targets), extra=matrices)
+        blocks = [_Block(self.problem, targets, rows) for rows in regions]
+        result = rng.standard_normal((len(draws), len(targets)))
+
+        def transform(given: Conditioned) -> None:
+            for rows, block in zip(regions, blocks, strict=True):
+                observed = block.covariance(self.problem, given, self.problem)
+                mean, explained, added = _krige(given, block.design, observed)
+                covariance = block.covariance(self.problem, given, block)
+                rounding = 1e-15 * len(rows) * covariance.diagonal().max()
+                covariance -= explained @ explained.T
+                covariance += added @ added.T
+                covariance[np.diag_indices(len(rows))] += noise * given.noise
+                # Pivoting copes with targets that coincide, or that a smooth process ties together.
+                factor, order, rank, _ = dpstrf(covariance, tol=rounding or -1, lower=True)
+                root = np.tril(factor)[np.argsort(order), :rank]
+                cells = np.ix_(given.draws, rows)
+                result[cells] = mean + result[cells][:, :rank] @ root.T
+
+        for_each_distinct(self.problem, draws, transform)
+        return result
+
+    def deviance(self, draws: Array) -> Array:
+        result = np.empty(len(draws))
+
+        def evaluate(given: Conditioned) -> None:
+            residuals = self._whitened_residuals(given, draws)
+            constant = np.sum(LOG_2PI - 2 * np.log(given.inverse_root.diagonal()))
+            result[given.draws] = constant + np.vecdot(residuals, residuals)
+
+        for_each_distinct(self.problem, draws, evaluate)
+        return result
+
+    def leave_one_out(self, draws: Array) -> Array:
+        """With Q = Σ⁻¹ and residuals r, yᵢ given the rest has error (Qr)ᵢ/Qᵢᵢ, variance 1/Qᵢᵢ."""
+        result = np.empty((len(draws), len(self.problem.y)))
+
+        def evaluate(given: Conditioned) -> None:
+            precision = np.vecdot(given.inverse_root.T, given.inverse_root.T)
+            pulled = self._whitened_residuals(given, draws) @ given.inverse_root
+            result[given.draws] = (np.log(precision) - LOG_2PI - pulled**2 / precision) / 2
+
+        for_each_distinct(self.problem, draws, evaluate)
+        return result
+
+    def _chunk(self, draws: Array, blocks: list[_Block]) -> Mixture:
+        result = Mixture(*np.empty((2, len(draws), sum(len(block.design) for block in blocks))))
+
+        def predict(given: Conditioned) -> None:
+            parts = [
+                _moments(
+                    given,
+                    block.design,
+                    block.covariance(self.problem, given, self.problem),
+                    given.variances @ block.loadings**2,
+                )
+                for block in blocks
+            ]
+            result.mean[given.draws], result.variance[given.draws] = np.hstack(parts)
+
+        for_each_distinct(self.problem, draws, predict)
+        return result
+
+    def _whitened_residuals(self, given: Conditioned, draws: Array) -> Array:
+        coefs = draws[np.ix_(given.draws, self.problem.coefs)]
+        return given.whitened[:, -1] - coefs @ given.whitened[:, :-1].T
+
+
+class EigenSolver(DenseSolver):
+    """At most one component, of fixed range: one rotation makes Σ diagonal at every draw."""
+
+    factorises = False
+
+    def marginal(self) -> Marginal:
+        eigenvalues, data = self._eigenbasis
+        return DiagonalMarginal(data, self.problem.slots, eigenvalues)
+
+    @cached_property
+    def _eigenbasis(self) -> tuple[Array, Array]:
+        """The eigenvalues of D R D, and [X y] rotated onto its eigenvectors."""
+        problem = self.problem
+        if not problem.components:
+            return np.zeros(len(problem.y)), problem.data
+        (component,) = problem.components
+        covariance = component.cov.matrix(problem.points[:, component.coordinates])
+        covariance *= np.outer(problem.loadings[0], problem.loadings[0])
+        eigenvalues, vectors = np.linalg.eigh(covariance)
+        return np.maximum(eigenvalues, 0), np.asfortranarray(vectors.T @ problem.data)

@@ -1,0 +1,143 @@
+"""Prediction from a nearest-neighbour posterior, given each draw of all the parameters.
+
+A target's own distribution is its kriging distribution given the observations round it. For joint
+uncertainty the targets keep those means, and their errors are drawn in a coarse-to-fine order,
+each given the same observations and the errors of the nearest targets before it.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.random import Generator
+
+from spmcmc.models.gp.conditioning import largest_variance
+from spmcmc.models.gp.ordering import Snap, arrange, nearest_earlier, untied
+from spmcmc.models.gp.vecchia import VALUES_PER_CALL, Vecchia
+from spmcmc.results.predictor import Mixture, Regions, region_codes
+from spmcmc.results.targets import Targets, require_room_to_average, require_room_to_simulate
+from spmcmc.runtime.checks import Array
+from spmcmc.runtime.chunks import VALUES_PER_CHUNK, slices
+from spmcmc.runtime.memory import require_memory
+from spmcmc.runtime.threads import in_threads
+
+NOISE_FREE = 1e-9  # shares of the largest variance: noise below this is next to none ...
+LEAST_NOISE = 1e-12  # ... and below this the kernel may take a neighbour for a copy of others
+
+
+def _records(factors: Vecchia, targets: Targets, noisy: bool = False) -> Array:
+    """With a response of zero, a target's error is minus its mean."""
+    data = np.column_stack([targets.design, np.zeros(len(targets))])
+    return factors.records(targets.points, data, noisy)
+
+
+def _steadied(factors: Vecchia, draws: Array) -> tuple[Array, bool]:
+    """The draws with at least the least noise, and whether most have next to none."""
+    largest = np.array([largest_variance(factors.problem, row) for row in draws])
+    steady, noise = draws.copy(), draws[:, factors.problem.noise]
+    steady[:, factors.problem.noise] = noise.clip(LEAST_NOISE * largest)
+    return steady, bool(np.median(noise / largest) < NOISE_FREE)
+
+
+class _Sequence:
+    """The targets in the order that their errors are drawn. No region looks at another."""
+
+    def __init__(self, factors: Vecchia, draws: Array, targets: Targets, regions: Regions):
+        graph, count, known = factors.graph, len(targets), len(factors.observed)
+        require_memory(
+            count * (4.0 * graph.neighbors + 3 * factors.observed.shape[1]),
+            f"The joint distribution of {count:,} targets",
+            "Use fewer. predict() without by= gives each target's own distribution at any size.",
+        )
+        stretched = graph.stretched(targets.points)
+        nodes = Snap(stretched)(stretched)
+        nearby, order = arrange(nodes)
+        self.rows = nearby[order]
+        self.region = region_codes(regions)[self.rows]
+
+        # A further coordinate puts other regions beyond the whole of a target's own.
+        apart = np.column_stack([untied(nodes[self.rows]), 2 * (nodes.max() + 1) * self.region])
+        earlier = nearest_earlier(apart, min(graph.neighbors, max(map(len, regions)) - 1))
+        usable = (earlier >= 0) & (self.region[earlier] == self.region[:, None])
+        # Targets come first, so that one at the same place leaves nothing for the rest to explain.
+        parts = np.where(usable, known + earlier, -1), graph.around(targets.points[self.rows])
+        self.members = np.column_stack([*parts, known + np.arange(count)]).astype(np.intc)
+        # With no noise anywhere, huge weights would amplify each target's error in the next. So the
+        # targets share in the data's trace of it.
+        self.draws, noisy = _steadied(factors, draws)
+        self.records = np.vstack([factors.observed, _records(factors, targets[self.rows], noisy)])
+
+    def shares(self, draws: Array) -> list[slice]:
+        return list(slices(len(draws), min(VALUES_PER_CALL // len(self.rows), len(draws) // 8)))
+
+
+class NeighborSolver(Vecchia):
+    """Any components and ranges, in a time that grows as n."""
+
+    factorises = False
+
+    def marginals(self, draws: Array, targets: Targets) -> Iterator[Mixture]:
+        """Each target's distribution, a chunk of them at a time."""
+        draws = _steadied(self, draws)[0]
+        for rows in slices(len(targets), min(VALUES_PER_CHUNK // len(draws), 50_000)):
+            yield self._chunk(draws, targets[rows])
+
+    def averages(self, draws: Array, targets: Targets, regions: Regions) -> Mixture:
+        """The distribution of the average over each region."""
+        require_room_to_average(regions, 3 * len(draws))
+        sequence = _Sequence(self, draws, targets, regions)
+        counts = np.array(list(map(len, regions)))
+        sums, variances = np.zeros((2, len(draws), len(regions)))
+        region = region_codes(regions)
+        for rows, means in self._means(draws, targets):
+            np.add.at(sums.T, region[rows], means.T)
+
+        def add_up(chosen: slice) -> None:
+            parts = np.ones((len(draws[chosen]), len(region)))
+            regressions = self.regressions(sequence.records, sequence.members)
+            regressions.apportion(sequence.draws[chosen], parts)
+            variances[chosen] = [np.bincount(sequence.region, part) for part in parts]
+
+        in_threads(add_up, sequence.shares(draws))
+        return Mixture(sums / counts, variances / counts**2)
+
+    def simulate(
+        self, draws: Array, targets: Targets, noise: bool, rng: Generator, regions: Regions
+    ) -> Array:
+        require_room_to_simulate(len(draws), len(targets))
+        result = rng.standard_normal((len(draws), len(targets)))
+        # Side by side, the copies of a recycled draw share one factorisation.
+        distinct, copy_of = np.unique(np.nan_to_num(draws, nan=1), axis=0, return_inverse=True)
+        together = np.argsort(copy_of := copy_of.ravel(), kind="stable")
+        sequence = _Sequence(self, distinct, targets, regions)
+
+        def correlate(chosen: slice) -> None:
+            errors, own = result[together[chosen]], sequence.draws[copy_of[together[chosen]]]
+            self.regressions(sequence.records, sequence.members).correlate(own, errors)
+            result[np.ix_(together[chosen], sequence.rows)] = errors
+
+        in_threads(correlate, sequence.shares(draws))
+        for rows, means in self._means(distinct, targets):
+            for values, draw in zip(result, copy_of, strict=True):
+                values[rows] += means[draw]
+        for values, draw in zip(result, draws, strict=True) if noise else ():
+            values += np.sqrt(draw[self.problem.noise]) * rng.standard_normal(len(values))
+        return result
+
+    def _chunk(self, draws: Array, targets: Targets) -> Mixture:
+        errors, variances = np.empty((2, len(draws), len(targets)))
+        observed, around = self.observed, self.graph.around(targets.points)
+
+        def krige(rows: slice) -> None:
+            used, places = np.unique(around[rows], return_inverse=True)
+            records = np.vstack([observed[used], _records(self, targets[rows])])
+            own = np.arange(len(used), len(records))
+            members = np.column_stack([places.reshape(len(own), -1), own]).astype(np.intc)
+            self.regressions(records, members).errors(draws, errors[:, rows], variances[:, rows])
+
+        in_threads(krige, slices(len(around), max(VALUES_PER_CALL // len(draws) // 16, 1) * 16))
+        return Mixture(-errors, variances)
+
+    def _means(self, draws: Array, targets: Targets) -> Iterator[tuple[slice, Array]]:
+        start = 0
+        for chunk in self.marginals(draws, targets):
+            yield slice(start, start := start + chunk.mean.shape[1]), chunk.mean

@@ -1,0 +1,1 @@
+"""Fits, predictions and scores, the same for every model."""

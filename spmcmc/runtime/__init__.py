@@ -1,0 +1,1 @@
+"""What all the rest needs to run well: checks, warnings, threads, memory and progress."""

@@ -1,0 +1,11 @@
+"""Work on long arrays a piece at a time, so that memory stays flat."""
+
+from collections.abc import Sequence
+
+VALUES_PER_CHUNK = 2_000_000  # such as draws × targets
+ROWS_PER_CHUNK = 20_000  # of a sparse basis
+
+
+def slices(count: int, size: int) -> Sequence[slice]:
+    size = max(size, 1)
+    return [slice(start, start + size) for start in range(0, count, size)]

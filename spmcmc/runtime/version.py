@@ -1,0 +1,3 @@
+"""The release, which saved fits record."""
+
+VERSION = "0.1.0"
