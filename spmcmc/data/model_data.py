@@ -123,8 +123,6 @@ def read_data(
     as_factors: bool = False,
 ) -> ModelData:
     """Check a user's table, and warn of any slips. `columns` are others that the model reads."""
-    if isinstance(data, ModelData):
-        return data
     table = as_table(data, "data").copy()
     formula = Formula(text, table.columns)
     coords = coordinate_names(coords, table, most_coords)

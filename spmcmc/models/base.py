@@ -56,7 +56,8 @@ class Model(SerialMethods, Generic[F]):
     def __init_subclass__(cls) -> None:
         if Model in cls.__bases__:  # a user's subclass is saved and sampled as its parent is
             cls._name = cls.__name__
-            cls.sample = model_keywords(own_sample(Model.sample, cls, cls._plan))  # type: ignore[method-assign]
+            sample = model_keywords(own_sample(Model.sample, cls, cls._plan, cls._fit_class))
+            setattr(cls, "sample", sample)  # noqa: B010 (editors would lose the signature)
             MODELS[cls.__name__] = functools.partial(_restored, cls)
             CLASSES.append(cls)
         super().__init_subclass__()
@@ -133,7 +134,7 @@ class Model(SerialMethods, Generic[F]):
 
     def _rebuilt(self, table: Any = None, **changes: Any) -> Self:
         """With other keywords, or for another table, from which all is learnt afresh."""
-        data = self._data if table is None else table
+        data = self.data if table is None else table
         return _built(type(self), self.formula, data, self.coords, **self._settings() | changes)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import types
 from collections.abc import Callable
 from typing import Any
 
@@ -33,17 +34,14 @@ def model_keywords(method: Callable[P, T]) -> Callable[P, T]:
     return checked
 
 
-def own_sample(common: Callable[P, T], model: type, plan: Callable[..., Any]) -> Callable[P, T]:
+def own_sample(common: Any, model: type, plan: Callable[..., Any], fit: type) -> Callable[..., Any]:
     """The `common` method, with the scheme and the documentation of a model's `plan`, if any."""
-
-    @functools.wraps(common)
-    def sample(*args: P.args, **kwargs: P.kwargs) -> T:
-        return common(*args, **kwargs)
-
+    common = inspect.unwrap(common)
+    sample: Any = types.FunctionType(common.__code__, common.__globals__, None, common.__defaults__)
+    sample.__kwdefaults__, sample.__qualname__ = common.__kwdefaults__, f"{model.__name__}.sample"
     *shared, _ = inspect.signature(common).parameters.values()
     own = [p for p in inspect.signature(plan).parameters.values() if p.kind is p.KEYWORD_ONLY]
-    vars(sample)["__signature__"] = inspect.Signature([*shared, *own])
-    text = inspect.cleandoc(common.__doc__ or "").partition("\nscheme\n")[0]
-    sample.__doc__ = f"{text}\n{inspect.cleandoc(plan.__doc__ or '')}"
-    sample.__qualname__ = f"{model.__name__}.sample"
+    sample.__signature__ = inspect.Signature([*shared, *own], return_annotation=fit.__name__)
+    text = inspect.cleandoc(common.__doc__).partition("\nscheme\n")[0]
+    sample.__doc__ = text + "\n" * (2 - len(own)) + inspect.cleandoc(plan.__doc__ or "")
     return sample

@@ -28,7 +28,7 @@ def _plain(value: Any) -> Any:
     if type(value) not in _own_classes():
         raise TypeError(
             f"{value!r} cannot be saved: a file may hold only spmcmc's own classes, and no code. "
-            "For a Custom basis, use columns of the table. To keep this fit, pickle it."
+            "For a Custom basis, use columns of the table. A pickle lasts only until you upgrade."
         )
     fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     return {TYPE: type(value).__name__, **fields}

@@ -53,4 +53,14 @@ def test_help_describes_every_argument_of_sample_and_no_other(model):
     assert ("scheme" in names) == (model in (sp.GP, sp.SRE))
     described = inspect.getdoc(model.sample).partition("----------\n")[2].partition("Notes")[0]
     assert [line for line in described.splitlines() if line[:1].strip()] == names
-    assert "chains: 'int' = 4" in pydoc.render_doc(model.sample)
+    assert "chains: int = 4" in pydoc.render_doc(model.sample)
+    with pytest.raises(TypeError, match=rf"{model.__name__}.sample\(\) takes from 1 to 2"):
+        model.sample(None, 1000, 500)
+
+
+def test_a_subclass_is_always_given_a_table():
+    class Complete(sp.SRE):
+        def __init__(self, formula, data, coords, **keywords):
+            super().__init__(formula, data.dropna(), coords, **keywords)
+
+    assert len(Complete("z ~ a", TABLE, XY).estimate().predict().table) == len(TABLE)

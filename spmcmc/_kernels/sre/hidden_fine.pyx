@@ -178,13 +178,13 @@ cdef class Variances(Move):
 
     cdef double log_prior(self, HiddenProcess p) noexcept nogil:
         """Of the logs of the free variances, with the part of the likelihood that is ν's alone."""
-        cdef double total = 0
+        cdef double prior, total = 0
         if p.priors.rows[FINE].kind != FIXED:
             total += log_prior_of_log(&p.priors.rows[FINE], p.variances[FINE])
         if p.priors.rows[SHAPE].kind != FIXED:
             p.likelihood.set_shape(p.variances[SHAPE])
-            total += log_prior_of_log(&p.priors.rows[SHAPE], p.variances[SHAPE])
-            total += p.likelihood.normaliser()
+            prior = log_prior_of_log(&p.priors.rows[SHAPE], p.variances[SHAPE])
+            total += prior + p.likelihood.normaliser()
         return total
 
     cdef void attempt(self, HiddenProcess p, int direction) noexcept nogil:

@@ -1,5 +1,6 @@
 """One chain of the Gibbs sampler."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -30,8 +31,6 @@ def schedule(size: int, covariances: Sequence[Known]) -> tuple[int, int]:
 
 
 class AnovaChain:
-    """A row is: σε², the parameters of each K's prior, and the centred effects."""
-
     def __init__(
         self, problem: AnovaProblem, on_K: Sequence[Known], parameters: Parameters, rng: Generator
     ):
@@ -40,6 +39,8 @@ class AnovaChain:
         by_family = map(parameters_of, problem.design.families, on_K)
         self._slots = [[slots[p.name, p.term] for p in own] for own in by_family]
         self._noise = parameters.slot("noise_variance")
+        recorded = [self._noise, *itertools.chain(*self._slots), *parameters.slots("effect")]
+        self._columns = np.argsort(recorded)  # of the kernel's rows
         self.kernels = [covariance.kernel() for covariance in on_K]
         stretches = _stretches(on_K, self.kernels[0].size)
         prior = EffectsPrior(
@@ -70,7 +71,7 @@ class AnovaChain:
                 "fix a larger noise_variance. Otherwise try fewer basis functions, or the default "
                 "prior on K."
             )
-        return out
+        return out.take(self._columns, axis=1)
 
     def get_state(self) -> State:
         return {name: array.copy() for name, array in self._arrays.items()}

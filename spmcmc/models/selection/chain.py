@@ -24,6 +24,8 @@ class SelectionChain:
         ]
         self._width = len(problem.parameters)
         self._latest = np.full((len(self._kernels), self._width + problem.most), -1.0)
+        named = problem.parameters.slots("coef", *THETA, "n_selected")
+        self._slots = np.append(named, np.arange(self._width, self._latest.shape[1]))
         self._kept: list[Array] = []
         self._counts = np.zeros(len(problem.y), np.int64)
         self._done, self._stride = 0, 1  # sweeps since warm-up, and between those that are kept
@@ -55,7 +57,7 @@ class SelectionChain:
             for b, (kernel, walk) in enumerate(zip(self._kernels, self._walks, strict=True)):
                 out = walk.advance(len(turn))[:, : kernel.width - kernel.dimension]
                 rows = np.hstack([self._problem.regression.coefs(out[:, :p]), out[:, p:]])
-                turn[:, b, : rows.shape[1]] = rows
+                turn[:, b, self._slots[: rows.shape[1]]] = rows
         self._remember(whole[max(-self._done, 0) :])
         self._latest, self._done = whole[-1].copy(), self._done + sweeps
         total = sum(whole[:, b, :width] for b in range(len(self._walks)))  # always in this order
