@@ -50,6 +50,12 @@ def _from_polars(values: Any) -> pd.Series:
 
 
 def _from_arrow(table: Any) -> pd.DataFrame:
+    import pyarrow as pa
+
+    for j, own in enumerate(table.schema):  # older versions cannot convert polars' unsigned codes
+        if pa.types.is_dictionary(own.type):
+            signed = pa.dictionary(pa.int32(), own.type.value_type, own.type.ordered)
+            table = table.set_column(j, own.with_type(signed), table[j].cast(signed))
     frame = table.to_pandas(date_as_object=False)
     # pandas stores a column that was made the index under its name.
     if named := [name for name in frame.index.names if name is not None and name not in frame]:

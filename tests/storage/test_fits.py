@@ -53,7 +53,7 @@ def test_the_table_comes_back_with_its_types(tmp_path):
         single=TABLE["a"].astype("float32"),
         nullable=pd.array([1, None] * 10, "Int64"),
         truth=[True, False] * 10,
-        text=["é", None] * 10,
+        text=["é", np.nan] * 10,
         grade=pd.Categorical(["low", "high"] * 10, ["low", "mid", "high"], ordered=True),
         band=pd.cut(TABLE["a"], 3),
         time=pd.date_range("2020", periods=20),

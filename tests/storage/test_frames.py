@@ -134,7 +134,8 @@ def check(table, formula, path):
 @pytest.mark.parametrize("kind", [*NUMBERS, *LABELS])
 def test_each_kind_of_covariate(tmp_path, kind):
     formula = "z ~ u" if kind in NUMBERS else "z ~ C(u)"
-    check(TABLE.assign(u=filled(kind)).set_axis(filled(kind)), formula, tmp_path / "fit.nc")
+    index = pd.Index(filled(kind), dtype=filled(kind).dtype if kind == "durations" else None)
+    check(TABLE.assign(u=filled(kind)).set_axis(index), formula, tmp_path / "fit.nc")
 
 
 @settings(max_examples=15)
