@@ -56,6 +56,18 @@ def test_too_many_rows_for_an_exact_gp_are_fitted_with_neighbors(capsys, monkeyp
     assert sp.load("out/fit.nc").model.neighbors == 4
 
 
+def test_a_learnt_covariance_in_space_and_time():
+    dates = [f"{13 + i % 3}/01/2020" for i in range(30)]
+    TABLE.assign(date=dates, g=np.arange(30) % 4, v=2.0).to_csv("data.csv", index=False)
+    model = ["--formula", "z ~ a + (1 | g)", "--cov", "matern", "--plus", "independent"]
+    model += ["--anisotropic", "--time", "date", "--time-cov", "spherical", "--weights", "v"]
+    assert main([*FIT, *model, "--draws", "5", "--warmup", "0", "--chains", "1"]) == 0
+    saved = sp.load("out/fit.nc").model
+    assert saved.cov == {"Intercept": (sp.Matern() + sp.Independent()).anisotropic()}
+    assert (saved.time, saved.time_cov, saved.weights) == ("date", sp.Spherical(), "v")
+    assert pd.read_csv("out/predictions.csv")["mean"].count() == 30
+
+
 @pytest.mark.usefixtures("_unsaved_figures")
 def test_the_spatial_random_effects_model():
     assert main([*FIT, "--model", "sre", "--resolutions", "1", "--noise-variance", "0.2"]) == 0
@@ -110,7 +122,8 @@ def test_rows_that_lack_a_response_are_predicted_where_they_can_be(capsys):
         (["--predict", "absent.csv"], "no file 'absent.csv'"),
         (["--predict", "bare.csv"], "Cannot predict 'bare.csv': Unknown column 'a'"),
         (["--predict", "unclear.csv"], "Give --decimal '.' or --decimal ','"),
-        (["--cov", "matern"], "needs --nu"),
+        (["--cov", "powered-exponential"], "needs --power"),
+        (["--time-cov", "independent"], "needs --time"),
         (["--model", "sre", "--cov", "matern"], "--cov applies only to --model gp"),
         (["--tiers", "2"], "--tiers applies only to --model selection"),
         (["--model", "selection", "--batch-size", "2"], "needs --predict"),

@@ -7,7 +7,6 @@ fit.nc, which spmcmc.load opens in Python. Files of those names are replaced.
 """
 
 import argparse
-import dataclasses
 import re
 import shlex
 import sys
@@ -19,8 +18,7 @@ import numpy as np
 import pandas as pd
 
 import spmcmc as sp
-from spmcmc.cli import anova, irregular
-from spmcmc.components.correlation import FAMILIES, Correlation
+from spmcmc.cli import anova, covariance, irregular
 from spmcmc.models.base import predictor_of, recipe_of
 from spmcmc.models.gp.model import SCHEMES
 from spmcmc.results.new_rows import checked_rows
@@ -34,7 +32,7 @@ OUTPUTS = ("fit.nc", "summary.csv", "predictions.csv", "map.png", "trace.png", "
 INVERSES = {"exp": np.exp, "expm1": np.expm1, "square": np.square}
 SRE_KEYWORDS = ("family", "link", "exposure", "trials", "weights", "fine_weights")
 OWN_OPTIONS = {
-    "gp": ("varying", "cov", "range", "nu", "power", "rho", "scheme", "neighbors"),
+    "gp": ("varying", *covariance.OPTIONS, "scheme", "neighbors", "weights"),
     "sre": ("resolutions", "noise_variance", *SRE_KEYWORDS),
     "anova": ("resolutions", "weights", "noise_variance", "group"),
     "lattice": irregular.LATTICE,
@@ -61,9 +59,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "lattice: an auxiliary lattice; selection: site selection, for a few rows to predict",
     )
     add("--lonlat", action="store_true", help="the coordinates are longitude and latitude")
+    add("--weights", metavar="COLUMN", help="multiples of the noise variance, or Gamma data's m")
     add = parser.add_argument_group("--model sre or anova").add_argument
     add("--resolutions", type=int, metavar="N", help="of the bisquare basis (default: automatic)")
-    add("--weights", metavar="COLUMN", help="multiples of the noise variance, or Gamma data's m")
     add("--noise-variance", type=float, metavar="VALUE", help="fix it (sre estimates it first)")
     anova.add_arguments(parser)
     add = parser.add_argument_group("--model sre").add_argument
@@ -77,13 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--varying", nargs="*", metavar="TERM", help="terms that vary in space (default: Intercept)"
     )
-    families = ", ".join(FAMILIES)
-    add("--cov", choices=FAMILIES, metavar="FAMILY", help=f"{families} (default: the first)")
-    add("--range", type=float, help="fix the distance at which correlation falls to 0.05")
-    add("--nu", type=float, help="the smoothness of the matern family")
-    add("--power", type=float, help="the power of the powered-exponential family")
-    add("--rho", type=float, help="the correlation of the equicorrelated family")
-
+    covariance.add_arguments(add)
     add("--scheme", choices=SCHEMES, help="all but the default, collapsed, need --range")
     add("--neighbors", type=int, metavar="M", help="for large data, such as 15 (default: exact)")
 
@@ -121,10 +113,11 @@ def with_flags(message: str) -> str:
     message = message.replace("lonlat=True", "--lonlat").replace(
         "use lonlat=False", "drop --lonlat"
     )
+    message = message.replace("give cov=sp.Exponential().anisotropic()", "give --anisotropic")
     message = message.replace("neighbors=", "--neighbors ").replace("use sp.SRE", "use --model sre")
     message = re.sub(r"needs targets=(.*) To estimate.*", r"needs --predict\1", message)
     return re.sub(
-        rf"\b({'|'.join(READING + SRE_KEYWORDS + irregular.LATTICE)}|scheme)=(')?",
+        rf"\b({'|'.join(READING + SRE_KEYWORDS + irregular.LATTICE)}|scheme|time)=(')?",
         lambda match: f"--{match[1].replace('_', '-')}" + (" '" if match[2] else ""),
         message,
     )
@@ -180,17 +173,19 @@ def _model(options: argparse.Namespace, data: pd.DataFrame, new: pd.DataFrame) -
         if name not in OWN_OPTIONS[options.model] and getattr(options, name) is not None:
             models = " or ".join(model for model, own in OWN_OPTIONS.items() if name in own)
             raise ValueError(f"--{name.replace('_', '-')} applies only to --model {models}.")
-    common = options.formula, data, options.coords
+    common: tuple[str, Any, Any] = options.formula, data, options.coords
     if options.model == "lattice":
         return sp.AuxiliaryLattice(*common, lonlat=options.lonlat, **irregular.keywords(options))
     if options.model == "selection":
         chosen = irregular.keywords(options)
         chosen["targets"] = new if options.predict else None
-        return sp.SiteSelection(*common, lonlat=options.lonlat, cov=_correlation(options), **chosen)
+        cov = covariance.keywords(options)["cov"]
+        return sp.SiteSelection(*common, lonlat=options.lonlat, cov=cov, **chosen)
     if options.model == "gp":
         varying = ["Intercept"] if options.varying is None else options.varying
-        cov, neighbors = _correlation(options), options.neighbors
-        return sp.GP(*common, lonlat=options.lonlat, cov=cov, varying=varying, neighbors=neighbors)
+        given = {name: getattr(options, name) for name in ("lonlat", "neighbors", "weights")}
+        given |= covariance.keywords(options)
+        return sp.GP(*common, varying=varying, **given)
     priors = {} if options.noise_variance is None else {"noise_variance": options.noise_variance}
     basis = sp.basis.Bisquare(options.resolutions)
     if options.model == "anova":
@@ -203,18 +198,6 @@ def _model(options: argparse.Namespace, data: pd.DataFrame, new: pd.DataFrame) -
     given = {name: getattr(options, name) for name in SRE_KEYWORDS}
     given = {name: value for name, value in given.items() if value is not None}
     return sp.SRE(*common, lonlat=options.lonlat, priors=priors, basis=basis, **given)
-
-
-def _correlation(options: argparse.Namespace) -> Correlation:
-    options.cov = options.cov or "exponential"
-    family = FAMILIES[options.cov]
-    own = [field.name for field in dataclasses.fields(family) if not field.kw_only]
-    for name in ("range", "nu", "power", "rho"):
-        if name not in own and getattr(options, name) is not None:
-            raise ValueError(f"--{name} does not apply to --cov {options.cov}.")
-        if name in own and name != "range" and getattr(options, name) is None:
-            raise ValueError(f"--cov {options.cov} needs --{name}.")
-    return family(**{name: getattr(options, name) for name in own})
 
 
 def _predictable(model: Any, table: pd.DataFrame, path: Path | None, kind: str) -> pd.DataFrame:

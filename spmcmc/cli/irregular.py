@@ -8,10 +8,9 @@ SELECTION = ("tiers", "rate", "batch_size")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("--model lattice").add_argument
+    add = parser.add_argument_group("--model lattice, which also takes --anisotropic").add_argument
     add("--shape", type=int, nargs=2, metavar=("ROWS", "COLUMNS"), help="(default: automatic)")
     add("--neighborhood", choices=("fixed", "full"), help="nine nodes to a site (default), or all")
-    add("--anisotropic", action="store_const", const=True, help="an interaction for each direction")
     add("--margin", type=float, metavar="DISTANCE", help="of the lattice beyond the sites")
 
     title = "--model selection, which also takes --cov, --range, --nu and --power"

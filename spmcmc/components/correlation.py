@@ -1,30 +1,41 @@
 """Correlation families.
 
 `range` always means the distance at which correlation falls to 0.05, or reaches zero for the
-spherical family. A range of None is sampled, and a number is fixed.
+spherical family. A parameter of None is sampled, and a number is fixed.
 """
 
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
-from spmcmc._kernels.core.correlation import TABLE_LAYOUT, Curve, packed_distances
+from spmcmc._kernels.core.correlation import Curve, SmoothnessCurve, packed_distances
+from spmcmc._kernels.core.process import Process
 from spmcmc._kernels.core.triangular import correlation_root
+from spmcmc.components import curves
+from spmcmc.components.curves import AT_RANGE
 from spmcmc.data.sites import as_sites, transformed
 from spmcmc.runtime.blas import SerialMethods
-from spmcmc.runtime.checks import Array, Specification, number, positive, suggests_keywords
+from spmcmc.runtime.checks import (
+    ADDED_LATER,
+    Array,
+    Specification,
+    number,
+    positive,
+    suggests_keywords,
+)
 from spmcmc.runtime.memory import require_memory
 
-AT_RANGE = 0.05
 C = TypeVar("C", bound="Correlation")
+SHAPES = ("ratio", "angle", "vertical_ratio", "smoothness")  # which only a GP can sample
+
+
+class _Unstated(float):
+    """A default that holds beside a fixed ratio. Beside a sampled one, it is sampled too."""
 
 
 class JitterWarning(UserWarning):
@@ -40,21 +51,23 @@ class Correlation(Specification, SerialMethods):
     taper
         The range of the taper, or None. `tapered` sets it.
     ratio
-        The anisotropy's ratio, or 1. `anisotropic` sets it.
+        The anisotropy's ratio, or 1. `anisotropic` sets it and the next two, and None is sampled.
     angle
-        The anisotropy's angle. `anisotropic` sets it.
+        The anisotropy's angle.
+    vertical_ratio
+        What multiplies distances along a third coordinate.
     """
 
     taper: float | None = field(default=None, kw_only=True)
-    ratio: float = field(default=1.0, kw_only=True)
-    angle: float = field(default=0.0, kw_only=True)
+    ratio: float | None = field(default=1.0, kw_only=True)
+    angle: float | None = field(default=0.0, kw_only=True)
+    vertical_ratio: float | None = field(default=1.0, kw_only=True, metadata=ADDED_LATER)
 
     def __post_init__(self) -> None:
-        if self.taper is not None:
-            self._check("taper", positive)
-        self._check("ratio", positive)
-        self._check("angle", number)
-        if abs(self.angle) > 2 * math.pi:
+        for name in ("taper", "ratio", "angle", "vertical_ratio"):
+            if getattr(self, name) is not None:
+                self._check(name, number if name == "angle" else positive)
+        if self.angle is not None and abs(self.angle) > 2 * math.pi:
             raise ValueError(f"angle is in radians, so write math.radians({self.angle:g}).")
 
     @suggests_keywords
@@ -63,13 +76,46 @@ class Correlation(Specification, SerialMethods):
         return dataclasses.replace(self, taper=positive(range, "The taper's range"))
 
     @suggests_keywords
-    def anisotropic(self, ratio: float, angle: float = 0.0) -> Self:
-        """Multiply distances by `ratio` in the direction `angle`: Bass and Sahu's α and ψ in (22).
+    def anisotropic(
+        self,
+        ratio: float | None = None,
+        angle: float | None = _Unstated(0),
+        *,
+        vertical_ratio: float | None = _Unstated(1),
+    ) -> Self:
+        """Let the range depend on direction. With no arguments, a `GP` learns how.
 
-        `angle` is in radians, anticlockwise from the first axis (from east, for longitude and
-        latitude). The range is ``range / ratio`` in that direction, and `range` across it.
+        A number fixes a parameter, and None has it sampled. Those that you leave out are sampled
+        if `ratio` is, and otherwise have no effect.
+
+        Parameters
+        ----------
+        ratio
+            What multiplies distances in the direction `angle`: Bass and Sahu's α in (22). The range
+            is ``range / ratio`` in that direction, and `range` across it.
+        angle
+            In radians, anticlockwise from the first axis (from east, for longitude and latitude).
+        vertical_ratio
+            What multiplies distances along a third coordinate, such as depth.
+
+        Examples
+        --------
+        >>> sp.Exponential().anisotropic()
+        Exponential().anisotropic()
+        >>> sp.Exponential().anisotropic(1, vertical_ratio=None)  # learn only the vertical stretch
+        Exponential().anisotropic(1, 0, vertical_ratio=None)
         """
-        return dataclasses.replace(self, ratio=ratio, angle=angle)
+        angle, vertical_ratio = (
+            None if ratio is None and isinstance(value, _Unstated) else value
+            for value in (angle, vertical_ratio)
+        )
+        return dataclasses.replace(self, ratio=ratio, angle=angle, vertical_ratio=vertical_ratio)
+
+    def __add__(self, other: Correlation) -> Correlation:
+        """A sum of processes for a `GP`, each with its own variance and range."""
+        return CorrelationSum(
+            (*summands(self), *summands(as_correlation(other, "Each part of a sum", True)))
+        )
 
     @suggests_keywords
     def matrix(self, sites: Any, other: Any = None) -> Array:
@@ -77,7 +123,7 @@ class Correlation(Specification, SerialMethods):
 
         Each is an array or table with a column for each coordinate. Any range must be fixed.
         """
-        first = as_sites(sites)
+        first, cov = as_sites(sites), as_correlation(self, "matrix")
         second = first if other is None else as_sites(other, "other")
         if first.shape[1] != second.shape[1]:
             raise ValueError(
@@ -89,7 +135,8 @@ class Correlation(Specification, SerialMethods):
         )
         out = np.zeros(shape)
         ends = [(axes_of(self, own - first[0]), np.ones(len(own))) for own in (first, second)]
-        self._curve().add_covariance(known_range(self), 1.0, *ends[0], *ends[1], out)
+        process = Process(cov._curve(), first.shape[1], {}, {"range": known_range(self)})
+        process.add_covariance(np.empty(0), *ends[0], *ends[1], out)
         return out
 
     def _curve(self) -> Curve:
@@ -101,9 +148,34 @@ class Correlation(Specification, SerialMethods):
         text = f"{type(self).__name__}({arguments})"
         if self.taper is not None:
             text += f".tapered({self.taper:g})"
-        if self.ratio != 1:
-            text += f".anisotropic({self.ratio:g}, {self.angle:g})"
-        return text
+        shape = self.ratio, self.angle, self.vertical_ratio
+        if shape == (None, None, None):
+            return f"{text}.anisotropic()"
+        ratio, angle, vertical = ("None" if value is None else f"{value:g}" for value in shape)
+        is_implied = self.vertical_ratio == (None if self.ratio is None else 1)
+        vertical = "" if is_implied else f", vertical_ratio={vertical}"
+        return text + f".anisotropic({ratio}, {angle}{vertical})" * bool(ratio != "1" or vertical)
+
+
+@dataclass(frozen=True, repr=False)
+class CorrelationSum(Correlation):
+    """What `+` makes. A taper or an anisotropy goes to each of its parts."""
+
+    parts: tuple[Correlation, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(
+            self, "parts", tuple(as_correlation(p, "A part", True) for p in self.parts)
+        )
+
+    def tapered(self, range: float) -> Self:
+        return type(self)(tuple(part.tapered(range) for part in self.parts))
+
+    def anisotropic(self, *arguments: Any, **keywords: Any) -> Self:
+        return type(self)(tuple(part.anisotropic(*arguments, **keywords) for part in self.parts))
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.parts))
 
 
 class Ranged(Correlation):
@@ -168,27 +240,34 @@ class Matern(Ranged):
     Parameters
     ----------
     nu
-        The smoothness ν, from 0.01.
+        The smoothness ν, from 0.01. None has a `GP` sample it, between 0.1 and 10.
     range
         The distance at which it falls to 0.05. None has it sampled.
     """
 
-    nu: float
+    nu: float | None = None
     range: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check("nu", number, low=0.01, high=1e6)
+        if self.nu is not None:
+            self._check("nu", number, low=0.01, high=1e6)
 
     def _scales_in_range(self) -> float:
-        return _matern_argument_at_range(self.nu) / math.sqrt(2 * self.nu)
+        if self.nu is None:
+            raise TypeError("A length scale needs a fixed nu, as in Matern.from_scale(1, nu=1.5).")
+        return curves.matern_argument_at_range(self.nu) / math.sqrt(2 * self.nu)
 
     def _curve(self) -> Curve:
+        if self.nu is None:
+            return SmoothnessCurve(
+                curves.matern_series(), *curves.SMOOTHNESS_LIMITS, taper=self.taper
+            )
         if self.nu not in (0.5, 1.5, 2.5):
-            return Curve("tabulated", table=_matern_table(self.nu), taper=self.taper)
+            return Curve("tabulated", table=curves.matern_table(self.nu), taper=self.taper)
         return Curve(
             "exponential",
-            stretch=_matern_argument_at_range(self.nu),
+            stretch=curves.matern_argument_at_range(self.nu),
             linear=float(self.nu > 1),
             quadratic=float(self.nu > 2) / 3,
             taper=self.taper,
@@ -262,7 +341,7 @@ class PoweredExponential(Ranged):
         return float((-math.log(AT_RANGE)) ** (1 / self.power))
 
     def _curve(self) -> Curve:
-        return Curve("tabulated", table=_powered_table(self.power), taper=self.taper)
+        return Curve("tabulated", table=curves.powered_table(self.power), taper=self.taper)
 
 
 @dataclass(frozen=True, repr=False)
@@ -300,18 +379,46 @@ FAMILIES: dict[str, type[Correlation]] = {
 }
 
 
-def as_correlation(cov: Any, name: str = "cov") -> Correlation:
+def as_correlation(cov: Any, name: str = "cov", may_learn: bool = False) -> Correlation:
+    """Unless the caller `may_learn`, it must be one family, with only its range unknown."""
     if not isinstance(cov, Correlation):
         raise TypeError(
             f"{name} must be a correlation such as sp.Exponential() or sp.Matern(1.5), not {cov!r}."
         )
+    if not may_learn and isinstance(cov, CorrelationSum):
+        raise ValueError(f"{name} takes one family here. A sum is only for the cov of sp.GP.")
+    if not may_learn and (unknown := unknown_shapes(cov)):
+        example = "sp.Matern(1.5)" if "smoothness" in unknown else "anisotropic(2, 0.5)"
+        raise ValueError(
+            f"{name} needs a fixed {unknown[0]} here, as in {example}, but {cov!r} leaves it "
+            "unknown. It can be sampled only in the cov of sp.GP."
+        )
     return cov
 
 
-def with_range(cov: C, range: float | None) -> C:
-    """A family with no range stays as it is."""
-    changes: dict[str, Any] = {"range": range} if isinstance(cov, Ranged) else {}
+def summands(cov: Correlation) -> tuple[Correlation, ...]:
+    return cov.parts if isinstance(cov, CorrelationSum) else (cov,)
+
+
+def values_of(cov: Correlation) -> dict[str, float | None]:
+    """Those of its range and SHAPES that it has, by their names in a posterior."""
+    fields = {name: "nu" if name == "smoothness" else name for name in ("range", *SHAPES)}
+    return {name: getattr(cov, own) for name, own in fields.items() if hasattr(cov, own)}
+
+
+def unknown_shapes(cov: Correlation) -> list[str]:
+    return [name for name, value in values_of(cov).items() if value is None and name in SHAPES]
+
+
+def with_values(cov: C, **values: float | None) -> C:
+    """Those that the family does not have are passed over."""
+    own = {name: value for name, value in values.items() if name in values_of(cov)}
+    changes: dict[str, Any] = {"nu" if name == "smoothness" else name: own[name] for name in own}
     return dataclasses.replace(cov, **changes)
+
+
+def with_range(cov: C, range: float | None) -> C:
+    return with_values(cov, range=range)
 
 
 def samples_range(cov: Correlation) -> bool:
@@ -329,15 +436,25 @@ def curve_of(cov: Correlation) -> Curve:
 
 
 def axes_of(cov: Correlation, points: Array) -> Array:
-    """Points as the kernels take them: a row for each axis, stretched to make `cov` isotropic."""
-    axes = np.array(points.T, order="C")
-    if cov.ratio != 1:
-        if len(axes) == 1:
-            raise ValueError("An anisotropic correlation needs at least two coordinates.")
-        cos, sin = math.cos(cov.angle), math.sin(cov.angle)
-        stretch = np.array([[cov.ratio * cos, cov.ratio * sin], [-sin, cos]])
-        axes[:2] = transformed(points[:, :2], stretch).T
+    """Points as the kernels take them: a row for each axis, stretched to make `cov` isotropic.
+
+    Whatever is sampled is left unstretched.
+    """
+    axes, ratio, angle = np.array(points.T, order="C"), cov.ratio or 1, cov.angle or 0
+    if cov.ratio != 1 and len(axes) == 1:
+        raise ValueError("An anisotropic correlation needs at least two coordinates.")
+    if ratio != 1:
+        cos, sin = math.cos(angle), math.sin(angle)
+        axes[:2] = transformed(points[:, :2], np.array([[ratio * cos, ratio * sin], [-sin, cos]])).T
+    if cov.vertical_ratio not in (1, None):
+        require_vertical(len(axes) == 3)
+        axes[2] *= cov.vertical_ratio
     return axes
+
+
+def require_vertical(has_three_coordinates: bool) -> None:
+    if not has_three_coordinates:
+        raise ValueError("vertical_ratio needs a third coordinate, such as depth. Leave it out.")
 
 
 def root_of(cov: Correlation, sites: Array) -> tuple[Array, float]:
@@ -351,51 +468,3 @@ def describe_jitter(cov: Correlation, jitter: float) -> str:
         f"The correlation matrix of {cov!r} is numerically singular at these sites, so "
         f"{jitter:.1e} was added to its diagonal."
     )
-
-
-def _matern(nu: float, x: Array) -> Array:
-    from scipy import special
-
-    if nu <= 2:
-        return np.asarray(2 ** (1 - nu) / special.gamma(nu) * x**nu * special.kv(nu, x))
-    # K_ν overflows for large ν. ρ(x) is also the mean of exp(−x²/4G) for G ~ Gamma(ν), and the
-    # trapezoidal rule in log G finds that to rounding error.
-    step = min(0.15, 0.4 / math.sqrt(nu))
-    offsets = step * np.arange(-150, 51)
-    weights = np.exp(nu * (offsets - np.expm1(offsets)))
-    terms = np.exp(-np.multiply.outer(x**2 / (4 * nu), np.exp(-offsets)))
-    return np.asarray((terms * weights).sum(axis=-1) / weights.sum())
-
-
-@functools.lru_cache(maxsize=64)
-def _matern_argument_at_range(nu: float) -> float:
-    from scipy.optimize import brentq
-
-    def excess(x: float) -> float:
-        return float(_matern(nu, np.array(x))) - AT_RANGE
-
-    return float(brentq(excess, 1e-3, 10 + 5 * math.sqrt(nu), xtol=1e-15, rtol=1e-15))
-
-
-@functools.lru_cache(maxsize=64)
-def _matern_table(nu: float) -> Array:
-    return _tabulate(lambda x: _matern(nu, x * _matern_argument_at_range(nu)))
-
-
-@functools.lru_cache(maxsize=64)
-def _powered_table(power: float) -> Array:
-    return _tabulate(lambda x: AT_RANGE ** (x**power))
-
-
-def _tabulate(correlation: Callable[[Array], Array]) -> Array:
-    """Piecewise polynomials in distance / range, up to where correlation is below 1e-30.
-
-    They are right to about 1e-14, at a small part of the cost of a Bessel function or a power.
-    """
-    lowest, per_octave, terms = TABLE_LAYOUT
-    octaves = np.exp2(np.arange(lowest, -lowest), dtype=np.float64)
-    octaves = octaves[correlation(octaves) > 1e-30]
-    nodes = chebyshev.chebpts1(terms)
-    within_octave = 1 + (np.arange(per_octave)[:, None] + (nodes + 1) / 2) / per_octave
-    values = correlation(np.multiply.outer(octaves, within_octave).reshape(-1, terms))
-    return np.ascontiguousarray(np.linalg.solve(np.vander(nodes, increasing=True), values.T).T)

@@ -59,7 +59,8 @@ class LinkedResponse:
                     f"{rows(data.rows.index, bad)}, which family={family.name!r} does not "
                     f"allow. {family.remedy(data.y[bad])}"
                 )
-        design, linked = data.design, family.linked(data.y, self.sizes)
+        self.values = family.linked(data.y, self.sizes)
+        design, linked = data.covariates, self.values - data.offset
         norms = np.linalg.norm(design, axis=0)
         axes, triangle = np.linalg.qr(design / norms)
         solver = np.linalg.inv(triangle) / norms[:, None]
@@ -67,9 +68,9 @@ class LinkedResponse:
         sds = COEF_SDS * max(linked.std(), 1) * len(design) ** 0.5 * np.linalg.norm(solver, axis=1)
         means = np.where(np.abs(flat) > 1e-9 * sds, flat * linked.mean(), 0)
         normals = list(map(priors.Normal, means, sds))
-        self.coefs = coefficients(data.terms, estimates, 0, normals=normals)
+        self.coefs = coefficients(data, estimates, 0, normals=normals)
 
-        self.values, self.residuals = linked, linked - design @ estimates
+        self.residuals = linked - design @ estimates
         self.scatter = max(float(np.sqrt(np.mean(self.residuals**2))), SMALLEST_SCATTER)
         # Small counts hide most of the hidden process's variation, so their scatter understates it.
         self.sd = max(self.scatter, np.median(data.y + 0.5) ** -0.5 if family.is_discrete else 0)

@@ -16,6 +16,7 @@ from spmcmc._kernels.core.priors import Kind, PriorTable
 from spmcmc.components import priors
 from spmcmc.components.correlation import Correlation, axes_of, known_range, samples_range
 from spmcmc.data.formulas.formula import find_term
+from spmcmc.data.model_data import ModelData
 from spmcmc.data.sites import spacing_and_diameter
 from spmcmc.runtime.checks import Array, Indices, is_number, number, one_of, positive
 
@@ -26,9 +27,12 @@ PRIORS_FOR: dict[str, tuple[type[priors.Prior], ...]] = {
     "range": _RANGE_PRIORS,
     "interaction": (priors.Uniform,),
     "shape": _RANGE_PRIORS,
+    "ratio": (priors.Anisotropy, *_RANGE_PRIORS),
+    "angle": (priors.Uniform,),
 }
 
 
+ANGLE_STEP = 2.0**-48
 IMPLIED = priors.Prior()  # for a parameter whose prior follows from the rest of the model
 
 
@@ -37,7 +41,7 @@ class Parameter:
     """One column of a model's draws."""
 
     name: str
-    role: str  # a key of PRIORS_FOR, or "effect" or "eigenvalue" if its prior is implied
+    role: str  # a key of PRIORS_FOR, "offset", or "effect" or "eigenvalue" if its prior is implied
     prior: priors.Prior | float
     typical: float  # starting values are scattered round this ...
     spread: float = 2.0  # ... by up to this much, on the log scale unless it is a coefficient
@@ -45,6 +49,7 @@ class Parameter:
     term: Any = None  # a name, or a position if its prior is implied
     scaled_by: str = ""  # the label of the variance that a ScaledNormal prior multiplies
     may_be_zero: bool = False  # whether fixing this variance at zero takes its term out
+    limits: tuple[float, float] = (0.0, math.inf)  # where any prior of a positive one is cut off
 
     @property
     def label(self) -> str:
@@ -57,7 +62,13 @@ class Parameter:
 
     @property
     def signed(self) -> bool:
-        return self.role in ("coefficient", "effect")
+        return self.role in ("coefficient", "effect", "angle")
+
+    @property
+    def circular(self) -> bool:
+        """Whether this is an angle that may go all the way round, so that 0 and π are one."""
+        is_angle = self.role == "angle" and isinstance(self.prior, priors.Uniform)
+        return is_angle and self.prior.high - self.prior.low > 3.14  # type: ignore[union-attr]
 
     @property
     def exists(self) -> bool:
@@ -66,15 +77,16 @@ class Parameter:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        if isinstance(self.prior, priors.Uniform):
-            return self.prior.low, self.prior.high
+        low, high = (-math.inf, math.inf) if self.signed else self.limits
+        if isinstance(self.prior, priors.Uniform) and not self.circular:
+            return max(self.prior.low, low), min(self.prior.high, high)
         if isinstance(self.prior, priors.UniformSD):
             return 0.0, self.prior.upper**2
-        return (-math.inf if self.signed else 0.0), math.inf
+        return low, high
 
     def with_prior(self, prior: Any) -> Parameter:
         if is_number(prior):
-            is_allowed = self.role == "coefficient" or (self.may_be_zero and prior == 0)
+            is_allowed = self.signed or (self.may_be_zero and prior == 0)
             check = number if is_allowed else positive
             return dataclasses.replace(self, prior=check(prior, f"The fixed {self.label}"))
         if not isinstance(prior, PRIORS_FOR[self.role]):
@@ -92,10 +104,13 @@ class Parameter:
         if not isinstance(self.prior, priors.Prior):
             return self.prior
         offset = rng.uniform(-self.spread, self.spread)
-        if self.signed:
-            return self.typical + offset
-        value, (low, high) = self.typical * math.exp(offset), self.bounds
-        return value if low < value < high else low + (high - low) * rng.uniform(0.1, 0.9)
+        value = self.typical + offset if self.signed else self.typical * math.exp(offset)
+        low, high = self.bounds
+        return (
+            value
+            if low < value < high or high == math.inf
+            else low + (high - low) * rng.uniform(0.1, 0.9)
+        )
 
     def drawn(self, rng: np.random.Generator) -> float:
         """A variance or range from its prior."""
@@ -130,6 +145,16 @@ class Parameters(tuple[Parameter, ...]):
     def one(self, name: str) -> Parameter:
         return self[self.slot(name)]
 
+    def unwrapped(self, draws: Array) -> Array:
+        """With each angle within π/2 of its circular mean, so that means and R-hat make sense."""
+        if circular := [i for i in self.slots("angle") if self[i].circular]:
+            # On so coarse a grid adding π is exact, so unwrapping again changes nothing.
+            draws, half_turn = draws.copy(), round(math.pi / ANGLE_STEP) * ANGLE_STEP
+            angles = np.round(draws[..., circular] / ANGLE_STEP) * ANGLE_STEP % half_turn
+            centre = np.angle(np.exp(2j * angles).mean(axis=(0, 1))) / 2 % half_turn
+            draws[..., circular] = angles - half_turn * np.round((angles - centre) / half_turn)
+        return draws
+
     @cached_property
     def _slots(self) -> dict[str, list[int]]:
         slots: dict[str, list[int]] = {}
@@ -139,13 +164,18 @@ class Parameters(tuple[Parameter, ...]):
 
 
 def coefficients(
-    terms: Sequence[str],
+    data: ModelData,
     estimates: Array,
     spreads: Any,
     scaled_by: Any = "",
     normals: Sequence[priors.Normal] | None = None,
 ) -> list[Parameter]:
-    """With flat priors, or else `normals`. `spreads` and `scaled_by` are by term, or for all."""
+    """With flat priors, or else `normals`. `spreads` and `scaled_by` are by term, or for all.
+
+    An offset is the design's last column, so it gets a coefficient of one that users never see.
+    """
+    terms = data.terms
+    offset = [Parameter("coef", "offset", 1.0, 1.0, term="offset")] * bool(data.formula.offsets)
     spreads, scaled_by = (np.broadcast_to(v, len(terms)).tolist() for v in (spreads, scaled_by))
     chosen: Sequence[priors.Prior] = normals or [priors.Flat()] * len(terms)
     return [
@@ -153,20 +183,24 @@ def coefficients(
             "coef", "coefficient", chosen[j], estimates[j], spreads[j], "term", term, scaled_by[j]
         )
         for j, term in enumerate(terms)
-    ]
+    ] + offset
 
 
-def default_range(
-    cov: Correlation, points: Array, dim: str | None = None, term: str | None = None
-) -> Parameter:
+def default_range(cov: Correlation, points: Array) -> Parameter:
     axes = axes_of(cov, points).T
     if not samples_range(cov):
         fixed = known_range(cov)
-        return Parameter("range", "range", fixed, fixed, dim=dim, term=term)
-    # 90% of the prior lies between the site spacing and the region's diameter.
-    low, high = np.log(spacing_and_diameter(axes))
+        return Parameter("range", "range", fixed, fixed)
+    return spanning("range", *spacing_and_diameter(axes))
+
+
+def spanning(
+    name: str, least: float, most: float, dim: str | None = None, term: str | None = None
+) -> Parameter:
+    """A range with 90% of its prior between these, such as the sites' spacing and diameter."""
+    low, high = np.log([least, most])
     prior = priors.LogNormal((low + high) / 2, max((high - low) / (2 * 1.645), 0.5))
-    return Parameter("range", "range", prior, math.exp(prior.mu), prior.sigma, dim, term)
+    return Parameter(name, "range", prior, math.exp(prior.mu), prior.sigma, dim, term)
 
 
 def by_name(settings: Any, names: Sequence[str], what: str) -> dict[str, Any]:
@@ -184,7 +218,9 @@ def _by_column(settings: Any, parameters: Sequence[Parameter], what: str) -> dic
     names = list(dict.fromkeys(p.name for p in parameters if p.prior is not IMPLIED))
     chosen: dict[int, Any] = {}
     for name, setting in by_name(settings, names, what).items():
-        columns = {p.term: i for i, p in enumerate(parameters) if p.name == name}
+        columns = {
+            p.term: i for i, p in enumerate(parameters) if p.name == name and p.role != "offset"
+        }
         terms = [term for term in columns if term is not None]
         if terms and isinstance(setting, Mapping | pd.Series):
             for term, value in setting.items():
@@ -214,7 +250,7 @@ def as_settings(parameters: Iterable[Parameter]) -> dict[str, Any]:
     """The `priors` argument that gives these parameters their priors."""
     settings: dict[str, Any] = {}
     for parameter in parameters:
-        if parameter.prior is IMPLIED:
+        if parameter.prior is IMPLIED or parameter.role == "offset":
             continue
         if parameter.term is None:
             settings[parameter.name] = parameter.prior

@@ -13,6 +13,7 @@ from spmcmc.components.covariance_priors import (
 from spmcmc.runtime.checks import Specification, number, positive
 
 __all__ = [
+    "Anisotropy",
     "BlockExponential",
     "Flat",
     "GivensAngle",
@@ -29,7 +30,7 @@ __all__ = [
 
 
 class Prior(Specification):
-    _kind: ClassVar[Kind]
+    _kind: ClassVar[Kind] = Kind.FLAT
 
 
 def for_kernels(prior: Prior) -> tuple[Kind, float, float]:
@@ -76,7 +77,7 @@ class ScaledNormal(Prior):
 
 @dataclass(frozen=True)
 class InverseGamma(Prior):
-    """For a variance, range or shape: the inverse gamma distribution.
+    """For a positive parameter, such as a variance: the inverse gamma distribution.
 
     Its density at x is in proportion to::
 
@@ -127,7 +128,7 @@ class UniformSD(Prior):
 
 @dataclass(frozen=True)
 class Uniform(Prior):
-    """For a variance, range, shape or interaction: uniform from `low` to `high`."""
+    """For any parameter but a coefficient: uniform from `low` to `high`."""
 
     low: float
     high: float
@@ -142,7 +143,7 @@ class Uniform(Prior):
 
 @dataclass(frozen=True)
 class LogNormal(Prior):
-    """For a variance, range or shape: its natural logarithm is N(mu, sigma²)."""
+    """For a positive parameter, such as a range: its natural logarithm is N(mu, sigma²)."""
 
     mu: float
     sigma: float
@@ -151,3 +152,27 @@ class LogNormal(Prior):
     def __post_init__(self) -> None:
         self._check("mu", number, low=-700, high=700)
         self._check("sigma", positive)
+
+
+@dataclass(frozen=True)
+class Anisotropy(Prior):
+    """For an anisotropy's ratio: most weight is near isotropy, and no direction is favoured.
+
+    The vector log(ratio) · (cos 2·angle, sin 2·angle) has a bivariate t distribution about zero.
+    If the angle is fixed or confined, log(ratio) itself has a t distribution.
+
+    Parameters
+    ----------
+    scale
+        That of the t distribution. By default, half the ratios are below 1.9, and 95% below 6.4.
+    df
+        Its degrees of freedom.
+    """
+
+    scale: float = 0.5
+    df: float = 4.0
+    _kind = Kind.ANISOTROPY
+
+    def __post_init__(self) -> None:
+        self._check("scale", positive)
+        self._check("df", positive)

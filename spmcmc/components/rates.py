@@ -7,7 +7,7 @@ immediate convergence, and 1 is none. It is also the autocorrelation of the slow
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -217,7 +217,7 @@ def rates_over(
     else:
         rates = np.empty((len(schemes), len(covs), len(ratios)))
         for i, j in np.ndindex(rates.shape[1:]):
-            processes = dict(enumerate(zip(covs[i], ratios[j], strict=True)))
+            processes = list(zip(range(design.shape[1]), covs[i], ratios[j], strict=True))
             precisions = 1 / (ratios[j] * prior_ratios)
             posterior = GaussianPosterior(points, design, processes, precisions, notes.append)
             rates[:, i, j] = [posterior.rate(scheme, blocks) for scheme in schemes]
@@ -259,15 +259,15 @@ class GaussianPosterior:
     """The posterior of (w₁, ..., wₚ, θ), where βₖ = σₖ Lₖ wₖ, Lₖ Lₖᵀ = Rₖ and σε² = 1.
 
     Every scheme moves through this one space, and they differ only in the directions of their
-    steps. `processes` maps a column of `design` to its correlation and variance ratio, and a
-    coefficient with an infinite prior precision is fixed.
+    steps. Each of `processes` is a column of `design`, a correlation and a variance ratio. A
+    coefficient is centred on its last process, and is fixed if its prior precision is infinite.
     """
 
     def __init__(
         self,
         points: Array,
         design: Array,
-        processes: Mapping[int, tuple[Correlation, float]],
+        processes: Sequence[tuple[int, Correlation, float]],
         prior_precisions: Array,
         on_jitter: Callable[[str], None] | None = None,
     ):
@@ -282,13 +282,14 @@ class GaussianPosterior:
         loaded[:, m * self._p :] = design[:, free]
         # Column i of these raises β at site i alone; a centred step lowers all of βₖ as θₖ rises.
         self._sites, self._centred = np.zeros((size, m * self._p)), np.eye(size)[:, m * self._p :]
-        for k, (j, (cov, ratio)) in enumerate(processes.items()):
+        for k, (j, cov, ratio) in enumerate(processes):
             root, jitter = root_of(cov, sites)
             if jitter:
                 (on_jitter or _warn)(describe_jitter(cov, jitter))
             own = slice(k * m, (k + 1) * m)
             loaded[:, own] = math.sqrt(ratio) * design[:, [j]] * root[site_of_row]
             self._sites[own, own] = dtrtri(root, lower=True)[0] / math.sqrt(ratio)
+            self._centred[: own.start, free == j] = 0
             self._centred[own, free == j] = -self._sites[own, own].sum(axis=1, keepdims=True)
         diagonal = np.concatenate([np.ones(m * self._p), prior_precisions[free]])
         self._precision = np.asfortranarray(loaded.T @ loaded + np.diag(diagonal))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import copy
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,9 +13,10 @@ import pandas as pd
 
 from spmcmc.data.formulas.formula import Formula, require_independent
 from spmcmc.data.formulas.grammar import backticks_hint
-from spmcmc.data.sites import CoordinateSystem, Sites, coordinate_names, distinct_sites
+from spmcmc.data.sites import CoordinateSystem, Places, Sites, coordinate_names, distinct_sites
 from spmcmc.data.slips.search import caution, slips_in_data
-from spmcmc.data.tables import as_table, require_columns
+from spmcmc.data.tables import as_table, column, holds_numbers, require_columns
+from spmcmc.data.times import Clock, Timing
 from spmcmc.runtime.checks import Array, Indices, Mask
 
 FEWEST_SITES = 3
@@ -29,8 +31,9 @@ class ModelData:
     formula: Formula  # with its levels, centres and knots
     system: CoordinateSystem  # with its origin and axes
     y: Array
-    design: Array  # with no columns, if every term is a factor of a design
+    design: Array  # ends with any offset, and is empty if every term is a factor of a design
     points: Array
+    clock: Clock | None = None
     slips: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -52,7 +55,7 @@ class ModelData:
                 f"{len(self.y)} rows with a response. Use fewer terms or factor levels."
             )
         if self.terms:
-            require_independent(self.design, list(self.terms))
+            require_independent(self.covariates, list(self.terms))
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -61,6 +64,14 @@ class ModelData:
     @property
     def terms(self) -> tuple[str, ...]:
         return tuple(self.formula.terms)
+
+    @property
+    def covariates(self) -> Array:
+        return self.design[:, : len(self.terms)]
+
+    @property
+    def offset(self) -> Array | float:
+        return self.design[:, -1] if self.formula.offsets else 0.0
 
     @cached_property
     def site(self) -> Indices:
@@ -75,10 +86,27 @@ class ModelData:
         """These observations, checked again, but with the terms and origin of the whole."""
         y, design, points = self.y[chosen], self.design[chosen], self.points[chosen]
         table, observed = self.rows.iloc[chosen], np.ones(len(y), bool)
-        return ModelData(table, observed, self.formula, self.system, y, design, points)
+        return ModelData(table, observed, self.formula, self.system, y, design, points, self.clock)
+
+    def with_slips(self, found: Iterable[str]) -> ModelData:
+        """These join the printed fit's, with a warning of each that is new."""
+        new = [slip for slip in found if slip not in self.slips]
+        caution(new)
+        copied = copy.copy(self)
+        vars(copied)["slips"] = (*self.slips, *new)
+        return copied
 
     def sites(self, table: pd.DataFrame) -> Sites:
         return Sites(self.system.coordinates(table), self.system.lonlat, table)
+
+    def locate(self, table: pd.DataFrame) -> Array:
+        """Its points, with any time as one more column."""
+        points = self.system.points(table)
+        return np.column_stack([points, self.clock.times(table)]) if self.clock else points
+
+    def places(self, table: pd.DataFrame) -> Places:
+        timing = Timing(self.clock, self.clock.times(table)) if self.clock else None
+        return replace(self.system.places(table), timing=timing)
 
     def describe(self) -> str:
         missing = len(self.table) - len(self.y)
@@ -96,9 +124,10 @@ class ModelData:
     def least_squares(self) -> tuple[Array, float]:
         """Coefficients and residual standard deviation, which give the defaults their units."""
         self.require_ordinary_size()
-        norms = np.linalg.norm(self.design, axis=0)
-        coefs = np.linalg.lstsq(self.design / norms, self.y, rcond=1e-14)[0] / norms
-        residual = self.y - self.design @ coefs
+        design, y = self.covariates, self.y - self.offset
+        norms = np.linalg.norm(design, axis=0)
+        coefs = np.linalg.lstsq(design / norms, y, rcond=1e-14)[0] / norms
+        residual = y - design @ coefs
         sd = float(np.linalg.norm(residual)) / (len(self.y) - len(self.terms)) ** 0.5
         if sd < 1e-13 * np.abs(self.y).max():
             raise ValueError(
@@ -109,7 +138,7 @@ class ModelData:
 
     def coef_scales(self, sd: float) -> Array:
         """The size of each coefficient that would account for variation of this sd."""
-        return np.asarray(sd / np.sqrt(np.mean(self.design**2, axis=0)))
+        return np.asarray(sd / np.sqrt(np.mean(self.covariates**2, axis=0)))
 
 
 def read_data(
@@ -121,14 +150,26 @@ def read_data(
     most_coords: int = 2,
     columns: Sequence[Any] = (),
     as_factors: bool = False,
+    takes_groups: bool = False,
+    time: str | None = None,
 ) -> ModelData:
     """Check a user's table, and warn of any slips. `columns` are others that the model reads."""
     table = as_table(data, "data").copy()
     formula = Formula(text, table.columns)
+    if formula.groupings and not takes_groups:
+        name = formula.groupings[0].name
+        raise ValueError(
+            f"Only sp.GP takes a random intercept such as (1 | {name}). Use that model, or write "
+            f"C({name}) for a fixed intercept in each group."
+        )
+    if formula.offsets and as_factors:
+        raise ValueError("This model takes no offset. Subtract it on the left, as in 'z - b ~ a'.")
     coords = coordinate_names(coords, table, most_coords)
+    if isinstance(time, str) and time in coords:
+        raise ValueError(f"{time!r} is the time, so take it out of coords.")
     named = [name for name in columns if isinstance(name, str)]
     used = [*formula.response_columns, *formula.term_columns, *coords, *named]
-    require_columns(table, used, "The table", backticks_hint(text, table.columns))
+    require_columns(table, [*used, time], "The table", backticks_hint(text, table.columns))
     if not (observed := formula.has_response(table)).any():
         raise ValueError(f"The response {formula.response_name} is missing in every row.")
     rows = table[observed]
@@ -136,13 +177,14 @@ def read_data(
     points, y, design = system.points(rows), formula.response(rows), np.empty((len(rows), 0))
     if as_factors:
         formula.factors(rows)
-    elif (design := formula.design(rows)).size == 0:
+    elif (design := formula.design(rows)).shape[1] == bool(formula.offsets):
         raise ValueError(
             f"The formula {text!r} has no terms. For a mean of zero, write "
             f"'{formula.response_name} ~ 1' with priors={{'coef': 0}}."
         )
-    checked = ModelData(table, observed, formula, system, y, design, points)
-    slips = tuple(slips_in_data(table, observed, formula, system, used))
-    object.__setattr__(checked, "slips", slips)  # only now, since errors come before doubts
-    caution(slips)
-    return checked
+    for grouping in formula.groupings:
+        grouping.codes(rows)
+    clock = None if time is None else Clock(time, table, observed)
+    used += [clock.name] if clock and holds_numbers(column(table, clock.name)) else []
+    checked = ModelData(table, observed, formula, system, y, design, points, clock)
+    return checked.with_slips(slips_in_data(table, observed, formula, system, used))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from spmcmc.data.tables import finite_column
+from spmcmc.data.times import Timing
 from spmcmc.runtime.checks import Array, Indices, finite_array, flag, row_error, rows
 
 EARTH_RADIUS_KM = 6371.0
@@ -22,6 +23,7 @@ class Places:
     coordinates: Array
     names: tuple[str, ...]
     lonlat: bool
+    timing: Timing | None = None
 
 
 @dataclass(frozen=True)

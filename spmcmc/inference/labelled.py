@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 def _columns_by_name(parameters: Sequence[Parameter]) -> dict[str, list[int]]:
     columns: dict[str, list[int]] = {}
     for i, parameter in enumerate(parameters):
-        columns.setdefault(parameter.name, []).append(i)
+        if parameter.role != "offset":
+            columns.setdefault(parameter.name, []).append(i)
     return {name: own for name, own in columns.items() if any(parameters[i].exists for i in own)}
 
 
@@ -48,6 +49,7 @@ def as_dataset(draws: Array, parameters: Sequence[Parameter]) -> xr.Dataset:
 def as_draws(posterior: xr.Dataset, parameters: Sequence[Parameter]) -> Array:
     """The inverse of `as_dataset`."""
     draws = np.full((posterior.sizes["chain"], posterior.sizes["draw"], len(parameters)), np.nan)
+    draws[..., [parameter.role == "offset" for parameter in parameters]] = 1
     for name, own in _columns_by_name(parameters).items():
         axes = _axes([parameters[i] for i in own])
         values = posterior[name].transpose("chain", "draw", *axes).sel(axes)

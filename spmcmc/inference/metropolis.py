@@ -8,7 +8,8 @@ from spmcmc._kernels.core.variates import Variates
 from spmcmc._kernels.metropolis.chain import Metropolis
 from spmcmc._kernels.metropolis.target import Target
 from spmcmc.inference.chain import Checkpoint, State
-from spmcmc.inference.proposal import MOST_STEPS, Proposal, Tuner
+from spmcmc.inference.proposal import MOST_STEPS, Proposal, Tuner, from_prior
+from spmcmc.inference.surrogate import FrugalTuner
 from spmcmc.runtime.checks import Array
 
 REFITS = (0.1, 0.2, 0.35, 0.5, 0.75, 1.0)  # as fractions of warm-up
@@ -16,18 +17,25 @@ REFITS = (0.1, 0.2, 0.35, 0.5, 0.75, 1.0)  # as fractions of warm-up
 AMPLE_WARMUP, AMPLE_REFITS = 200, (0.1, 0.35, 1.0)  # the first is a multiple of dimension²
 
 
-def default_warmup(dimension: int, is_cheap: bool) -> int:
+def default_warmup(dimension: int, is_cheap: bool, is_frugal: bool) -> int:
     """Where a sweep takes microseconds, more of them buy a better proposal for next to nothing."""
-    return min(max(40 * dimension**2, 1000 * is_cheap), 3000)
+    return 6 * dimension**2 if is_frugal else min(max(40 * dimension**2, 1000 * is_cheap), 3000)
 
 
 class MetropolisChain:
-    """`failure` gives the error to raise for a row of parameters at which the target fails."""
+    """`failure` gives the error to raise for a row of parameters at which the target fails.
+
+    Given a point `near_mode`, it is frugal: it tunes itself on far fewer evaluations.
+    """
 
     def __init__(
-        self, target: Target, rng: np.random.Generator, failure: Callable[[Array], Exception]
+        self,
+        target: Target,
+        rng: np.random.Generator,
+        failure: Callable[[Array], Exception],
+        near_mode: Array | None = None,
     ):
-        self.target = target
+        self.target, self._near_mode = target, near_mode
         self._rng, self._failure = rng, failure
         self._kernel = Metropolis(target, Variates(rng))
         self._proposal: Proposal | None = None
@@ -45,7 +53,10 @@ class MetropolisChain:
             return self.target.log_density(point)
 
         # The tuner is not told `values`: a proposal that depended on them would bias a short run.
-        self._tuner = Tuner(log_density, d, self._rng)
+        if self._near_mode is None:
+            self._tuner = Tuner(log_density, from_prior(d, 3, self._rng), self._rng)
+        else:
+            self._tuner = FrugalTuner(log_density, self._near_mode[None], self._rng)
         self._propose_from(self._tuner.proposal)
         refits = AMPLE_REFITS if warmup >= AMPLE_WARMUP * d**2 else REFITS
         self._stages = np.diff(sorted({0, *(int(share * warmup) for share in refits)})).tolist()

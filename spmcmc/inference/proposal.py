@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spmcmc._kernels.core.variates import Variates
 from spmcmc._kernels.metropolis.mixture import StudentMixture, fit_normal_mixture
 from spmcmc.runtime.checks import Array
 
@@ -31,12 +32,17 @@ class Proposal:
     def mixture(self) -> StudentMixture:
         return StudentMixture(self.weights, self.means, self.factors)
 
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        points, mixture = np.empty((count, len(self.walk))), self.mixture()
+        mixture.fill(points, Variates(rng))
+        return points
+
 
 def _single(mean: Array, factor: Array) -> Proposal:
     return Proposal(np.ones(1), mean[None], factor[None], factor)
 
 
-def _blend(parts: list[tuple[float, Proposal]], steps: int, bound: float) -> Proposal:
+def blend(parts: list[tuple[float, Proposal]], steps: int, bound: float) -> Proposal:
     weights = np.concatenate([share * part.weights for share, part in parts])
     means = np.concatenate([part.means for _, part in parts])
     factors = np.concatenate([part.factors for _, part in parts])
@@ -50,15 +56,17 @@ class Tuner:
     modes and thin ridges weigh enough to be found. The prior covers what both of them miss.
     """
 
-    def __init__(self, log_density: LogDensity, dimension: int, rng: np.random.Generator):
-        self._rng = rng
+    def __init__(self, log_density: LogDensity, candidates: Array, rng: np.random.Generator):
+        self._rng, dimension = rng, candidates.shape[1]
         self._prior = _single(np.zeros(dimension), np.eye(dimension))
-        candidates = np.vstack([np.zeros(dimension), rng.normal(size=(3 * dimension, dimension))])
         mode, factor = find_mode(log_density, candidates)
         self._sharp, self._flat = _single(mode, factor), _single(mode, 2 * factor)
         self._stages: list[tuple[int, StudentMixture]] = []
         self._trials = np.empty((0, dimension + 1))
-        self.proposal = _blend([(2, self._sharp), (1, self._flat), (1, self._prior)], 1, math.inf)
+        self.proposal = self._exploring()
+
+    def _exploring(self) -> Proposal:
+        return blend([(2, self._sharp), (1, self._flat), (1, self._prior)], 1, math.inf)
 
     def learn(self, trials: Array, final: bool) -> None:
         """Refit `proposal` after a stage of draws from it: each a point, then its log density."""
@@ -78,8 +86,8 @@ class Tuner:
             _weights(heights[fresh] - np.log(offered[-1][fresh])),
             _weights(np.log(self._sharp.mixture().densities(points[fresh]) / offered[-1][fresh])),
         )
-        self._sharp = _refit(points, heights - pooled, self._sharp, self._rng)
-        self._flat = _refit(points, flattened - pooled, self._flat, self._rng)
+        self._sharp = refit(points, heights - pooled, self._sharp, self._rng)
+        self._flat = refit(points, flattened - pooled, self._flat, self._rng)
         # The first fits are poor whatever the posterior, so they say nothing of how hard it is.
         judged = final or len(self._stages) >= 3
         steps = 1 + judged * sum(overlap < limit for limit in EXTRA_STEP_BELOW)
@@ -88,10 +96,10 @@ class Tuner:
             typical = highest + math.log(np.exp(heights - pooled - highest).mean())
             flat = min(1.5 * (1 - overlap), 0.4)
             parts = [(0.98 - flat, self._sharp), (flat, self._flat), (0.02, self._prior)]
-            self.proposal = _blend(parts, steps, typical + math.log(4 * steps))
+            self.proposal = blend(parts, steps, typical + math.log(4 * steps))
         else:
             parts = [(0.35, self._sharp), (0.55, self._flat), (0.1, self._prior)]
-            self.proposal = _blend(parts, steps, math.inf)
+            self.proposal = blend(parts, steps, math.inf)
 
 
 def _weights(log_weights: Array) -> Array:
@@ -102,6 +110,11 @@ def _weights(log_weights: Array) -> Array:
 
 def _overlap(first: Array, second: Array) -> float:
     return float(np.minimum(first, second).sum())
+
+
+def from_prior(dimension: int, each: int, rng: np.random.Generator) -> Array:
+    """Candidates for the mode: the prior's centre, and so many more for each dimension."""
+    return np.vstack([np.zeros(dimension), rng.normal(size=(each * dimension, dimension))])
 
 
 def find_mode(log_density: LogDensity, candidates: Array) -> tuple[Array, Array]:
@@ -147,7 +160,7 @@ def _derivatives(log_density: LogDensity, point: Array, height: float) -> tuple[
     return gradient, hessian / width**2
 
 
-def _refit(
+def refit(
     points: Array, log_weights: Array, previous: Proposal, rng: np.random.Generator
 ) -> Proposal:
     d, weights = points.shape[1], _weights(log_weights)

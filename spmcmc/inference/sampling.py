@@ -111,7 +111,7 @@ def _continue(
         )
     else:
         remedy = sampler.remedy(run.options)
-        warn_if_unconverged(longer.draws, sampler.parameters, remedy)
+        warn_if_unconverged(sampler.parameters.unwrapped(longer.draws), sampler.parameters, remedy)
     return longer
 
 

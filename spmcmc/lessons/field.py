@@ -84,10 +84,11 @@ def _curves(cov: Correlation, distances: Array) -> dict[str, Array]:
     def along(one: Correlation, angle: float) -> Array:
         return one.matrix([[0, 0]], np.outer(distances, [math.cos(angle), math.sin(angle)]))[0]
 
-    across = cov.angle + math.pi / 2
+    angle = cov.angle or 0
+    across = angle + math.pi / 2
     curves = {"across ψ" if cov.ratio != 1 else "correlation": along(cov, across)}
     if cov.ratio != 1:
-        curves["along ψ"] = along(cov, cov.angle)
+        curves["along ψ"] = along(cov, angle)
     if cov.taper is not None:
         curves["untapered"] = along(dataclasses.replace(cov, taper=None), across)
     return curves

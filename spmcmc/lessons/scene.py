@@ -68,5 +68,5 @@ def range_outline(cov: Correlation) -> Array | None:
     if not isinstance(cov, Ranged):
         return None
     turn = np.linspace(0, 2 * np.pi, 101)
-    points = (np.cos(turn) / cov.ratio + 1j * np.sin(turn)) * np.exp(1j * cov.angle)
+    points = (np.cos(turn) / (cov.ratio or 1) + 1j * np.sin(turn)) * np.exp(1j * (cov.angle or 0))
     return known_range(cov) * np.column_stack([points.real, points.imag])

@@ -36,7 +36,7 @@ def spared(data: ModelData, wanted: Mask) -> Mask:
     If the rest lack a level, or a covariate or the response is constant in them, then some
     combination of the columns of [X y] is zero there. The site where it is largest goes back.
     """
-    columns, site = np.column_stack([data.design, data.y]), data.site
+    columns, site = np.column_stack([data.covariates, data.y - data.offset]), data.site
     basis, held = np.linalg.qr(columns / np.linalg.norm(columns, axis=0))[0], wanted.copy()
     while held.any():
         _, sizes, axes = np.linalg.svd(np.linalg.qr(basis[~held], mode="r"))

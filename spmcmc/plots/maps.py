@@ -40,19 +40,17 @@ def draw_prediction(
         else:
             draw_transect(axes, table, places)
         return
-    layers = layers or [name for name in _LAYERS if name in table]
+    layers = layers or usual_layers(table)
     x, y, aspect = _flattened(places)
     shape = 1 if len(places.names) == 3 or not np.ptp(x) else aspect * np.ptp(y) / np.ptp(x)
     suggest_size(figure, 5.4 * len(layers), 1.3 + 4.3 * np.clip(shape, 0.5, 1.1))
     for i, name in enumerate(layers):
         projection = "3d" if len(places.names) == 3 else None
         axes = figure.add_subplot(1, len(layers), i + 1, projection=projection)
-        heading, colours = _LAYERS.get(name) or _percentile(table, name, level)
+        heading, colours = layer(table, name, level, exceeds)
         drawn = draw_map(axes, places, table[name].to_numpy(), **colours)
-        # An inset stays as tall as the map, whatever shape that has.
-        bar = axes.inset_axes((1.15, 0.1, 0.04, 0.8) if projection else (1.03, 0, 0.045, 1))
-        figure.colorbar(drawn, cax=bar).ax.tick_params(labelsize=TICK_SIZE)
-        axes.set_title(f"{heading} {exceeds:g}" if name == "probability" else heading)
+        figure.colorbar(drawn, cax=bar_beside(axes)).ax.tick_params(labelsize=TICK_SIZE)
+        axes.set_title(heading)
         if i and not projection:
             axes.set_ylabel("")
             axes.tick_params(labelleft=False)  # they would run into the last map's colour bar
@@ -62,11 +60,25 @@ def draw_prediction(
         figure.supxlabel(f"{len(table):,} rows share {count:,} sites, and are {shown} at each")
 
 
-def _percentile(table: pd.DataFrame, end: str, level: float) -> tuple[str, dict[str, Any]]:
-    """The two ends of an interval share one scale."""
-    percent = 50 + 50 * level * (1 if end == "upper" else -1)
+def usual_layers(table: pd.DataFrame) -> list[str]:
+    return [name for name in _LAYERS if name in table]
+
+
+def layer(
+    table: pd.DataFrame, name: str, level: float, exceeds: float | None
+) -> tuple[str, dict[str, Any]]:
+    """A column's heading and colours. The two ends of an interval share one scale."""
+    if name in _LAYERS:
+        heading, colours = _LAYERS[name]
+        return f"{heading} {exceeds:g}" if name == "probability" else heading, colours
+    percent = 50 + 50 * level * (1 if name == "upper" else -1)
     scale = {"vmin": table["lower"].min(), "vmax": table["upper"].max()}
     return f"Percentile {percent:g}", {"cmap": "viridis", **scale}
+
+
+def bar_beside(axes: Axes) -> Axes:
+    """An inset stays as tall as the map, whatever shape that has."""
+    return axes.inset_axes((1.15, 0.1, 0.04, 0.8) if axes.name == "3d" else (1.03, 0, 0.045, 1))
 
 
 def draw_map(axes: Axes, places: Places, values: Array, **colours: Any) -> Any:

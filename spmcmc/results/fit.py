@@ -80,12 +80,12 @@ class Fit(SerialMethods, Generic[M]):
     def __init__(self, model: M, parts: Parts, run: Run):
         self.model, self._parts, self._run = model, parts, run
         self._predictor, self._parameters = parts.predictor, parts.sampler.parameters
-        self._data = parts.predictor.data
+        self._data, self._draws = parts.predictor.data, self._parameters.unwrapped(run.draws)
 
     @cached_property
     def posterior(self) -> xr.Dataset:
         """The draws, over `chain` and `draw`. A fixed parameter appears as a constant."""
-        return as_dataset(self._run.draws.copy(), self._parameters)
+        return as_dataset(self._draws.copy(), self._parameters)
 
     @suggests_keywords
     def summary(self, parameters: Names = None, *, level: float = 0.95) -> pd.DataFrame:
@@ -189,7 +189,7 @@ class Fit(SerialMethods, Generic[M]):
         table, known = self._rows(new, kind)
         draws = whole_number(draws, "draws")
         work = f"{draws:,} draws at {len(table):,} targets"
-        require_memory(draws * (len(table) + self._run.draws.shape[2]), work, "Ask for fewer.")
+        require_memory(draws * (len(table) + self._draws.shape[2]), work, "Ask for fewer.")
         chosen = self._thinned(draws)
         rng = np.random.default_rng(seed_sequence(seed))
         recycled = chosen[np.arange(draws) % len(chosen)]
@@ -284,7 +284,7 @@ class Fit(SerialMethods, Generic[M]):
             extra["posterior_predictive"] = predictor.replicates(pooled, rows, rng), rows
         observed = rows if extra else np.arange(len(self._data.y))
         return as_inference_data(
-            self._data, self._parameters, self._run.draws, observed, numbers, extra
+            self._data, self._parameters, self._draws, observed, numbers, extra
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -300,11 +300,11 @@ class Fit(SerialMethods, Generic[M]):
 
     def _pooled(self) -> Array:
         """The draws that predictions and criteria take theirs from, one chain after another."""
-        return self._run.draws.reshape(-1, self._run.draws.shape[2])
+        return self._draws.reshape(-1, self._draws.shape[2])
 
     def _numbered(self) -> tuple[Array, Indices]:
         """Pooled draws, and their numbers within each chain."""
-        return self._pooled(), np.arange(self._run.draws.shape[1])
+        return self._pooled(), np.arange(self._draws.shape[1])
 
     def _thinned(self, count: int) -> Array:
         pooled = self._pooled()
@@ -319,7 +319,7 @@ class Fit(SerialMethods, Generic[M]):
             asked = names if isinstance(names, list | tuple | pd.Index) else [names]
             asked = [one_of(name, valid, "sampled parameter") for name in asked]
             chosen = [i for name in asked for i, p in free.items() if name in (p.name, p.label)]
-        return self._run.draws[:, :, chosen], [free[i].label for i in chosen]
+        return self._draws[:, :, chosen], [free[i].label for i in chosen]
 
     def _independent(self, names: Names) -> Array:
         """The draws, less any that are sums of others and would make their covariance singular."""
@@ -338,16 +338,20 @@ class Fit(SerialMethods, Generic[M]):
         return self._parts.fit_of, (self._run,)
 
     def _description(self) -> list[str]:
-        chains, draws, _ = self._run.draws.shape
+        chains, draws, _ = self._draws.shape
         options = "".join(f", {key} {value}" for key, value in self._run.options.items())
         parameters = self._parameters
-        fixed = [f"{p.label} = {p.prior:.4g}" for p in parameters if p.fixed and p.exists]
+        fixed = [
+            f"{p.label} = {p.prior:.4g}"
+            for p in parameters
+            if p.fixed and p.exists and p.role != "offset"
+        ]
         return [
             *self._parts.description,
             f"{chains} chain{'s' * (chains > 1)} of {draws:,} draws{options}, "
             f"{self._run.seconds:,.2f} s",
             *([f"Fixed: {', '.join(fixed)}"] if fixed else []),
-            diagnostics.describe_poor_mixing(self._run.draws, parameters)
+            diagnostics.describe_poor_mixing(self._draws, parameters)
             or "R-hat and effective sample sizes are fine.",
             *(f"Warning: {slip}" for slip in self._data.slips),
         ]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spmcmc.data.slips.search import caution, slips_in_targets
+from spmcmc.data.slips.search import caution, new_levels, slips_in_targets
 from spmcmc.data.tables import column, require_columns, require_complete
 from spmcmc.results.predictor import PARTS, Predictor
 from spmcmc.runtime.checks import Mask, rows_at_fault
@@ -43,6 +43,7 @@ def predictable(
         if table is not predictor.default_table():  # whose slips were named when it was given
             used = predictor.needs(kind, parts)
             caution(slips_in_targets(table, data.table, data.points, data.system, used))
+            caution(new_levels(table, data.table, data.formula, used))
         return known
     while (known & ~data.observed).any():
         try:

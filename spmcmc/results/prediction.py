@@ -135,7 +135,7 @@ def with_gaps(values: Array, known: Mask) -> Array:
 def at_sites(
     data: ModelData, table: pd.DataFrame, known: Mask, summary: Summary, title: str
 ) -> Prediction:
-    return Prediction(summary, table.index, title, data.system.places(table[known]), known)
+    return Prediction(summary, table.index, title, data.places(table[known]), known)
 
 
 class Prediction(SerialMethods):
@@ -212,7 +212,14 @@ class Prediction(SerialMethods):
         return as_numbers(pd.Series(observed, name="observed"))
 
     @suggests_keywords
-    def plot(self, figure: Figure | None = None, *, columns: Any = None) -> Figure:
+    def plot(
+        self,
+        figure: Figure | None = None,
+        *,
+        columns: Any = None,
+        times: Any = None,
+        sites: Any = None,
+    ) -> Figure:
         """Map the mean, the sd and any probability; or plot intervals, for regions or a transect.
 
         Parameters
@@ -221,14 +228,29 @@ class Prediction(SerialMethods):
             A matplotlib figure to draw on, in place of a new one.
         columns
             Other columns of `table` to map, such as ``["lower", "upper"]``.
+        times
+            For a model with `time`: the times to map, such as ``["2024-01-31", "2024-02-29"]``.
+        sites
+            For a model with `time`: coordinates, such as ``[(5.1, 52.0)]``. Each gives the series
+            at the nearest predicted site. With neither, a few maps or series are chosen.
         """
         from spmcmc.plots import maps
         from spmcmc.plots.style import drawn
+        from spmcmc.plots.times import choose, draw_in_time
 
         chosen = [] if columns is None else np.ravel(columns).tolist()
         layers = [one_of(name, self._summary.columns, "column") for name in chosen]
-        details = self._title, self.level, self._summary.exceeds, layers
-        return drawn(figure, maps.draw_prediction, self.table[self._known], self._places, *details)
+        table, places = self.table[self._known], self._places
+        details = table, places, self._title, self.level, self._summary.exceeds, layers
+        if places and places.timing:
+            return drawn(
+                figure, draw_in_time, *details, choose(places, places.timing, times, sites)
+            )
+        if times is not None or sites is not None:
+            raise ValueError(
+                "times and sites need a model with time=, and a prediction without by=."
+            )
+        return drawn(figure, maps.draw_prediction, *details)
 
     def _heading(self) -> str:
         return f"Prediction of {self._title}, with {100 * self.level:g}% intervals"

@@ -70,11 +70,13 @@ class Predictor(Protocol):
 
     def needs(self, kind: str, parts: Collection[str]) -> list[str]:
         """The columns that this kind of prediction reads."""
-        return [*self.data.system.names, *self.data.formula.term_columns * ("trend" in parts)]
+        data, has_trend = self.data, "trend" in parts
+        time = [data.clock.name] if data.clock else []
+        return [*data.system.names, *time, *data.formula.term_columns * has_trend]
 
     def check(self, table: pd.DataFrame, kind: str, parts: Collection[str]) -> None:
         """Raise whatever predicting at these rows would, as a `row_error` if some are at fault."""
-        self.data.system.points(table)
+        self.data.locate(table)
         if "trend" in parts:
             self.data.formula.design(table)
 

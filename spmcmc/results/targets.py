@@ -31,7 +31,7 @@ class Targets:
 
 
 def targets_of(data: ModelData, table: pd.DataFrame) -> Targets:
-    return Targets(data.system.points(table), data.formula.design(table))
+    return Targets(data.locate(table), data.formula.design(table))
 
 
 def with_noise(mixture: Mixture, variance: Array) -> Mixture:

@@ -1,5 +1,6 @@
 """Checks on arguments, with errors that name the mistake and the remedy."""
 
+import dataclasses
 import difflib
 import functools
 import inspect
@@ -21,6 +22,7 @@ Sparse: TypeAlias = "csr_array"  # in quotes, since SciPy is slow to import
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+ADDED_LATER = {"added later": True}  # for a field that older studies' digests lack
 P = ParamSpec("P")
 T = TypeVar("T")
 
@@ -85,6 +87,13 @@ class Specification:
         """Check a field, and store it as a plain Python value."""
         value = check(getattr(self, field), f"{type(self).__name__}'s {field}", **bounds)
         object.__setattr__(self, field, value)
+
+
+def stated_fields(specification: Any) -> dict[str, Any]:
+    """Less any that were added later and are at their defaults, so that old digests still hold."""
+    fields = dataclasses.fields(specification) if dataclasses.is_dataclass(specification) else ()
+    later = {field.name: field.default for field in fields if field.metadata == ADDED_LATER}
+    return {k: v for k, v in vars(specification).items() if k not in later or v != later[k]}
 
 
 def is_number(value: object) -> bool:

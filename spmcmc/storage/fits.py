@@ -38,7 +38,7 @@ def write_fit(
     tables = {
         key: settings.pop(key) for key in list(settings) if isinstance(settings[key], pd.DataFrame)
     }
-    root = as_dataset(run.draws, parameters)
+    root = as_dataset(parameters.unwrapped(run.draws), parameters)
     root.attrs = {
         _FORMAT: FORMAT_VERSION,
         "spmcmc_version": VERSION,

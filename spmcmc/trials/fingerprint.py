@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spmcmc.runtime.checks import Specification
+from spmcmc.runtime.checks import Specification, stated_fields
 from spmcmc.trials.design import Level
 
 _WRITES = ("STORE_GLOBAL", "STORE_DEREF")
@@ -56,7 +56,7 @@ def _describe(value: Any, parts: dict[str, str], seen: set[int], module: str | N
     if isinstance(value, frozenset):
         return repr(sorted(each(one) for one in value))
     if isinstance(value, Specification):
-        return each(type(value).__name__, *vars(value).items())
+        return each(type(value).__name__, *stated_fields(value).items())
     if isinstance(value, pd.DataFrame | pd.Series):
         return _digest(value.to_csv().encode(errors="replace"))
     if isinstance(value, np.ndarray) and value.dtype != object:

@@ -2,13 +2,24 @@
 
 import functools
 
+import pandas as pd
 import pytest
 
 import spmcmc as sp
 
+
+def in_time(formula, data, *arguments, **keywords):
+    """The surveys' covariate, under whatever name, serves as their time."""
+    is_renamed = isinstance(data, pd.DataFrame) and data.shape[1] == 5 and "z" not in data
+    return sp.GP(formula, data, *arguments, time=data.columns[2] if is_renamed else "a", **keywords)
+
+
 MODELS = {
     "GP": sp.GP,
     "GPNeighbors": functools.partial(sp.GP, neighbors=6),
+    "GPLearnt": functools.partial(sp.GP, cov=sp.Matern() + sp.Independent()),
+    "GPAnisotropic": functools.partial(sp.GP, cov=sp.Exponential().anisotropic(), neighbors=6),
+    "GPInTime": in_time,
     "SRE": sp.SRE,
     "SRECounts": functools.partial(sp.SRE, family="poisson"),
     "AuxiliaryLattice": sp.AuxiliaryLattice,

@@ -142,7 +142,7 @@ def test_longitudes_in_either_convention_and_across_the_date_line(build, data):
 def test_every_longitude_of_a_pole_is_one_place(build, data):
     arctic = data.assign(x=360 * data["x"], y=(82 + 10 * data["y"]).clip(upper=90))
     fit = short_fit(build("z ~ 1", arctic, XY, lonlat=True))
-    result = fit.predict({"x": [0, 77, -180], "y": [90, 90, 90]}, draws=DRAWS).table
+    result = fit.predict({"x": [0, 77, -180], "y": [90, 90, 90], "a": 0}, draws=DRAWS).table
     assert_close(result.diff()[1:], 0, 1e-10)
 
 

@@ -64,10 +64,11 @@ def test_models_and_fits_pickle(build):
     assert pickle.loads(pickle.dumps(fit.predict())).table.equals(copied.predict().table)
 
 
-def test_a_version_1_file_still_opens(model_name):
+@pytest.mark.parametrize("name", sorted(path.name[:-6] for path in FIXTURES.glob("*-v1.nc")))
+def test_a_version_1_file_still_opens(name):
     """Never write these fixtures again: they stand for what users have saved."""
-    fit = sp.load(FIXTURES / f"{model_name}-v1.nc")
-    then = pd.read_csv(FIXTURES / f"{model_name}-v1-predictions.csv")
+    fit = sp.load(FIXTURES / f"{name}-v1.nc")
+    then = pd.read_csv(FIXTURES / f"{name}-v1-predictions.csv")
     assert_allclose(fit.predict().table[["mean", "sd"]], then, rtol=1e-8)
     longer, draws = extended(fit, 10).posterior, fit.posterior.sizes["draw"]
     assert longer.sizes["draw"] == draws + 10

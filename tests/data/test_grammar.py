@@ -116,7 +116,7 @@ def test_a_name_works_inside_a_function(name):
         ("d$z ~ a", "without its table and \\$, as in z"),
         ("z ~ log(b, 10)", "log10"),
         ("z ~ poly(a, 2, raw=TRUE)", "True, not TRUE"),
-        ("z ~ a + (1 | soil)", r"no random intercepts.*C\(soil\)"),
+        ("z ~ a + (a | soil)", r"only be an intercept.*a:C\(soil\)"),
         ("z ~ log(a)", "zeros are real, keep them"),
     ],
     ids=lambda value: value[:30],

@@ -8,12 +8,14 @@ from spmcmc._kernels.anova import sampler as anova
 from spmcmc._kernels.core import correlation, triangular
 from spmcmc._kernels.core.coefficients import Coefficients
 from spmcmc._kernels.core.priors import Kind, PriorTable
+from spmcmc._kernels.core.process import Process
 from spmcmc._kernels.core.variates import Variates
 from spmcmc._kernels.covariance.structures import Covariance
 from spmcmc._kernels.families.quadrature import Quadrature
 from spmcmc._kernels.gp import gibbs as gp_gibbs
 from spmcmc._kernels.gp import marginal as gp_marginal
 from spmcmc._kernels.gp import rates
+from spmcmc._kernels.gp.filtering import FilterMarginal
 from spmcmc._kernels.gp.neighbors import NeighborMarginal, Regressions
 from spmcmc._kernels.gp.slots import Slots
 from spmcmc._kernels.lattice.sites import FixedSites
@@ -30,7 +32,8 @@ ROWS = COUNTS._predictor.rows
 (CHAIN,) = COUNTS._chains([np.random.default_rng(0)], {"scheme": "asis"})
 ROW, SQUARE = np.ones((1, 6)), np.asfortranarray(np.eye(3))
 POINTS, MEMBERS = np.ones((9, 7)), np.zeros((9, 2), np.intc)
-REGRESSIONS = Regressions(SLOTS, [CURVE], [range(3)], [5], POINTS, MEMBERS)
+PROCESS = Process(CURVE, 3, {"variance": 1, "range": 2}, {})
+REGRESSIONS = Regressions(SLOTS, [PROCESS], [0], [5], POINTS, MEMBERS)
 LATTICE = sp.AuxiliaryLattice("z ~ 1", survey(6), XY)._problem
 SELECTION = sp.SiteSelection("z ~ 1", survey(6), XY)._predictor.problem
 RNG = np.random.default_rng(0)
@@ -42,16 +45,24 @@ def indices(*values):
 
 CALLS = {
     "distances": lambda: correlation.packed_distances(np.zeros((0, 4))),
-    "covariance": lambda: CURVE.add_covariance(
-        1, 1, np.zeros((3, 2)), np.ones(2), np.zeros((3, 4)), np.ones(4), np.zeros((2, 5))
+    "covariance": lambda: PROCESS.add_covariance(
+        ROW[0], np.zeros((3, 2)), np.ones(2), np.zeros((3, 4)), np.ones(4), np.zeros((2, 5))
     ),
     "prior": lambda: PriorTable([(Kind.FLAT, 0, 0, 1, 1)]),
     "diagonal": lambda: gp_marginal.DiagonalMarginal(DATA, SLOTS, np.ones(5)),
-    "dense": lambda: gp_marginal.DenseMarginal(DATA, SLOTS, [CURVE], [np.ones(20)], ROW),
-    "slots": lambda: Slots(SLOTS.priors, coef=[0], variance=[1], range=[1], noise_variance=3),
-    "axes": lambda: Regressions(SLOTS, [CURVE], [range(5)], [5], POINTS, MEMBERS),
-    "loadings": lambda: Regressions(SLOTS, [CURVE], [range(3)], [7], POINTS, MEMBERS),
-    "members": lambda: Regressions(SLOTS, [CURVE], [range(3)], [5], POINTS, MEMBERS + 9),
+    "dense": lambda: gp_marginal.DenseMarginal(DATA, SLOTS, [PROCESS], [np.ones(20)], ROW),
+    "slots": lambda: Slots(SLOTS.priors, coef=[0], variance=[1], others=[1], noise_variance=3),
+    "axes": lambda: Regressions(SLOTS, [PROCESS], [2], [5], POINTS, MEMBERS),
+    "loadings": lambda: Regressions(SLOTS, [PROCESS], [0], [7], POINTS, MEMBERS),
+    "members": lambda: Regressions(SLOTS, [PROCESS], [0], [5], POINTS, MEMBERS + 9),
+    "row": lambda: Regressions(
+        SLOTS, [Process(CURVE, 3, {"range": 9}, {})], [0], [5], POINTS, MEMBERS
+    ),
+    "turning": lambda: Process(CURVE, 1, {"ratio": 1}, {}),
+    "filter": lambda: FilterMarginal(
+        DATA, SLOTS, [PROCESS], np.ones((1, 4, 2)), MEMBERS[:6, 0], ROW[0], ROW
+    ),
+    "shifts": lambda: REGRESSIONS.errors(np.ones((2, 4)), *np.ones((2, 2, 9)), np.ones((2, 8))),
     "neighbors": lambda: NeighborMarginal(DATA, REGRESSIONS),
     "errors": lambda: REGRESSIONS.errors(np.ones((2, 4)), np.ones((2, 9)), np.ones((2, 8))),
     "correlate": lambda: REGRESSIONS.correlate(np.ones((2, 3)), np.ones((2, 9))),

@@ -92,6 +92,12 @@ cdef inline void syrk(bint transpose, blas_int n, const double* a, double* c) no
     cython_blas.dsyrk("L", &form, &n, &n, &unit, <double*>a, &n, &zero, c, &n)
 
 
+cdef inline void gram(blas_int rows, blas_int n, const double* a, double* c) noexcept nogil:
+    # C = Aᵀ A, for A of n columns
+    cdef double unit = 1, zero = 0
+    cython_blas.dsyrk("L", "T", &n, &rows, &unit, <double*>a, &rows, &zero, c, &n)
+
+
 cdef inline void solve_lower_transposed(
     blas_int n, blas_int columns, const double* factor, blas_int stride, double* b
 ) noexcept nogil:

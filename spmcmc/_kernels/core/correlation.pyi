@@ -16,15 +16,10 @@ class Curve:
         taper: float | None = None,
     ) -> None: ...
     def at(self, distance: Array, range_: float) -> Array: ...
-    def add_covariance(
-        self,
-        range_: float,
-        variance: float,
-        sites: Array,
-        weights: Array,
-        other: Array,
-        other_weights: Array,
-        out: Array,
+
+class SmoothnessCurve(Curve):
+    def __init__(
+        self, series: Array, low: float, high: float, *, taper: float | None = None
     ) -> None: ...
 
 def packed_distances(sites: Array) -> Array: ...

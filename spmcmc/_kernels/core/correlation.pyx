@@ -5,6 +5,10 @@ Sites arrive as arrays with a row for each axis, of which there may be any numbe
 
 import numpy as np
 
+from libc.math cimport log
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
 TABLE_LAYOUT = (LOWEST_OCTAVE, 1 << PIECE_BITS, TABLE_TERMS)
 
 cdef enum:
@@ -49,6 +53,9 @@ cdef class Curve:
         if self.taper > 0:
             multiply_spherical(n, distance, 1 / self.taper, out)
 
+    cdef bint set_smoothness(self, double smoothness) noexcept nogil:
+        return False
+
     def at(self, const double[::1] distance, double range_):
         """The correlation at each distance."""
         result = np.empty(distance.shape[0])
@@ -57,28 +64,64 @@ cdef class Curve:
             self.fill(out.shape[0], &distance[0], range_, &out[0])
         return result
 
-    def add_covariance(
-        self, double range_, double variance,
-        const double[:, ::1] sites, const double[::1] weights,
-        const double[:, ::1] other, const double[::1] other_weights,
-        double[:, ::1] out,
-    ):
-        """out[i, j] += variance · weights[i] · other_weights[j] · ρ(sites[i], other[j])."""
-        cdef Py_ssize_t i, rows = out.shape[0], n = out.shape[1], axes = sites.shape[0]
-        if (
-            axes < 1 or sites.shape[1] != rows or weights.shape[0] != rows
-            or other.shape[0] != axes or other.shape[1] != n or other_weights.shape[0] != n
-        ):
-            raise ValueError("the arrays' shapes disagree")
-        if n == 0:
-            return
-        cdef double[::1] distance = np.empty(n), correlation = np.empty(n)
-        with nogil:
-            for i in range(rows):
-                fill_distances(n, axes, &other[0, 0], n, &sites[0, i], rows, &distance[0])
-                self.fill(n, &distance[0], range_, &correlation[0])
-                add_weighted(
-                    n, variance * weights[i], &other_weights[0], &correlation[0], &out[i, 0]
+
+cdef class SmoothnessCurve(Curve):
+    """A tabulated curve for any smoothness from `low` to `high`, for one thread.
+
+    The log smoothness is cut into equal spans, and `series[s, j]` is the table that multiplies the
+    Chebyshev polynomial j in span s. Only the pieces that get used are ever added up.
+    """
+
+    cdef const double[:, :, :, ::1] series
+    cdef double[:, ::1] total
+    cdef double[::1] polynomials
+    cdef double low, high, smoothness
+    cdef Py_ssize_t span, first, last
+
+    def __init__(self, series, low, high, *, taper=None):
+        total = np.zeros(series.shape[2:])
+        super().__init__("tabulated", table=total, taper=taper)
+        self.series, self.total, self.low, self.high = series, total, low, high
+        self.polynomials = np.ones(max(series.shape[1], 2))
+        if not (series.size and 0 < low < high and self.set_smoothness(low)):
+            raise ValueError("the table has the wrong shape")
+
+    cdef bint set_smoothness(self, double smoothness) noexcept nogil:
+        cdef Py_ssize_t j, spans = self.series.shape[0]
+        cdef double* t = &self.polynomials[0]
+        if not self.low <= smoothness <= self.high:
+            return False
+        if smoothness != self.smoothness:
+            t[1] = spans * log(smoothness / self.low) / log(self.high / self.low)
+            self.span = min(<Py_ssize_t>t[1], spans - 1)
+            t[1] = 2 * (t[1] - self.span) - 1
+            for j in range(2, self.series.shape[1]):
+                t[j] = 2 * t[1] * t[j - 1] - t[j - 2]
+            self.smoothness, self.first, self.last = smoothness, 0, 0
+        return True
+
+    cdef void fill(
+        self, Py_ssize_t n, const double* distance, double range_, double* out
+    ) noexcept nogil:
+        cdef int64_t ends[2]
+        find_pieces(n, distance, min(1 / range_, 1e300), ends)
+        cdef Py_ssize_t first = max(ends[0], 0), last = min(ends[1], self.total.shape[0])
+        if first < last:
+            if self.first == self.last:
+                self.first = self.last = first
+            self.add_up(first, self.first)
+            self.add_up(self.last, last)
+            self.first, self.last = min(first, self.first), max(last, self.last)
+        Curve.fill(self, n, distance, range_, out)
+
+    cdef void add_up(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        cdef Py_ssize_t j, count = (last - first) * TABLE_TERMS
+        if count > 0:
+            memset(&self.total[first, 0], 0, count * sizeof(double))
+            for j in range(self.series.shape[1]):
+                add_multiple(
+                    count, self.polynomials[j], &self.series[self.span, j, first, 0],
+                    &self.total[first, 0],
                 )
 
 

@@ -11,6 +11,7 @@ class Kind(enum.IntEnum):
     UNIFORM_SD = 6
     UNIFORM = 7
     LOG_NORMAL = 8
+    ANISOTROPY = 9
 
 class PriorTable:
     size: int

@@ -55,6 +55,8 @@ cdef double log_prior(const Prior* prior, double u) noexcept nogil:
         return 0.5 * u - 0.5 * (prior.a + 1) * log1p(exp(u) / (prior.a * prior.b * prior.b))
     if prior.kind == LOG_NORMAL:
         return -0.5 * (u - prior.a) * (u - prior.a) / (prior.b * prior.b)
+    if prior.kind == ANISOTROPY:
+        return -0.5 * (prior.b + 1) * log1p(u * u / (prior.b * prior.a * prior.a))
     if prior.kind == UNIFORM:
         return -softplus(-u) - softplus(u)
     return -0.5 * softplus(-u) - softplus(u)  # UNIFORM_SD

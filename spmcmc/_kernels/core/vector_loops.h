@@ -80,6 +80,28 @@ WIDE static void fill_tabulated(
     }
 }
 
+/* The first piece of a table that fill_tabulated reads for these, and one past the last. */
+WIDE static void find_pieces(ptrdiff_t n, const double *d, double rate, int64_t *ends) {
+    uint64_t least = UINT64_MAX, most = 0, bits; /* which are in the order of positive doubles */
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double x = d[i] * rate;
+        memcpy(&bits, &x, sizeof bits);
+        least = bits - 1 < least ? bits - 1 : least; /* so that zero comes last */
+        most = bits > most ? bits : most;
+    }
+    const int64_t first = (int64_t)(1023 + LOWEST_OCTAVE) << PIECE_BITS;
+    ends[0] = (int64_t)(least >> (52 - PIECE_BITS)) - first;
+    ends[1] = (int64_t)(most >> (52 - PIECE_BITS)) - first + 1;
+}
+
+WIDE static void add_multiple(ptrdiff_t n, double a, const double *x, double *__restrict out) {
+    for (ptrdiff_t i = 0; i < n; i++) out[i] += a * x[i];
+}
+
+WIDE static void multiply(ptrdiff_t n, const double *x, double *__restrict out) {
+    for (ptrdiff_t i = 0; i < n; i++) out[i] *= x[i];
+}
+
 WIDE static void multiply_spherical(ptrdiff_t n, const double *d, double rate, double *out) {
     for (ptrdiff_t i = 0; i < n; i++) {
         double x = d[i] * rate < 1.0 ? d[i] * rate : 1.0;
@@ -106,6 +128,15 @@ WIDE static void fill_distances(
             out[i] = sqrt(out[i] * out[i] + gap * gap);
         }
     }
+}
+
+/* Multiply n points of the plane by a 2 x 2 matrix. Their second axis is `step` after the first. */
+WIDE static void turn_points(
+    ptrdiff_t n, const double *m, const double *points, ptrdiff_t step, double *__restrict out
+) {
+    const double a = m[0], b = m[1], c = m[2], d = m[3];
+    for (ptrdiff_t i = 0; i < n; i++) out[i] = a * points[i] + b * points[step + i];
+    for (ptrdiff_t i = 0; i < n; i++) out[step + i] = c * points[i] + d * points[step + i];
 }
 
 /* Negligible correlations are dropped: their products are subnormal, which stalls a Cholesky. */

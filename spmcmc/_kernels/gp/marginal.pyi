@@ -2,7 +2,7 @@ from collections.abc import Sequence
 
 from spmcmc.runtime.checks import Array
 
-from ..core.correlation import Curve
+from ..core.process import Process
 from ..metropolis.target import Target
 from .slots import Slots
 
@@ -24,7 +24,7 @@ class DenseMarginal(Marginal):
         self,
         data: Array,
         slots: Slots,
-        curves: Sequence[Curve],
-        distances: Sequence[Array],
+        processes: Sequence[Process],
+        sites: Sequence[Array],
         loadings: Array,
     ) -> None: ...

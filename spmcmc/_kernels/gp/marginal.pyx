@@ -1,6 +1,6 @@
 """The Gaussian-process posterior with the coefficients θ and the processes β integrated out.
 
-y ~ N(Xθ, Σ) with Σ = σε² I + Σₖ σₖ² Dₖ Rₖ Dₖ.
+y ~ N(Xθ + Zu, Σ), where u is any group effects and Σ = σε² I + Σₖ σₖ² Dₖ Rₖ Dₖ.
 """
 
 import numpy as np
@@ -10,18 +10,21 @@ from libc.math cimport INFINITY, M_PI, NAN, exp, hypot, isfinite, log, sqrt
 from libc.string cimport memcpy, memset
 
 from ..core.blas cimport axpy, cholesky, dot, solve_lower
-from ..core.correlation cimport Curve, add_weighted
+from ..core.correlation cimport add_weighted
 from ..core.priors cimport FIXED, Prior, coef_precision
+from ..core.process cimport VARIANCE, Process, Processes
 from ..core.variates cimport Variates
 from ..metropolis.coordinates cimport Coordinates
 from ..metropolis.target cimport Target
+from .groups cimport Groups
 from .slots cimport Slots
 
 cdef double LOG_2PI = log(2 * M_PI)
 
 
 cdef class Marginal(Target):
-    """The part that does not depend on how Σ is factorised. `data` is [X y].
+    """The part that does not depend on how Σ is factorised. `data` is [X y Z], or [X y] to
+    leave any groups out.
 
     With Σ = L Lᵀ and prior precisions P, the free θ solve a least-squares problem,
 
@@ -35,16 +38,19 @@ cdef class Marginal(Target):
     def __init__(self, const double[::1, :] data, Slots slots not None):
         self.data, self.slots, self.n = data, slots, data.shape[0]
         self.q, self.p, self.width = slots.q, slots.p, slots.width
-        if data.shape[1] != self.q + 1 or self.n <= self.q:
+        self.columns = data.shape[1]
+        if self.columns - self.q - 1 not in (0, slots.group_effect.shape[0]) or self.n < self.q:
             raise ValueError("the arrays' shapes disagree")
-        self.free_coefs = np.flatnonzero([self.coef_prior(j).kind != FIXED for j in range(self.q)])
-        self.n_free = self.free_coefs.shape[0]
-        variances = [slots.noise_variance] + list(slots.variance)
-        self.coordinates = Coordinates(slots.priors, variances, slots.range)
+        self.groups = Groups(slots) if self.columns > self.q + 1 else None
+        free = [j for j in range(self.q) if self.coef_prior(j).kind != FIXED]
+        self.free_coefs, self.n_free = np.array([*free, self.q], np.intp), len(free)  # and then y
+        self.coordinates = Coordinates(
+            slots.priors, slots.variances, slots.others, slots.directions
+        )
         self.dimension = self.coordinates.dimension
         self.values = np.array([slots.priors.rows[i].a for i in range(self.width)])
         self.current_values = self.values.copy()
-        self.whitened = np.zeros((self.n, self.q + 1), order="F")
+        self.whitened = np.zeros((self.n, self.columns), order="F")
         self.triangle = np.zeros((self.n_free + 1, self.n_free + 1))
         self.current_triangle = self.triangle.copy()
 
@@ -58,7 +64,7 @@ cdef class Marginal(Target):
             self.values[self.slots.covariance[i]] = values[self.slots.covariance[i]]
 
     cdef double whiten(self) noexcept nogil:
-        """Put L⁻¹[X y] in `whitened`. Return log|Σ|, or NaN if Σ is singular."""
+        """Put L⁻¹ `data` in `whitened`. Return log|Σ|, or NaN if Σ is singular."""
         return NAN
 
     cdef bint regress(self) noexcept nogil:
@@ -72,6 +78,8 @@ cdef class Marginal(Target):
         self.log_determinant = self.whiten()
         if not isfinite(self.log_determinant):
             return False
+        if self.columns > self.q + 1:
+            self.groups.gather(n, &self.whitened[0, 0])
         for j in range(self.q):
             if self.coef_prior(j).kind == FIXED:
                 axpy(n, -self.coef_prior(j).a, &self.whitened[0, j], residual)
@@ -82,11 +90,25 @@ cdef class Marginal(Target):
             for i in range(n):
                 column[i] *= norm
             for b in range(a + 1, self.n_free + 1):
-                later = &self.whitened[0, self.free_coefs[b]] if b < self.n_free else residual
+                later = &self.whitened[0, self.free_coefs[b]]
                 self.triangle[a, b] = dot(n, column, later)
                 axpy(n, -self.triangle[a, b], column, later)
         self.squares = dot(n, residual, residual)
-        return isfinite(self.squares)
+        return isfinite(self.squares) and (self.groups is None or self.remove_groups())
+
+    cdef bint remove_groups(self) noexcept nogil:
+        cdef Py_ssize_t j, last = self.n_free, size = self.groups.size
+        cdef double* cross = &self.groups.cross[0, 0]
+        for j in range(self.q):
+            if self.coef_prior(j).kind == FIXED:
+                axpy(size, -self.coef_prior(j).a, cross + j * size, cross + self.q * size)
+                memset(cross + j * size, 0, size * sizeof(double))
+        self.log_determinant += self.groups.eliminate(&self.values[0])
+        self.triangle[last, last] = sqrt(self.squares)
+        if not self.groups.downdate(last + 1, &self.free_coefs[0], &self.triangle[0, 0]):
+            return False
+        self.squares = self.triangle[last, last] ** 2
+        return isfinite(self.log_determinant)
 
     cdef void rescale(self, double log_scale) noexcept nogil:
         """What `regress` would have given for Σ times this scale."""
@@ -94,6 +116,8 @@ cdef class Marginal(Target):
         cdef double shrink = exp(-0.5 * log_scale)
         self.log_determinant += self.n * log_scale
         self.squares *= shrink * shrink
+        if self.groups is not None:
+            self.groups.sd_scale = 1 / shrink
         for a in range(self.n_free):
             for b in range(a, self.n_free + 1):
                 self.triangle[a, b] *= shrink
@@ -156,6 +180,8 @@ cdef class Marginal(Target):
         cdef Py_ssize_t side = self.n_free + 1
         memcpy(&self.current_values[0], &self.values[0], self.width * sizeof(double))
         memcpy(&self.current_triangle[0, 0], &self.triangle[0, 0], side * side * sizeof(double))
+        if self.groups is not None:
+            self.groups.accept()
 
     cdef void record(self, double* row, Variates variates) noexcept nogil:
         cdef Py_ssize_t a, b
@@ -168,6 +194,8 @@ cdef class Marginal(Target):
             for b in range(a + 1, self.n_free):
                 value -= self.current_triangle[a, b] * row[coef[self.free_coefs[b]]]
             row[coef[self.free_coefs[a]]] = value / self.current_triangle[a, a]
+        if self.groups is not None:
+            self.groups.record(row, variates)
 
     cdef bint move_to(self, const double* values) noexcept nogil:
         """Make these variances and ranges the current point; false if Σ is singular there."""
@@ -215,7 +243,7 @@ cdef class DiagonalMarginal(Marginal):
             if not 1e-100 < product < 1e100:
                 total += log(product)
                 product = 1
-        for j in range(self.q + 1):
+        for j in range(self.columns):
             source, column = &self.data[0, j], &self.whitened[0, j]
             for i in range(n):
                 column[i] = source[i] * scales[i]
@@ -223,53 +251,68 @@ cdef class DiagonalMarginal(Marginal):
 
 
 cdef class DenseMarginal(Marginal):
-    """Any processes and ranges: one Cholesky factorisation, left in `factor`, per evaluation."""
+    """Any processes: one Cholesky factorisation, left in `factor`, for each evaluation.
 
-    def __init__(self, data, slots, curves, distances, const double[:, ::1] loadings):
+    `sites` has each one's axes or, which is quicker if they never change, its packed distances.
+    """
+
+    def __init__(self, data, slots, processes, sites, const double[:, ::1] loadings):
         super().__init__(data, slots)
-        cdef const double[::1] packed
-        if {len(curves), len(distances), len(loadings)} != {self.p} or loadings.shape[1] != self.n:
+        cdef Py_ssize_t k
+        cdef const double[::1] flat
+        n = self.n
+        if {len(processes), len(sites), len(loadings)} != {self.p} or loadings.shape[1] != n:
             raise ValueError("the arrays' shapes disagree")
-        self.keep_alive, self.loadings = [*curves, *distances], loadings
-        self.curves = <void**>PyMem_Calloc(self.p + 1, sizeof(void*))
-        self.distances = <const double**>PyMem_Calloc(self.p + 1, sizeof(double*))
-        if self.curves == NULL or self.distances == NULL:
+        self.processes, self.loadings = Processes(processes, self.width), loadings
+        self.is_packed = np.array([own.ndim == 1 for own in sites], np.intp)
+        self.keep_alive = [np.ascontiguousarray(own).ravel() for own in sites]
+        self.sites = <const double**>PyMem_Calloc(self.p + 1, sizeof(double*))
+        if self.sites == NULL:
             raise MemoryError
-        for k in range(self.p):
-            packed = distances[k]
-            if packed.shape[0] != self.n * (self.n + 1) // 2:
+        for k, process in enumerate(processes):
+            may_pack = self.is_packed[k] and not (process.moves or process.timed)
+            shape = (n * (n + 1) // 2,) if may_pack else (process.axes + process.timed, n)
+            if sites[k].shape != shape:
                 raise ValueError("the arrays' shapes disagree")
-            self.curves[k], self.distances[k] = <void*><Curve?>curves[k], &packed[0]
-        self.factor = np.zeros((self.n, self.n), order="F")
-        self.correlation = np.empty(self.n)
+            flat = self.keep_alive[k]
+            self.sites[k] = &flat[0]
+        self.factor = np.zeros((n, n), order="F")
+        self.work, self.moved = np.empty((3, n)), np.empty((self.p, 4 * n))
 
     def __dealloc__(self):
-        PyMem_Free(self.curves)
-        PyMem_Free(self.distances)
+        PyMem_Free(self.sites)
+
+    cdef void add_column(self, Process process, Py_ssize_t k, Py_ssize_t j) noexcept nogil:
+        cdef Py_ssize_t n = self.n
+        cdef const double* sites = &self.moved[k, 0] if process.moves else self.sites[k]
+        cdef double* correlation = &self.work[2, 0]
+        if process.moves and j == 0:
+            process.stretch(n, self.sites[k], n, &self.moved[k, 0])
+        if self.is_packed[k]:
+            process.correlate(n - j, sites + j * n - j * (j - 1) // 2, NULL, NULL, correlation)
+        else:
+            process.correlate_sites(
+                n - j, sites + j, n, sites + j, n, &self.work[0, 0], correlation
+            )
+        add_weighted(
+            n - j, process.values[VARIANCE] * self.loadings[k, j], &self.loadings[k, j],
+            correlation, &self.factor[j, j],
+        )
 
     cdef double whiten(self) noexcept nogil:
-        cdef Py_ssize_t j, k, length, start = 0, n = self.n
+        cdef Py_ssize_t j, k, n = self.n
         cdef double total = 0
-        cdef double* column
+        if not self.processes.prepare(&self.values[0]):
+            return NAN
         for j in range(n):
-            column, length = &self.factor[j, j], n - j
-            memset(column, 0, length * sizeof(double))
+            memset(&self.factor[j, j], 0, (n - j) * sizeof(double))
             for k in range(self.p):
-                (<Curve>self.curves[k]).fill(
-                    length, self.distances[k] + start, self.values[self.slots.range[k]],
-                    &self.correlation[0],
-                )
-                add_weighted(
-                    length, self.values[self.slots.variance[k]] * self.loadings[k, j],
-                    &self.loadings[k, j], &self.correlation[0], column,
-                )
-            column[0] += self.values[self.slots.noise_variance]
-            start += length
+                self.add_column(<Process>self.processes.items[k], k, j)
+            self.factor[j, j] += self.values[self.slots.noise_variance]
         if not cholesky(n, &self.factor[0, 0]):
             return NAN
-        for j in range(self.q + 1):
-            memcpy(&self.whitened[0, j], &self.data[0, j], n * sizeof(double))
-        solve_lower(n, self.q + 1, &self.factor[0, 0], &self.whitened[0, 0], n)
+        memcpy(&self.whitened[0, 0], &self.data[0, 0], n * self.columns * sizeof(double))
+        solve_lower(n, self.columns, &self.factor[0, 0], &self.whitened[0, 0], n)
         for j in range(n):
             total += log(self.factor[j, j])
         return 2 * total

@@ -3,9 +3,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from spmcmc.runtime.checks import Array
+from spmcmc.runtime.checks import Array, Sparse
 
-from ..core.correlation import Curve
+from ..core.process import Process
 from .marginal import Marginal
 from .slots import Slots
 
@@ -17,16 +17,24 @@ class Regressions:
     def __init__(
         self,
         slots: Slots,
-        curves: Sequence[Curve],
-        axes: Sequence[range],
+        processes: Sequence[Process],
+        first_axis: Sequence[int],
         loadings: Sequence[int],
         points: Array,
         members: NDArray[np.intc],
     ) -> None: ...
     def coefficients(self, row: Array) -> Array: ...
-    def errors(self, draws: Array, errors: Array, variances: Array) -> None: ...
+    def errors(
+        self, draws: Array, errors: Array, variances: Array, shifts: Array | None = None
+    ) -> None: ...
     def correlate(self, draws: Array, z: Array) -> None: ...
     def apportion(self, draws: Array, w: Array) -> None: ...
 
 class NeighborMarginal(Marginal):
-    def __init__(self, data: Array, regressions: Regressions) -> None: ...
+    def __init__(
+        self,
+        data: Array,
+        regressions: Regressions,
+        indicators: Sparse | None = None,
+        rest: Array | None = None,
+    ) -> None: ...

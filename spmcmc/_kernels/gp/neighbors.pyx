@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.math cimport NAN, fabs, log, sqrt
 
-from ..core.correlation cimport Curve
+from ..core.process cimport VARIANCE, Process, Processes
+from .groups cimport Groups
 from .marginal cimport Marginal
 from .slots cimport Slots
 
@@ -33,51 +33,44 @@ cdef class Regressions:
     """Work arrays for one thread, and the points that it works on.
 
     Row i of `members` names a point's neighbours and then, last, the point itself. −1 is no one.
-    Component k has its coordinates in the range `axes[k]` of the columns of `points`, and its
-    loading in `loadings[k]`. The last are 1 if the point has noise and 0 if not, then [x y].
+    Process k has its coordinates in the columns of `points` from `first_axis[k]`, and its loading
+    in `loadings[k]`. The last are 1 if the point has noise and 0 if not, then [x y].
     """
 
     cdef readonly Py_ssize_t count, size, p, q, noisy
     cdef Slots slots
-    cdef list keep_alive
-    cdef void** curves
+    cdef Processes processes
     cdef const double[:, ::1] points
     cdef const int[:, ::1] members
-    cdef Py_ssize_t[::1] first_axis, axes, loadings, same_as  # the first with the same axes
+    cdef Py_ssize_t[::1] first_axis, loadings, same_as  # the first with the same distances
     cdef double[::1] no_one  # a point with no variance, which therefore gets no weight
-    cdef double[:, ::1] batch, distances, correlations, matrix, work, weights, residuals
+    cdef double[:, ::1] batch, moved, distances, gaps, correlations, matrix, work, weights
+    cdef double[:, ::1] residuals
 
-    def __init__(self, Slots slots not None, curves, axes, loadings, points, members):
-        cdef Py_ssize_t k
-        self.points, self.members, self.keep_alive = points, members, list(curves)
+    def __init__(self, Slots slots not None, processes, first_axis, loadings, points, members):
+        self.points, self.members = points, members
+        self.processes = Processes(processes, slots.width)
         self.count, self.size = members.shape
         self.slots, self.q, self.noisy = slots, slots.q, points.shape[1] - slots.q - 2
         self.p = p = slots.p
+        spans = [(first, one.axes, one.timed) for first, one in zip(first_axis, processes)]
         if (
-            p < 1 or {len(curves), len(axes), len(loadings)} != {p} or self.noisy < 1
-            or not all([0 <= own.start < own.stop <= self.noisy for own in axes])
+            p < 1 or {len(processes), len(first_axis), len(loadings)} != {p}
+            or not all([span[0] >= 0 and sum(span) <= self.noisy for span in spans])
             or not 0 <= min(loadings) <= max(loadings) < points.shape[1]
             or self.count < 1 or self.size < 2
             or members.min() < -1 or members.max() >= len(points)
         ):
             raise ValueError("the arrays' shapes disagree")
-        self.curves = <void**>PyMem_Calloc(p, sizeof(void*))
-        if self.curves == NULL:
-            raise MemoryError
-        self.first_axis = np.array([own.start for own in axes], np.intp)
-        self.axes = np.array([own.stop - own.start for own in axes], np.intp)
-        self.loadings = np.array(loadings, np.intp)
-        self.same_as = np.array([axes.index(own) for own in axes], np.intp)
-        for k in range(p):
-            self.curves[k] = <void*><Curve?>curves[k]
+        self.first_axis, self.loadings = np.array([first_axis, loadings], np.intp)
+        shared = [k if processes[k].moves else spans[k][:2] for k in range(p)]
+        self.same_as = np.array([shared.index(own) for own in shared], np.intp)
         size, pairs = self.size, self.size * (self.size - 1) // 2
         self.no_one = np.zeros(points.shape[1])
-        self.batch, self.distances = runs(size * points.shape[1], 1), runs(p, pairs)
-        self.correlations, self.matrix = runs(1, pairs), runs(1, pairs + size)
+        self.batch, self.moved = runs(size * points.shape[1], 1), runs(size, 4)
+        self.distances, self.gaps = runs(p, pairs), runs(p, pairs)
+        self.correlations, self.matrix = runs(2, pairs), runs(1, pairs + size)
         self.work, self.weights, self.residuals = runs(3, size), runs(size, 1), runs(self.q + 1, 1)
-
-    def __dealloc__(self):
-        PyMem_Free(self.curves)
 
     cdef Py_ssize_t gather(self, Py_ssize_t first) noexcept nogil:
         """Load the batch that starts at this row, and return how many rows it has."""
@@ -90,25 +83,43 @@ cdef class Regressions:
                 records[lane] = &self.points[member, 0] if member >= 0 else &self.no_one[0]
             batch_transpose(stride, records, &self.batch[i * stride, 0])
         for k in range(self.p):
-            if self.same_as[k] == k:
-                batch_distances(
-                    self.size, self.axes[k], stride, &self.batch[self.first_axis[k], 0],
-                    &self.distances[k, 0],
-                )
+            self.measure(<Process>self.processes.items[k], k)
         return rows
 
+    cdef void measure(self, Process process, Py_ssize_t k) noexcept nogil:
+        """The distances and gaps that no parameter changes."""
+        cdef Py_ssize_t stride = self.points.shape[1]
+        cdef const double* sites = &self.batch[self.first_axis[k], 0]
+        if self.same_as[k] == k and not process.moves:
+            batch_distances(self.size, process.axes, stride, sites, &self.distances[k, 0])
+        if process.timed:
+            batch_distances(self.size, 1, stride, sites + process.axes * BATCH, &self.gaps[k, 0])
+
+    cdef void add_process(self, Process process, Py_ssize_t k) noexcept nogil:
+        cdef Py_ssize_t i, stride = self.points.shape[1]
+        if process.moves:
+            for i in range(self.size):
+                process.stretch(
+                    BATCH, &self.batch[i * stride + self.first_axis[k], 0], BATCH, &self.moved[i, 0]
+                )
+            batch_distances(self.size, process.axes, 4, &self.moved[0, 0], &self.distances[k, 0])
+        process.correlate(
+            self.correlations.shape[1], &self.distances[self.same_as[k], 0], &self.gaps[k, 0],
+            &self.correlations[1, 0], &self.correlations[0, 0],
+        )
+        batch_covariance(
+            self.size, stride, process.values[VARIANCE], &self.batch[self.loadings[k], 0],
+            &self.correlations[0, 0], k > 0, &self.matrix[0, 0],
+        )
+
     cdef void solve(self, const double* row) noexcept nogil:
-        """Leave the batch's `weights`, with their variance last, and the `residuals` of [x y]."""
+        """Leave the batch's `weights`, with their variance last, and the `residuals` of [x y].
+
+        The processes must have been prepared for this row.
+        """
         cdef Py_ssize_t k, stride = self.points.shape[1]
         for k in range(self.p):
-            (<Curve>self.curves[k]).fill(
-                self.correlations.shape[1], &self.distances[self.same_as[k], 0],
-                row[self.slots.range[k]], &self.correlations[0, 0],
-            )
-            batch_covariance(
-                self.size, stride, row[self.slots.variance[k]], &self.batch[self.loadings[k], 0],
-                &self.correlations[0, 0], k > 0, &self.matrix[0, 0],
-            )
+            self.add_process(<Process>self.processes.items[k], k)
         batch_regress(
             self.size, stride, row[self.slots.noise_variance], &self.batch[self.noisy, 0],
             &self.matrix[0, 0], &self.work[0, 0], &self.weights[0, 0],
@@ -124,6 +135,7 @@ cdef class Regressions:
         for i in range(self.slots.covariance.shape[0]):
             slot = self.slots.covariance[i]  # NaN, the range of a family with none, never differs
             if d == 0 or fabs(draws[d, slot] - draws[d - 1, slot]) > 0:
+                self.processes.prepare(&draws[d, 0])
                 self.solve(&draws[d, 0])
                 return
 
@@ -138,6 +150,7 @@ cdef class Regressions:
         cdef Py_ssize_t batch, lane, i
         cdef double[:, ::1] out = np.empty((self.count, self.size))
         with nogil:
+            self.processes.prepare(&row[0])
             for batch in range((self.count + BATCH - 1) // BATCH):
                 self.gather(batch * BATCH)
                 self.solve(&row[0])
@@ -146,12 +159,21 @@ cdef class Regressions:
                         out[batch * BATCH + lane, i] = self.weights[i, lane]
         return np.asarray(out)
 
-    def errors(self, const double[:, ::1] draws, double[:, :] errors, double[:, :] variances):
-        """For each draw and point, write y less its mean given the neighbours, and its variance."""
-        cdef Py_ssize_t batch, rows, d, lane, c
+    def errors(
+        self, const double[:, ::1] draws, double[:, :] errors, double[:, :] variances,
+        const double[:, :] shifts=None,
+    ):
+        """For each draw and point, write y less its mean given the neighbours, and its variance.
+
+        `shifts`, by draw and point, are taken from y first.
+        """
+        cdef Py_ssize_t batch, rows, d, lane, c, i, member, last = self.size - 1
         cdef double error
+        cdef bint shifted = shifts is not None
         self.check(draws, errors)
         self.check(draws, variances)
+        if shifted and np.shape(shifts) != (draws.shape[0], self.points.shape[0]):
+            raise ValueError("the arrays' shapes disagree")
         with nogil:
             for batch in range((self.count + BATCH - 1) // BATCH):
                 rows = self.gather(batch * BATCH)
@@ -161,6 +183,12 @@ cdef class Regressions:
                         error = self.residuals[self.q, lane]
                         for c in range(self.q):
                             error -= draws[d, self.slots.coef[c]] * self.residuals[c, lane]
+                        for i in range(self.size * shifted):
+                            member = self.members[batch * BATCH + lane, i]
+                            if member >= 0:
+                                error += shifts[d, member] * (
+                                    -1 if i == last else self.weights[i, lane]
+                                )
                         errors[d, batch * BATCH + lane] = error
                         variances[d, batch * BATCH + lane] = self.weights[self.size - 1, lane]
 
@@ -210,21 +238,74 @@ cdef class Regressions:
 cdef class NeighborMarginal(Marginal):
     """Each row given its neighbours: O(n m³) for each evaluation.
 
-    `data` has the rows of `regressions` first. Any after them are pure noise.
+    `data` is [X y], with the rows of `regressions` first. Any after them are pure noise. With
+    groups, `indicators` is the sparse Z of the former, and `rest` is Zᵀ[Z X y] over the latter.
     """
 
     cdef Regressions regressions
+    cdef const Py_ssize_t[::1] starts, levels
+    cdef const double[::1] entries
+    cdef const double[:, :] rest
+    cdef double[::1] spread
+    cdef Py_ssize_t[::1] touched, touched_by
 
-    def __init__(self, data, Regressions regressions not None):
+    def __init__(self, data, Regressions regressions not None, indicators=None, rest=None):
         super().__init__(data, regressions.slots)
-        if regressions.count > self.n:
+        size, count = self.slots.group_effect.shape[0], regressions.count
+        if count > self.n or self.groups is not None or size and (
+            indicators.shape != (count, size) or rest.shape != (size, size + self.q + 1)
+            or regressions.points.shape[0] != count
+        ):
             raise ValueError("the arrays' shapes disagree")
         self.regressions = regressions
+        if size:
+            self.groups, self.rest, self.entries = Groups(self.slots), rest, indicators.data
+            self.starts = indicators.indptr.astype(np.intp)
+            self.levels = indicators.indices.astype(np.intp)
+            self.spread = np.zeros(size)
+            self.touched, self.touched_by = np.zeros((2, size), np.intp)
+
+    cdef void start_groups(self, double noise) noexcept nogil:
+        cdef Py_ssize_t a, b, size = self.groups.size
+        for a in range(size):
+            self.touched_by[a] = -1
+            for b in range(a, size):
+                self.groups.gram[b, a] = self.rest[a, b] / noise
+            for b in range(self.q + 1):
+                self.groups.cross[a, b] = self.rest[a, size + b] / noise
+
+    cdef void add_groups(self, Py_ssize_t row, Py_ssize_t lane, double scale) noexcept nogil:
+        """A whitened row of Z has entries only for the groups of that row and its neighbours."""
+        cdef Py_ssize_t i, j, a, member, count = 0, last = self.regressions.size - 1
+        cdef double weight
+        for i in range(last + 1):
+            member = self.regressions.members[row, i]
+            if member < 0:
+                continue
+            weight = scale if i == last else -scale * self.regressions.weights[i, lane]
+            for j in range(self.starts[member], self.starts[member + 1]):
+                a = self.levels[j]
+                if self.touched_by[a] != row:
+                    self.touched_by[a], self.touched[count], self.spread[a] = row, a, 0
+                    count += 1
+                self.spread[a] += weight * self.entries[j]
+        for i in range(count):
+            a = self.touched[i]
+            for j in range(i + 1):
+                self.groups.gram[max(a, self.touched[j]), min(a, self.touched[j])] += (
+                    self.spread[a] * self.spread[self.touched[j]]
+                )
+            for j in range(self.q + 1):
+                self.groups.cross[a, j] += self.spread[a] * self.whitened[row, j]
 
     cdef double whiten(self) noexcept nogil:
         cdef Py_ssize_t batch, rows, lane, c, i, count = self.regressions.count
         cdef double scale, product = 1, total = 0, noise = self.values[self.slots.noise_variance]
         cdef const double* variances = &self.regressions.weights[self.regressions.size - 1, 0]
+        if not self.regressions.processes.prepare(&self.values[0]):
+            return NAN
+        if self.groups is not None:
+            self.start_groups(noise)
         for batch in range((count + BATCH - 1) // BATCH):
             rows = self.regressions.gather(batch * BATCH)
             self.regressions.solve(&self.values[0])
@@ -234,6 +315,8 @@ cdef class NeighborMarginal(Marginal):
                 scale, i = 1 / sqrt(variances[lane]), batch * BATCH + lane
                 for c in range(self.q + 1):
                     self.whitened[i, c] = scale * self.regressions.residuals[c, lane]
+                if self.groups is not None:
+                    self.add_groups(i, lane, scale)
                 product *= scale
                 if not 1e-100 < product < 1e100:  # one logarithm for many factors
                     total += log(product)

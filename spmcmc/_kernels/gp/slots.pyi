@@ -9,6 +9,8 @@ class Slots:
         *,
         coef: Sequence[int],
         variance: Sequence[int],
-        range: Sequence[int],
         noise_variance: int,
+        others: Sequence[int],
+        directions: Sequence[tuple[int, int, int]] = (),
+        effects: Sequence[tuple[int, int]] = (),
     ) -> None: ...

@@ -4,5 +4,9 @@ from ..core.priors import PriorTable
 
 class Coordinates:
     def __init__(
-        self, priors: PriorTable, variances: Sequence[int], others: Sequence[int]
+        self,
+        priors: PriorTable,
+        variances: Sequence[int],
+        others: Sequence[int],
+        directions: Sequence[tuple[int, int, int]] = (),
     ) -> None: ...

@@ -9,15 +9,20 @@ with shares that sum to one, broken off in turn as sin²(π/2 · Φ(u)). Half-no
 standard deviations would make each such u about standard normal, and a share near zero is no
 longer far away. The first coordinate is left for the owner to turn into the scale. Every other
 parameter is its logarithm or logit, standardised by its prior.
+
+An angle that may go all the way round takes two coordinates, with its ratio. They are in proportion
+to log(ratio) · (cos 2·angle, sin 2·angle), which has no seam at π and no singularity at isotropy.
+The range's coordinate is then that of the geometric mean of the longest and shortest ranges.
 """
 
 from statistics import NormalDist
 
 import numpy as np
 
-from libc.math cimport M_PI_2, M_SQRT1_2, atan2, erfc, exp, log, sin, sqrt
+from libc.math cimport M_PI, M_PI_2, M_SQRT1_2, atan2, cos, erfc, exp, floor, log, log1p, sin, sqrt
 
 from ..core.priors cimport (
+    ANISOTROPY,
     FIXED,
     HALF_STUDENT_T,
     INVERSE_GAMMA,
@@ -28,10 +33,14 @@ from ..core.priors cimport (
     PriorTable,
     constrain,
     log_prior,
+    log_prior_of_log,
     unconstrain,
 )
 
 cdef double WIDEST = 3  # a vaguer prior says nothing of where to look
+cdef double TAILS = 1.4  # a t distribution is about this much wider than its scale
+cdef enum:
+    RATIO, ANGLE, RANGE
 
 
 cdef (double, double) centre_and_spread(const Prior* prior) noexcept:
@@ -40,17 +49,32 @@ cdef (double, double) centre_and_spread(const Prior* prior) noexcept:
         centre, spread = prior.a, prior.b
     elif prior.kind == INVERSE_GAMMA:
         centre, spread = log(prior.b / prior.a), sqrt((1 + 0.5 / prior.a) / prior.a)
+    elif prior.kind == ANISOTROPY:
+        spread = TAILS * prior.a
     elif prior.kind == HALF_STUDENT_T:
         centre, spread = min(2 * log(prior.b), log(prior.typical)), 2.2
     return (centre, spread) if spread < WIDEST else (log(prior.typical), WIDEST)
 
 
-cdef class Coordinates:
-    """For the free ones among the `variances` and `others`, which are rows of `priors`."""
+cdef (double, double) floor_and_slope(const Prior* prior) noexcept nogil:
+    """Under a prior of one dimension, log(ratio) is linear in |u|², which keeps the area even."""
+    cdef double least = log(max(prior.a, 1.0)) if prior.kind == UNIFORM else 0
+    if prior.kind == UNIFORM:
+        return least, (log(prior.b) - least) / 4
+    return least, (max(prior.a, 0.0) + prior.b) / 2 if prior.kind == LOG_NORMAL else 0.5
 
-    def __init__(self, PriorTable priors not None, variances, others):
+
+cdef class Coordinates:
+    """For the free ones among the `variances` and `others`, which are rows of `priors`.
+
+    Each of `directions` is a ratio (or −1), its angle, and its range, which is among the others.
+    Angles are measured from their typical values, so that turning the map turns every draw.
+    """
+
+    def __init__(self, PriorTable priors not None, variances, others, directions=()):
         cdef Py_ssize_t i
-        if not all([0 <= i < priors.size for i in (*variances, *others)]):
+        named = [*variances, *others, *[max(i, 0) for own in directions for i in own]]
+        if not all([0 <= i < priors.size for i in named]):
             raise IndexError("a column names no parameter")
         self.priors = priors
         self.has_scale = len(variances) > 0 and not any(
@@ -58,9 +82,11 @@ cdef class Coordinates:
         )
         self.n_shared = len(variances) if self.has_scale else 0
         free = [i for i in (*variances, *others) if priors.rows[i].kind != FIXED]
-        self.columns, self.dimension = np.array(free, dtype=np.intp), len(free)
-        self.centres, self.spreads = np.zeros((2, self.dimension))
-        for i in range(self.n_shared, self.dimension):
+        self.columns, self.n_single = np.array(free, dtype=np.intp), len(free)
+        self.directions = np.array(directions, np.intp).reshape(-1, 3)
+        self.dimension = self.n_single + 2 * len(directions)
+        self.centres, self.spreads = np.zeros((2, self.n_single))
+        for i in range(self.n_shared, self.n_single):
             self.centres[i], self.spreads[i] = centre_and_spread(&priors.rows[self.columns[i]])
 
     cdef double place(self, const double* u, double* values) noexcept nogil:
@@ -68,7 +94,7 @@ cdef class Coordinates:
         cdef Py_ssize_t i
         cdef double x, taken, left, remaining = 1, total = 0
         cdef Prior* prior
-        for i in range(self.dimension):
+        for i in range(self.n_single):
             prior = &self.priors.rows[self.columns[i]]
             if i >= self.n_shared:
                 x = self.centres[i] + self.spreads[i] * u[i]
@@ -82,6 +108,32 @@ cdef class Coordinates:
                 values[self.columns[i]] = prior.typical * remaining * taken * taken
                 remaining *= left * left
                 total -= x * x + log(taken * left)
+        for i in range(self.directions.shape[0]):
+            total += self.turn(i, u + self.n_single + 2 * i, values)
+        return total
+
+    cdef double turn(self, Py_ssize_t k, const double* u, double* values) noexcept nogil:
+        """Write one ratio and angle, and lengthen their range. Return the change in log prior."""
+        cdef const Py_ssize_t* own = &self.directions[k, 0]
+        cdef double squares = u[0] * u[0] + u[1] * u[1], least, slope, log_ratio, total
+        cdef double angle = self.priors.rows[own[ANGLE]].typical + 0.5 * atan2(u[1], u[0])
+        values[own[ANGLE]] = angle - M_PI * floor(angle / M_PI)
+        if own[RATIO] < 0:  # the radius then means nothing, but must keep clear of zero
+            return 2 * (log(squares) - squares)
+        cdef Prior* prior = &self.priors.rows[own[RATIO]]
+        if prior.kind == ANISOTROPY:
+            log_ratio = TAILS * prior.a * sqrt(squares)
+            total = -0.5 * (prior.b + 2) * log1p(TAILS * TAILS * squares / prior.b)
+        else:
+            least, slope = floor_and_slope(prior)
+            log_ratio = least + slope * squares
+            total = log_prior_of_log(prior, exp(log_ratio))
+        values[own[RATIO]] = exp(log_ratio)
+        prior = &self.priors.rows[own[RANGE]]
+        if prior.kind != FIXED and prior.kind != UNIFORM:
+            total -= log_prior_of_log(prior, values[own[RANGE]])
+            values[own[RANGE]] *= exp(0.5 * log_ratio)
+            total += log_prior_of_log(prior, values[own[RANGE]])
         return total
 
     cdef double apply_scale(self, double log_scale, double* values) noexcept nogil:
@@ -101,9 +153,14 @@ cdef class Coordinates:
         cdef Prior* prior
         if values.shape[0] != self.priors.size:
             raise ValueError("values has the wrong length")
-        u = np.zeros(self.dimension)
-        for i in reversed(range(self.dimension)):
-            prior, value = &self.priors.rows[self.columns[i]], values[self.columns[i]]
+        u, plain = np.zeros(self.dimension), np.array(values)
+        for i in range(self.directions.shape[0]):
+            u[self.n_single + 2 * i:][:2] = self.locate_direction(i, values)
+            ratio, _, range_ = self.directions[i]
+            if ratio >= 0 and self.priors.rows[range_].kind != UNIFORM:
+                plain[range_] /= sqrt(values[ratio])
+        for i in reversed(range(self.n_single)):
+            prior, value = &self.priors.rows[self.columns[i]], plain[self.columns[i]]
             if i >= self.n_shared:
                 u[i] = (unconstrain(prior, value) - self.centres[i]) / self.spreads[i]
                 continue
@@ -114,3 +171,14 @@ cdef class Coordinates:
                 u[i + 1] = tail if value < later else -tail
             later += value
         return u
+
+    cdef object locate_direction(self, Py_ssize_t k, const double[::1] values):
+        cdef Py_ssize_t ratio = self.directions[k, RATIO]
+        cdef Py_ssize_t angle = self.directions[k, ANGLE]
+        cdef double radius = 1, twice = 2 * (values[angle] - self.priors.rows[angle].typical)
+        if ratio >= 0 and self.priors.rows[ratio].kind == ANISOTROPY:
+            radius = log(values[ratio]) / (TAILS * self.priors.rows[ratio].a)
+        elif ratio >= 0:
+            least, slope = floor_and_slope(&self.priors.rows[ratio])
+            radius = sqrt((log(values[ratio]) - least) / slope)
+        return radius * cos(twice), radius * sin(twice)

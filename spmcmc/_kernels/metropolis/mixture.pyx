@@ -88,6 +88,14 @@ cdef class StudentMixture:
         cdef double scale = sqrt(0.5 * DEGREES / variates.gamma(0.5 * DEGREES))
         scatter(self.dimension, &self.means[k, 0], &self.factors[k, 0, 0], scale, u, variates)
 
+    def fill(self, double[:, ::1] points, Variates variates not None):
+        """Write a draw in each row."""
+        cdef Py_ssize_t i
+        if points.shape[1] != self.dimension:
+            raise ValueError("the arrays' shapes disagree")
+        for i in range(points.shape[0]):
+            self.draw(&points[i, 0], variates)
+
     def densities(self, const double[:, ::1] points):
         if points.shape[1] != self.dimension:
             raise ValueError("the points have the wrong dimension")

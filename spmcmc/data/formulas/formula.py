@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spmcmc.data.formulas.expressions import Expression
 from spmcmc.data.formulas.grammar import parse
 from spmcmc.data.tables import column
 from spmcmc.runtime.checks import Array, Mask, listed, one_of
@@ -24,7 +25,8 @@ class Formula:
             raise TypeError(f"formula must be text such as 'z ~ x', not {type(text).__name__}.")
         self.text = text
         self.terms: list[str] = []
-        self._response, self._products, doubts = parse(text, dict.fromkeys(columns))
+        self._response, self._products, extras, doubts = parse(text, dict.fromkeys(columns))
+        self.offsets, self.groupings = extras.offsets, extras.groupings
         factors = dict.fromkeys(factor for term in self._products for factor in term)
         self._keys = {factor: f"\0{i}\0" for i, factor in enumerate(factors)}
         self.doubts = [f"Part of the formula {text!r} has no effect: {one}." for one in doubts]
@@ -32,8 +34,10 @@ class Formula:
         self._specification: Any = None
         self._spanning: list[str] = []
         self.response_name, self.response_columns = self._response.label, self._response.names
-        self.term_columns = list(dict.fromkeys(name for one in factors for name in one.names))
-        if any(factor.meaning == self._response.meaning for factor in factors):
+        read = [name for one in (*factors, *self.offsets) for name in one.names]
+        self._grouped = [name for grouping in self.groupings for name in grouping.columns]
+        self.term_columns = list(dict.fromkeys([*read, *self._grouped]))
+        if any(one.meaning == self._response.meaning for one in (*factors, *self.offsets)):
             raise ValueError(f"{self.response_name} is on both sides of the formula {text!r}.")
 
     def has_response(self, table: pd.DataFrame) -> Mask:
@@ -44,15 +48,14 @@ class Formula:
 
     def label_columns(self) -> dict[str, str]:
         """The columns that were read as labels, each with its `Expression.reading`."""
-        return {name: one.reading for one in self._keys if one.reading for name in one.names[:1]}
+        read = {name: one.reading for one in self._keys if one.reading for name in one.names[:1]}
+        return dict.fromkeys(self._grouped, "declared") | read
 
     def response(self, table: pd.DataFrame) -> Array:
-        values = self._response.numbers(table)
-        if isinstance(values, dict) or np.ndim(values) != 1:
-            raise ValueError(f"The response {self.response_name} must be a single column.")
-        return np.array(values, dtype=np.float64)
+        return _one_column(self._response, table, "response")
 
     def design(self, table: pd.DataFrame) -> Array:
+        """A column for each of `terms`, and then one for the sum of any offsets."""
         values = {key: factor.values(table) for factor, key in self._keys.items()}
         if self._specification is None:
             self._refuse_oversized(values, len(table))
@@ -61,7 +64,9 @@ class Formula:
             self.terms = self._labels(matrix.model_spec.column_names)
         else:
             matrix = _matrix(self._specification, values, self._spanning, len(table))
-        return np.array(matrix, dtype=np.float64).reshape(len(table), len(self.terms))
+        design = np.array(matrix, dtype=np.float64).reshape(len(table), len(self.terms))
+        offsets = [_one_column(offset, table, "offset") for offset in self.offsets]
+        return np.column_stack([design, sum(offsets)]) if offsets else design
 
     def crossings(self, table: pd.DataFrame) -> list[tuple[str, ...]]:
         """The columns in each term but the intercept, where every one is taken as a factor."""
@@ -107,6 +112,13 @@ class Formula:
         width = sum(np.prod([widths[self._keys[f]] for f in term]) for term in self._products)
         work = f"A design matrix of {n_rows:,} rows and {width:,.0f} columns"
         require_memory(3 * n_rows * width, work, "Use fewer factor levels or interactions.")
+
+
+def _one_column(expression: Expression, table: pd.DataFrame, what: str) -> Array:
+    values = expression.numbers(table)
+    if isinstance(values, dict) or np.ndim(values) != 1:
+        raise ValueError(f"The {what} {expression.label} must be a single column.")
+    return np.array(values, dtype=np.float64)
 
 
 def _width(value: Any) -> int:

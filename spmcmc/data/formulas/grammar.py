@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from spmcmc.data.formulas.expressions import Expression
+from spmcmc.data.formulas.extras import Extras
 from spmcmc.data.formulas.syntax import Token, arithmetic, one_column, refuse_habits, tokenize
 
 # Crossing multiplies the number of terms, so these keep any formula quick to expand.
@@ -17,14 +18,15 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _SHAPE = "Write it as 'response ~ a + b', with backticks round a name such as `floor area`"
 
 
-def parse(text: str, columns: Collection[str]) -> tuple[Expression, list[Term], list[str]]:
-    """The response, the terms with main effects first, and any part that has no effect."""
+def parse(text: str, columns: Collection[str]) -> tuple[Expression, list[Term], Extras, list[str]]:
+    """The response, the terms with main effects first, the extras, and any idle parts."""
     try:
         if len(text) > LONGEST_FORMULA:
             raise SyntaxError(f"it is longer than {LONGEST_FORMULA:,} characters")
         response, right = _sides(text, columns)
-        terms = _Terms(text, right, columns)
-        return response, sorted(terms.read(), key=len), list(dict.fromkeys(terms.doubts))
+        extras = Extras()
+        terms = _Terms(text, extras.take_from(right, columns), columns)
+        return response, sorted(terms.read(), key=len), extras, list(dict.fromkeys(terms.doubts))
     except (SyntaxError, RecursionError) as error:
         reason = "it is nested too deeply" if isinstance(error, RecursionError) else error
         shown = text if len(text) <= 500 else f"{text[:500]}..."

@@ -8,7 +8,7 @@ _FUNCTIONS = {
         'for successes out of a total, write the successes alone, and give sp.SRE family="binomial"'
         " and trials=, the name of a column of totals. Fit several responses one at a time"
     ),
-    "offset": "for counts, name the column in exposure=, without its logarithm",
+    "offset": "an offset stands by itself on the right, as in z ~ a + offset(log(area))",
     "factor as.factor as.character ordered as.ordered": (
         "to take a column for labels, write C(column)"
     ),
@@ -28,8 +28,8 @@ _FUNCTIONS = {
         "A smooth surface over the sites needs no term, because coords gives it"
     ),
     "gp f Matern": (
-        "the spatial effect needs no term, because coords gives it. For a fixed effect of each "
-        "group, write C(column)"
+        "the spatial effect needs no term, because coords gives it. For an effect of each group, "
+        "write (1 | column) if it is random, and C(column) if it is fixed"
     ),
     "ifelse where": (
         "a comparison counts as 1 or 0, so write I(a > 0), or I((a > 0) * b + (a <= 0) * c)"
@@ -47,7 +47,8 @@ ARGUMENT_HINTS = {"log": "for another base, write log10(x), log2(x) or I(log(x) 
 # Searched for in the whole formula, outside its quotes.
 _ANYWHERE = {
     r"(?<![\w.])\([^()|]*\|\|?\s*(?P<g>[\w.]+)?[^()]*\)": (
-        "there are no random intercepts or slopes. C({g}) gives a fixed intercept for each group"
+        "a random effect can only be an intercept that stands by itself, as in z ~ a + (1 | {g}). "
+        "For a fixed slope in each group, write a:C({g})"
     ),
     r"[\w.]\$(?P<g>[\w.]+)": "name a column without its table and $, as in {g}",
     r"\w::\w": "name a function without its package",

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from spmcmc.data.sites import spacing_and_diameter
 from spmcmc.runtime.checks import Array, listed, rows
 
 # Degrees are planar enough while one east is this much of one north, on average and at worst.
@@ -14,6 +15,7 @@ LEAST_ASPECT, LEAST_ASPECT_ANYWHERE = 0.75, 0.499
 FAR = 2.0  # in diameters of the data
 STRAY, STRAY_AT_ORIGIN = 4.0, 2.0  # in radii of the other sites
 FEWEST_FOR_STRAYS = 12
+UNLIKE_SPACINGS, UNLIKE_SPANS = 10, 30  # as ratios
 
 _LONGITUDE = re.compile(
     r"(dec|gps|x)?(lon|long|lng|longitude?|longitudine)(dd|deg|dec)?s?|länge\w*|[经經経]度|долгота"
@@ -22,6 +24,7 @@ _LATITUDE = re.compile(
     r"(dec|gps|y)?(lat|latitude?|latitudine)(dd|deg|dec)?s?|breite\w*|[纬緯]度|широта"
 )
 _EAST, _NORTH = re.compile("x(coord)?|east(ing)?"), re.compile("y(coord)?|north(ing)?")
+_TIME = re.compile("t|time|date|datetime|(hour|day|week|month|year)s?|doy")
 _TWINS = re.compile(r"(.*)(?:long?|lng)(.*)\x00\1lat\2")
 
 
@@ -94,6 +97,26 @@ def stray_sites(
             f"Columns {listed(names)} put {rows(index, found)} far from every other site, as at "
             f"({example}). That stretches the map, any basis or lattice, and the default priors. "
             "Correct those coordinates, or drop the rows."
+        )
+
+
+def unlike_scales(names: Sequence[str], points: Array) -> Iterator[str]:
+    """Three coordinates to which one range is unlikely to apply, such as a map's and a depth."""
+    if len(names) < 3 or not (spans := np.ptp(points, axis=0)).all():
+        return
+    spacing, reason = spacing_and_diameter(points)[0], ""
+    across, down = (spacing_and_diameter(own)[0] for own in np.hsplit(points, [2]))
+    if max(across, down) > UNLIKE_SPACINGS * spacing:
+        reason = f"steps in {names[2]!r} are about {down:.3g}, against {across:.3g} in the others"
+    elif not 1 / UNLIKE_SPANS < spans[2] / spans[:2].max() < UNLIKE_SPANS:
+        reason = f"{names[2]!r} spans {spans[2]:.3g}, against {spans[:2].max():.3g} in the others"
+    elif timed := [name for name in names if _is_named(name, _TIME)]:
+        reason = f"{timed[0]!r} is named like a time"
+    if reason:
+        yield (
+            f"One range is to serve all of {listed(names)}, but {reason}, so predictions may be "
+            "no better than the mean. If one is a time, take it out of coords and name it in "
+            "time=. If the last is a depth, give cov=sp.Exponential().anisotropic()."
         )
 
 

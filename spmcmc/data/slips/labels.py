@@ -92,6 +92,18 @@ def look_alike_levels(values: pd.Series) -> Iterator[str]:
         )
 
 
+def misspelt_levels(values: pd.Series, known: set[str]) -> Iterator[str]:
+    """Unseen levels that differ from known ones only in the same ways."""
+    spellings = {_bare(level): level for level in sorted(known)}
+    unseen = [level for level in values.dropna().unique() if str(level) not in known]
+    if alike := [level for level in unseen if _bare(level) in spellings]:
+        yield (
+            f"Column {values.name!r} has {alike[0]!r} where the model's data have "
+            f"{spellings[_bare(alike[0])]!r}, so a new group is predicted in "
+            f"{rows(values.index, np.asarray(values.isin(alike)))}. Spell each as in the data."
+        )
+
+
 def _spelt(values: pd.Series) -> str:
     return str(values.name) if str(values.name).isidentifier() else f"`{values.name}`"
 

@@ -89,6 +89,16 @@ def slips_in_targets(
         yield from coordinates.shrunken_targets(system.names, system.coordinates(new), corners)
 
 
+def new_levels(
+    new: pd.DataFrame, data: pd.DataFrame, formula: Formula, used: list[str]
+) -> Iterator[str]:
+    """A misspelt group would pass for a new one."""
+    for name in {name: 0 for grouping in formula.groupings for name in grouping.columns}:
+        if name in used and not holds_numbers(values := column(new, name)):
+            known = column(data, name).dropna().astype(str)
+            yield from labels.misspelt_levels(values, set(known))
+
+
 def _numbers(table: pd.DataFrame, names: Iterable[str]) -> dict[str, Array]:
     columns = (column(table, name) for name in names)
     return {str(values.name): as_numbers(values) for values in columns if holds_numbers(values)}

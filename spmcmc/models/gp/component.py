@@ -2,30 +2,60 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
 
-from spmcmc._kernels.core.correlation import Curve
-from spmcmc.components.correlation import Correlation, axes_of, curve_of
+import numpy as np
+
+from spmcmc._kernels.core.process import Process
+from spmcmc.components.correlation import (
+    Correlation,
+    axes_of,
+    curve_of,
+    unknown_shapes,
+    values_of,
+    with_values,
+)
+from spmcmc.components.parameters import Parameters
 from spmcmc.runtime.checks import Array
 
 
 @dataclass(frozen=True)
 class Component:
-    """Its parameters are the `variance` and the `range` that are labelled with its `name`."""
+    """Its parameters are those that are labelled with its `name`, and any `time_range`."""
 
     name: str
     column: int  # of the design: the loadings D
     coordinates: range  # the columns of the points that R depends on
-    cov: Correlation  # with its range, if that is fixed
+    cov: Correlation  # with whatever is fixed
+    time_cov: Correlation | None = None  # multiplies that. Time is the points' last column
 
-    @cached_property
-    def curve(self) -> Curve:
-        return curve_of(self.cov)
+    @property
+    def moves(self) -> bool:
+        """Whether its distances depend on the draw."""
+        return None in (self.cov.ratio, self.cov.angle, self.cov.vertical_ratio)
 
     @property
     def geometry(self) -> Hashable:
-        """Components that agree in this share their distances."""
-        return self.coordinates, self.cov.ratio, self.cov.angle
+        """Components that agree in this share their axes of space."""
+        stretch = self.cov.ratio, self.cov.angle, self.cov.vertical_ratio
+        return self.coordinates, self.moves or stretch
 
-    def axes(self, points: Array) -> Array:
-        return axes_of(self.cov, points[:, self.coordinates])
+    def axes(self, points: Array, with_time: bool = False) -> Array:
+        """As a `Process` takes them."""
+        own = points[:, self.coordinates]
+        axes = own.T if self.moves else axes_of(self.cov, own)
+        has_time = with_time or self.time_cov is not None
+        return np.ascontiguousarray(np.vstack([axes, points[:, -1]]) if has_time else axes)
+
+    def slots(self, parameters: Parameters) -> dict[str, int]:
+        names = "variance", "range", *unknown_shapes(self.cov)
+        own = {name: parameters.slot(name, self.name) for name in names}
+        return own | {"time_range": parameters.slot("time_range")} if self.time_cov else own
+
+    def process(self, parameters: Parameters) -> Process:
+        known = {name: value for name, value in values_of(self.cov).items() if value is not None}
+        slots, in_time = self.slots(parameters), curve_of(self.time_cov) if self.time_cov else None
+        return Process(curve_of(self.cov), len(self.coordinates), slots, known, in_time)
+
+    def cov_at(self, parameters: Parameters, row: Array) -> Correlation:
+        values = {name: row[slot] for name, slot in self.slots(parameters).items()}
+        return with_values(self.cov, **values)

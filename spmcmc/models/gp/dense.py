@@ -10,20 +10,19 @@ and θ | y ~ N(θ̂, G Gᵀ). The target is then normal, with
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from spmcmc._kernels.core.triangular import multiply_rows
 from spmcmc._kernels.gp.marginal import DiagonalMarginal, Marginal
-from spmcmc.models.gp.conditioning import Conditioned, for_each_distinct
+from spmcmc.models.gp.conditioning import CholeskyFactor, Conditioned, Factor, for_each_distinct
 from spmcmc.models.gp.problem import GPProblem
 from spmcmc.results.predictor import Mixture, Regions
 from spmcmc.results.targets import Targets, require_room_to_average, require_room_to_simulate
-from spmcmc.runtime.checks import Array
+from spmcmc.runtime.checks import Array, T
 from spmcmc.runtime.chunks import VALUES_PER_CHUNK, slices
 
 LOG_2PI = math.log(2 * math.pi)
@@ -39,13 +38,11 @@ class _Block:
         self.axes = problem.axes_of(targets.points[rows])
         self.loadings = problem.loadings_of(self.design)
 
-    def covariance(
-        self, problem: GPProblem, given: Conditioned, other: _Block | GPProblem
-    ) -> Array:
+    def covariance(self, given: Conditioned, other: _Block | GPProblem) -> Array:
         out = np.zeros((len(self.design), len(other.design)))
-        for k, component in enumerate(problem.components):
+        for k, process in enumerate(given.factor.processes):
             ends = self.axes[k], self.loadings[k], other.axes[k], other.loadings[k]
-            component.curve.add_covariance(given.ranges[k], given.variances[k], *ends, out)
+            process.add_covariance(given.row, *ends, out)
         return out
 
 
@@ -56,7 +53,7 @@ def _blocks(problem: GPProblem, targets: Targets, rows: Any) -> list[_Block]:
 
 def _krige(given: Conditioned, design: Array, covariance: Array) -> tuple[Array, Array, Array]:
     """The means, then the vectors whose squares leave and join the prior variance."""
-    multiply_rows(given.inverse_root, covariance)
+    given.factor.whiten(covariance)
     projected = covariance @ given.whitened
     unexplained = design - projected[:, :-1]
     mean = unexplained @ given.coef_mean + projected[:, -1]
@@ -74,13 +71,24 @@ def _moments(
 class DenseSolver:
     """Any components and ranges, by a Cholesky factor of the whole of Σ."""
 
-    factorises = True
-
     def __init__(self, problem: GPProblem):
         self.problem = problem
 
     def marginal(self) -> Marginal:
         return self.problem.dense_marginal()
+
+    def factor(self) -> Factor:
+        return CholeskyFactor(self.problem)
+
+    def cost(self) -> float:
+        return len(self.problem.y) ** 3 / 3
+
+    def size(self) -> float:
+        """The values that one factor holds."""
+        return float(len(self.problem.y)) ** 2
+
+    def for_each_distinct(self, draws: Array, work: Callable[[Conditioned], T]) -> list[T]:
+        return for_each_distinct(self.problem, draws, work, self.factor, self.size())
 
     def marginals(self, draws: Array, targets: Targets) -> Iterator[Mixture]:
         """Each target's distribution, a chunk of them at a time."""
@@ -106,19 +114,17 @@ class DenseSolver:
             covariance, variance = np.zeros((len(regions), len(problem.y))), np.zeros(len(regions))
             for r, region in enumerate(blocks):
                 for i, block in enumerate(region):
-                    covariance[r] += block.covariance(problem, given, problem).sum(axis=0)
-                    variance[r] += block.covariance(problem, given, block).sum()
-                    variance[r] += 2 * sum(
-                        block.covariance(problem, given, b).sum() for b in region[:i]
-                    )
+                    covariance[r] += block.covariance(given, problem).sum(axis=0)
+                    variance[r] += block.covariance(given, block).sum()
+                    variance[r] += 2 * sum(block.covariance(given, b).sum() for b in region[:i])
             moments = _moments(given, design, covariance / counts[:, None], variance / counts**2)
             result.mean[given.draws], result.variance[given.draws] = moments
 
-        for_each_distinct(problem, draws, predict)
+        self.for_each_distinct(draws, predict)
         return result
 
     def simulate(
-        self, draws: Array, targets: Targets, noise: bool, rng: Generator, regions: Regions
+        self, draws: Array, targets: Targets, noise: Array, rng: Generator, regions: Regions
     ) -> Array:
         from scipy.linalg.lapack import dpstrf
 
@@ -130,20 +136,22 @@ class DenseSolver:
 
         def transform(given: Conditioned) -> None:
             for rows, block in zip(regions, blocks, strict=True):
-                observed = block.covariance(self.problem, given, self.problem)
+                observed = block.covariance(given, self.problem)
                 mean, explained, added = _krige(given, block.design, observed)
-                covariance = block.covariance(self.problem, given, block)
+                covariance = block.covariance(given, block)
                 rounding = 1e-15 * len(rows) * covariance.diagonal().max()
                 covariance -= explained @ explained.T
                 covariance += added @ added.T
-                covariance[np.diag_indices(len(rows))] += noise * given.noise
+                covariance[np.diag_indices(len(rows))] += (
+                    noise[rows] * given.row[self.problem.noise]
+                )
                 # Pivoting copes with targets that coincide, or that a smooth process ties together.
                 factor, order, rank, _ = dpstrf(covariance, tol=rounding or -1, lower=True)
                 root = np.tril(factor)[np.argsort(order), :rank]
                 cells = np.ix_(given.draws, rows)
                 result[cells] = mean + result[cells][:, :rank] @ root.T
 
-        for_each_distinct(self.problem, draws, transform)
+        self.for_each_distinct(draws, transform)
         return result
 
     def deviance(self, draws: Array) -> Array:
@@ -151,10 +159,10 @@ class DenseSolver:
 
         def evaluate(given: Conditioned) -> None:
             residuals = self._whitened_residuals(given, draws)
-            constant = np.sum(LOG_2PI - 2 * np.log(given.inverse_root.diagonal()))
+            constant = np.sum(LOG_2PI - 2 * np.log(given.factor.inverse_diagonal()))
             result[given.draws] = constant + np.vecdot(residuals, residuals)
 
-        for_each_distinct(self.problem, draws, evaluate)
+        self.for_each_distinct(draws, evaluate)
         return result
 
     def leave_one_out(self, draws: Array) -> Array:
@@ -162,11 +170,12 @@ class DenseSolver:
         result = np.empty((len(draws), len(self.problem.y)))
 
         def evaluate(given: Conditioned) -> None:
-            precision = np.vecdot(given.inverse_root.T, given.inverse_root.T)
-            pulled = self._whitened_residuals(given, draws) @ given.inverse_root
+            root = given.factor.inverse_root()
+            precision = np.vecdot(root.T, root.T)
+            pulled = self._whitened_residuals(given, draws) @ root
             result[given.draws] = (np.log(precision) - LOG_2PI - pulled**2 / precision) / 2
 
-        for_each_distinct(self.problem, draws, evaluate)
+        self.for_each_distinct(draws, evaluate)
         return result
 
     def _chunk(self, draws: Array, blocks: list[_Block]) -> Mixture:
@@ -177,14 +186,14 @@ class DenseSolver:
                 _moments(
                     given,
                     block.design,
-                    block.covariance(self.problem, given, self.problem),
-                    given.variances @ block.loadings**2,
+                    block.covariance(given, self.problem),
+                    given.row[self.problem.variances] @ block.loadings**2,
                 )
                 for block in blocks
             ]
             result.mean[given.draws], result.variance[given.draws] = np.hstack(parts)
 
-        for_each_distinct(self.problem, draws, predict)
+        self.for_each_distinct(draws, predict)
         return result
 
     def _whitened_residuals(self, given: Conditioned, draws: Array) -> Array:
@@ -195,7 +204,8 @@ class DenseSolver:
 class EigenSolver(DenseSolver):
     """At most one component, of fixed range: one rotation makes Σ diagonal at every draw."""
 
-    factorises = False
+    def cost(self) -> float:
+        return 0.0
 
     def marginal(self) -> Marginal:
         eigenvalues, data = self._eigenbasis
@@ -203,12 +213,12 @@ class EigenSolver(DenseSolver):
 
     @cached_property
     def _eigenbasis(self) -> tuple[Array, Array]:
-        """The eigenvalues of D R D, and [X y] rotated onto its eigenvectors."""
+        """The eigenvalues of D R D, and [X y Z] rotated onto its eigenvectors."""
         problem = self.problem
         if not problem.components:
-            return np.zeros(len(problem.y)), problem.data
+            return np.zeros(len(problem.y)), problem.with_indicators
         (component,) = problem.components
         covariance = component.cov.matrix(problem.points[:, component.coordinates])
         covariance *= np.outer(problem.loadings[0], problem.loadings[0])
         eigenvalues, vectors = np.linalg.eigh(covariance)
-        return np.maximum(eigenvalues, 0), np.asfortranarray(vectors.T @ problem.data)
+        return np.maximum(eigenvalues, 0), np.asfortranarray(vectors.T @ problem.with_indicators)

@@ -7,6 +7,7 @@ from typing import Any
 from spmcmc.data.formulas.formula import find_term
 from spmcmc.models.gp.response import GaussianResponse
 from spmcmc.models.gp.schemes import SchemeComparison, compare_schemes
+from spmcmc.models.gp.units import describe_units
 from spmcmc.results.fit import PREDICTION_DRAWS, Fit, M
 from spmcmc.results.prediction import Prediction, Report, at_sites
 from spmcmc.runtime.checks import suggests_keywords
@@ -29,11 +30,10 @@ class GPFit(Fit[M]):
     ) -> Prediction:
         """The coefficient θₖ + βₖ(s) of a varying term at the rows of `new`.
 
-        `new` needs only the coordinate columns. The other arguments are as in `predict`.
+        `new` needs only the coordinates and any time. The other arguments are as in `predict`.
         """
-        term = find_term(
-            term, [one.name for one in self._predictor.solver.problem.components], "varying term"
-        )
+        columns = [one.column for one in self._predictor.solver.problem.components]
+        term = find_term(term, [self._data.terms[j] for j in sorted(set(columns))], "varying term")
         report = Report(level, None, exceeds)
         table, known = self._rows(new, "latent", ())
         mixtures = self._predictor.surface(self._thinned(draws), table[known], term)
@@ -45,4 +45,12 @@ class GPFit(Fit[M]):
 
         Unknown variances and ranges are held at their posterior median.
         """
-        return compare_schemes(self._predictor.solver, self._run.draws)
+        return compare_schemes(self._predictor.solver, self._draws)
+
+    def _description(self) -> list[str]:
+        lines = super()._description()
+        return [
+            *lines[:3],
+            *describe_units(self._data, self._parameters, self._pooled()),
+            *lines[3:],
+        ]

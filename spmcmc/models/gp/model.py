@@ -5,39 +5,42 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from spmcmc._kernels.gp.gibbs import SCHEMES as GIBBS_SCHEMES
-from spmcmc.components import priors as distributions
 from spmcmc.components.correlation import (
     Correlation,
     Exponential,
     Ranged,
     as_correlation,
-    samples_range,
+    summands,
+    values_of,
     with_range,
 )
 from spmcmc.components.parameters import (
-    Parameter,
     as_settings,
-    coefficients,
-    default_range,
-    with_priors,
 )
 from spmcmc.data.formulas.formula import find_term
 from spmcmc.data.model_data import read_data
+from spmcmc.data.slips.coordinates import unlike_scales
+from spmcmc.data.tables import positive_column
 from spmcmc.inference.chain import Chain, Generators, Options
 from spmcmc.inference.metropolis import default_warmup
 from spmcmc.models.base import Model
-from spmcmc.models.gp.component import Component
 from spmcmc.models.gp.dense import DenseSolver, EigenSolver
+from spmcmc.models.gp.filtering import FilterSolver, suits_filter
 from spmcmc.models.gp.fit import GPFit
+from spmcmc.models.gp.graph import Nearness
+from spmcmc.models.gp.groups import GroupedRows, effect_slots
 from spmcmc.models.gp.neighbors import NeighborSolver
+from spmcmc.models.gp.pilot import PILOT_NEIGHBORS, near_mode, needs_pilot, pilot
 from spmcmc.models.gp.problem import GPProblem
 from spmcmc.models.gp.range_choice import RangeChoice, choose_ranges
 from spmcmc.models.gp.response import GaussianResponse
 from spmcmc.models.gp.schemes import SchemeComparison, compare_schemes, require_exact
 from spmcmc.models.gp.solver import Solver
+from spmcmc.models.gp.structure import components_of, parameters_of, time_correlation
 from spmcmc.models.signatures import model_keywords
 from spmcmc.runtime.alerts import warn
 from spmcmc.runtime.checks import Array, listed, one_of, suggests_keywords, whole_number
@@ -47,6 +50,8 @@ SCHEMES = ("collapsed", *GIBBS_SCHEMES)
 GIBBS_WARMUP = 1000
 MOST_NEIGHBORS = 300
 SLOW_ABOVE = 5000  # rows, at which one factorisation takes about a second
+# In the operations of a Cholesky factorisation: a row given its neighbours, and about 10 ms.
+COST_OF_A_ROW, FRUGAL_COST, FRUGAL_UNKNOWNS = 15_000, 3e8, 4
 _SMALLER = "Pass neighbors=15 for the nearest-neighbour likelihood, or use sp.SRE."
 
 
@@ -60,27 +65,43 @@ class GP(Model[GPFit["GP"]]):
     Parameters
     ----------
     formula
-        The response and the terms, such as ``"log(price) ~ log(sqft)"``.
+        The response and the terms, such as ``"log(price) ~ log(sqft)"``. ``(1 | clinic)`` adds a
+        random intercept for each clinic, and ``offset(b)`` a term with a coefficient of one.
     data
         A DataFrame, or the path of a table. Rows with no response are left out of the fit.
     coords
         The names of one to three coordinate columns.
     priors
-        A dict with a prior from `sp.priors`, or a value to fix, for any of ``"coef"``,
-        ``"variance"``, ``"range"`` and ``"noise_variance"``. A nested dict sets single terms.
+        A dict with a prior from `sp.priors`, or a value to fix, for any parameter in the summary,
+        such as ``"coef"``, ``"range"`` or ``"noise_variance"``. A nested dict sets single terms.
     lonlat
         Whether `coords` are longitude and latitude in degrees. Distances are then kilometres.
     cov
-        The correlation of every process, or a dict of them by term.
+        The correlation of every process, or a dict of them by term. `sp.Matern()` learns its
+        smoothness, ``.anisotropic()`` learns a direction, and ``+`` adds a second scale.
     varying
         The terms whose coefficients vary.
     neighbors
         None for the exact likelihood, whose time grows as n³. A number, such as 15, takes each row
         given only that many near it (Vecchia 1988), in a time that grows as n.
+    time
+        A column of dates or numbers. It adds a process in space and time to the lasting one.
+    time_cov
+        The correlation in time, exponential by default. A range for dates is in days.
+        `sp.Independent()` makes the times replicates.
+    weights
+        A column of known multiples of the noise variance: a larger weight means a noisier row.
+
+    Examples
+    --------
+    >>> homes = sp.datasets.baltimore()
+    >>> sp.GP("log(price) ~ log(sqft)", homes, ("x", "y"), cov=sp.Matern().anisotropic())
+    <GP 'log(price) ~ log(sqft)': 211 observations at 211 sites>
     """
 
     _fit_class = GPFit
     _predictor: GaussianResponse
+    _nearness: Nearness | None
 
     @model_keywords
     def __init__(
@@ -94,24 +115,52 @@ class GP(Model[GPFit["GP"]]):
         cov: Correlation | Mapping[str, Correlation] = Exponential(),  # noqa: B008 (it is frozen)
         varying: str | Sequence[str] = ("Intercept",),
         neighbors: int | None = None,
+        time: str | None = None,
+        time_cov: Correlation | None = None,
+        weights: str | None = None,
     ):
+        self._nearness = neighbors if isinstance(neighbors, Nearness) else None  # of a saved fit
+        neighbors = self._nearness.neighbors if self._nearness else neighbors
         self.neighbors = None if neighbors is None else whole_number(neighbors, "neighbors")
-        super().__init__(read_data(formula, data, coords, lonlat, most_coords=3))
-        self._refuse_oversized()
-        self.varying = self._varying_terms(varying)
+        own: dict[str, Any] = {"columns": [weights], "takes_groups": True, "time": time}
+        super().__init__(read_data(formula, data, coords, lonlat, most_coords=3, **own))
+        self.time, self.time_cov = time, time_correlation(self._data, time_cov)
+        self.varying, self.weights = self._varying_terms(varying), weights
         given = self._correlations(cov)
-        self._parameters = with_priors(self._default_parameters(given), priors)
-        fixed = {
-            p.term: p.prior for p in self._parameters.named("range") if isinstance(p.prior, float)
+        self._problem = problem = self._set_problem(given, priors)
+        self._parameters, self._exact = problem.parameters, None
+        if self.neighbors is None:
+            self._exact = exact_solver(problem, self.n_sites)
+        elif not problem.components:
+            raise ValueError("neighbors needs a varying term. Name one, or leave neighbors out.")
+        self._require_room(chains=0)
+        # A range that `priors` fixes joins its term's cov, unless that cov serves several.
+        columns = [one.column for one in problem.components]
+        alone = {one.name: one.cov for one in problem.components if columns.count(one.column) == 1}
+        self.cov = given | {
+            t: with_range(given[t], values_of(c).get("range")) for t, c in alone.items()
         }
-        self.cov = {term: with_range(cov, fixed.get(term)) for term, cov in given.items()}
-        everywhere = range(self._data.points.shape[1])
-        components = [
-            Component(t, self.terms.index(t), everywhere, self.cov[t]) for t in self.varying
-        ]
-        data = self._data
-        problem = GPProblem(data.design, data.y, data.points, components, self._parameters)
-        self._predictor = GaussianResponse(data, _solver(problem, self.neighbors))
+        self._predictor = GaussianResponse(self._data, self._solver, weights)
+
+    def _set_problem(self, cov: Mapping[str, Correlation], priors: Any) -> GPProblem:
+        data, rows = self._data, self._data.rows
+        if any(part.vertical_ratio == 1 for one in cov.values() for part in summands(one)):
+            self._data = data = data.with_slips(unlike_scales(self.coords, data.points))
+        weights, points = positive_column(rows, self.weights, "weights"), data.locate(rows)
+        components = components_of(data, cov, self.time_cov)
+        components, parameters = parameters_of(data, points, weights, components, priors)
+        scales, groups = weights[:, None] ** -0.5, None
+        if data.formula.groupings:
+            groups = GroupedRows(data, parameters, rows).seen.multiply(scales).tocsr()
+        arrays = data.design * scales, data.y * scales[:, 0], points
+        return GPProblem(*arrays, components, parameters, groups, effect_slots(data, parameters))
+
+    def _solver(self) -> Solver:
+        return self._exact or NeighborSolver(self._problem, self._near())
+
+    def _near(self) -> Nearness:
+        self._nearness = self._nearness or pilot(self._problem, self.neighbors or 1)
+        return self._nearness
 
     @suggests_keywords
     def choose_ranges(
@@ -149,7 +198,7 @@ class GP(Model[GPFit["GP"]]):
 
         Unknown variances and ranges are held at their posterior mode.
         """
-        return compare_schemes(self._predictor.solver)
+        return compare_schemes(self._exact)
 
     def _varying_terms(self, varying: Any) -> tuple[str, ...]:
         names = [varying] if isinstance(varying, str) else varying
@@ -167,34 +216,10 @@ class GP(Model[GPFit["GP"]]):
 
     def _correlations(self, cov: Any) -> dict[str, Correlation]:
         if not isinstance(cov, Mapping):
-            return dict.fromkeys(self.varying, as_correlation(cov))
-        given = {
-            find_term(term, self.varying, "varying term in cov"): as_correlation(
-                one, f"cov[{term!r}]"
-            )
-            for term, one in cov.items()
-        }
+            return dict.fromkeys(self.varying, as_correlation(cov, may_learn=True))
+        terms = {term: find_term(term, self.varying, "varying term in cov") for term in cov}
+        given = {terms[t]: as_correlation(one, f"cov[{t!r}]", True) for t, one in cov.items()}
         return {term: given.get(term, Exponential()) for term in self.varying}
-
-    def _default_parameters(self, cov: Mapping[str, Correlation]) -> list[Parameter]:
-        estimates, sd = self._data.least_squares()
-        scales, p, points = self._data.coef_scales(sd), len(self.varying), self._data.points
-        scale_of = dict(zip(self.terms, scales, strict=True))
-        scaled_by = [
-            f"variance[{t}]" if t in self.varying else "noise_variance" for t in self.terms
-        ]
-
-        def variance(name: str, scale: float, term: str | None = None) -> Parameter:
-            prior = distributions.HalfStudentT(scale=scale)
-            dim = None if term is None else "varying"
-            return Parameter(name, "variance", prior, scale**2 / (p + 1), dim=dim, term=term)
-
-        return [
-            *coefficients(self.terms, estimates, 3 * scales, scaled_by),
-            *(variance("variance", scale_of[term], term) for term in self.varying),
-            *(default_range(cov[term], points, "varying", term) for term in self.varying),
-            variance("noise_variance", sd),
-        ]
 
     def _plan(self, chains: int, *, scheme: str = "collapsed") -> tuple[Options, int]:
         """
@@ -205,39 +230,67 @@ class GP(Model[GPFit["GP"]]):
             posterior.
         """
         self._check_scheme(scheme, chains)
-        unknown = sum(not p.fixed and p.role != "coefficient" for p in self._parameters)
-        if unknown and self._factorises(scheme) and self.n_observed > SLOW_ABOVE:
+        unknown = self._dimension()
+        if unknown and self._cost(scheme) > SLOW_ABOVE**3 / 3:
             warn(
                 f"Every sweep of this exact GP factorises a matrix of {self.n_observed:,} rows, so "
                 f"sampling may take hours. {_SMALLER}"
             )
-        is_cheap = isinstance(self._predictor.solver, EigenSolver) or self.n_observed <= 60
-        warmup = default_warmup(unknown, is_cheap) if scheme == "collapsed" else GIBBS_WARMUP
-        return {"scheme": scheme}, warmup
+        is_cheap = isinstance(self._exact, EigenSolver) or self.n_observed <= 60
+        warmup = default_warmup(unknown, is_cheap, self._is_frugal())
+        return {"scheme": scheme}, warmup if scheme == "collapsed" else GIBBS_WARMUP
+
+    def _dimension(self) -> int:
+        return sum(not p.fixed and p.name not in ("coef", "group_effect") for p in self._parameters)
+
+    def _is_frugal(self) -> bool:
+        """For a costly posterior with no thin arms, which sums and an unknown ν both give it."""
+        cost = self._exact.cost() if self._exact else COST_OF_A_ROW * self.n_observed
+        is_plain = [len(summands(cov)) for cov in self.cov.values()] == [1]
+        is_plain &= all(p.fixed for p in self._parameters.named("smoothness"))
+        return is_plain and self._dimension() >= FRUGAL_UNKNOWNS and cost > FRUGAL_COST
 
     def _check_scheme(self, scheme: str, chains: int) -> None:
         if one_of(scheme, SCHEMES, "scheme") != "collapsed":
-            require_exact(self._predictor.solver, f"scheme={scheme!r}")
-        if self.neighbors is not None:
-            return self._require_room_for_neighbors(self.neighbors, chains * (len(self.terms) + 1))
-        unknown = [term for term, cov in self.cov.items() if samples_range(cov)]
-        if scheme != "collapsed" and unknown:
-            raise ValueError(
-                f"scheme={scheme!r} needs fixed ranges, but the range of {listed(unknown)} is "
-                "unknown. Give one, as in cov=sp.Exponential(range=...), find one with "
-                "model.choose_ranges(...), or use scheme='collapsed'."
-            )
-        p = len(self.varying)
-        factors = chains * self._factorises(scheme)
-        shared = p / 2 if scheme == "collapsed" and factors else (p + 4 if p else 0)
-        require_memory(
-            (factors + shared) * self.n_observed**2,
-            f"Sampling {chains} chains of an exact GP on {self.n_observed:,} observations",
-            f"Use fewer chains. Otherwise: {_SMALLER}" if factors > 1 else _SMALLER,
-        )
+            require_exact(self._exact, f"scheme={scheme!r}")
+            unknown = self._problem.unknown_correlation()
+            if ranges := [p.term for p in unknown if p.name == "range"]:
+                raise ValueError(
+                    f"scheme={scheme!r} needs fixed ranges, but the range of {listed(ranges)} is "
+                    "unknown. Give one, as in cov=sp.Exponential(range=...), find one with "
+                    "model.choose_ranges(...), or use scheme='collapsed'."
+                )
+            if unknown:
+                raise ValueError(
+                    f"scheme={scheme!r} needs a fixed correlation, but {unknown[0].label} is "
+                    "unknown. Give it a value, or use scheme='collapsed'."
+                )
+        self._require_room(chains, scheme)
 
-    def _factorises(self, scheme: str) -> bool:
-        return self._predictor.solver.factorises and scheme in ("collapsed", "pcp")
+    def _cost(self, scheme: str) -> float:
+        return self._exact.cost() if self._exact and scheme in ("collapsed", "pcp") else 0.0
+
+    def _require_room(self, chains: int, scheme: str = "collapsed") -> None:
+        """With no chains, for the least that any use of the model needs."""
+        n, p, levels = self.n_observed, len(self._problem.components), len(self._problem.effects)
+        if levels:
+            size = (chains + 1) * levels * (3.0 * levels + n * (self._exact is not None))
+            require_memory(size, f"A GP with {levels:,} groups", "Use fewer groups or chains.")
+        if self._exact is None:
+            self._require_room_for_neighbors(self.neighbors or 1, chains * (len(self.terms) + 1))
+        elif isinstance(self._exact, FilterSolver):
+            work = f"An exact GP on {n:,} observations at {self.n_sites:,} sites"
+            require_memory(max(chains, 1) * self._exact.size(), work, _SMALLER)
+        elif not chains:
+            require_memory(1.5 * n**2, f"An exact GP on {n:,} observations", _SMALLER)
+        else:
+            factors = chains * bool(self._cost(scheme))
+            shared = p / 2 if scheme == "collapsed" and factors else (p + 4 if p else 0)
+            require_memory(
+                (factors + shared) * n**2,
+                f"Sampling {chains} chains of an exact GP on {n:,} observations",
+                f"Use fewer chains. Otherwise: {_SMALLER}" if factors > 1 else _SMALLER,
+            )
 
     def _require_room_for_neighbors(self, neighbors: int, columns: int) -> None:
         if min(neighbors, self.n_observed - 1) > MOST_NEIGHBORS:
@@ -251,25 +304,31 @@ class GP(Model[GPFit["GP"]]):
             "Use fewer neighbors or chains, or sp.SRE.",
         )
 
-    def _refuse_oversized(self) -> None:
-        if self.neighbors is not None:
-            return self._require_room_for_neighbors(self.neighbors, 0)
-        work = f"An exact GP on {self.n_observed:,} observations"
-        require_memory(1.5 * self.n_observed**2, work, _SMALLER)
-
     def _settings(self) -> dict[str, Any]:
-        known_elsewhere = [p for p in self._parameters if p.name == "range" and p.fixed]
-        priors = as_settings(p for p in self._parameters if p not in known_elsewhere)
+        in_cov = [p for p in self._parameters.named("range") if p.fixed and p.term in self.cov]
+        priors = as_settings(
+            p for p in self._parameters if p.exists and (p not in in_cov or self.time)
+        )
         own = {"priors": priors, "lonlat": self.lonlat, "cov": self.cov, "varying": self.varying}
-        return own if self.neighbors is None else {**own, "neighbors": self.neighbors}
+        is_learnt = self.neighbors is not None and needs_pilot(self._problem)
+        optional = {"neighbors": self._near() if is_learnt else self.neighbors}
+        optional |= {name: getattr(self, name) for name in ("time", "time_cov", "weights")}
+        return own | {name: value for name, value in optional.items() if value is not None}
 
     def _describe(self) -> str:
-        given = "" if self.neighbors is None else f"; {self.neighbors} neighbors"
-        return super()._describe() + given
+        text = super()._describe()
+        if self.time is not None:
+            text += f"; {len(np.unique(self._problem.points[:, -1])):,} times"
+        for grouping in self._data.formula.groupings:
+            text += f"; {len(grouping.levels):,} groups by {grouping.name}"
+        return text + f"; {self.neighbors} neighbors" * (self.neighbors is not None)
 
     def _chains(self, generators: Generators, options: Options) -> Sequence[Chain]:
         self._check_scheme(options["scheme"], len(generators))
-        return self._predictor.chains(generators, options["scheme"])
+        is_frugal = self._is_frugal() and options["scheme"] == "collapsed"
+        nearness = pilot(self._problem, PILOT_NEIGHBORS) if is_frugal and self._exact else None
+        start = near_mode(self._problem, nearness or self._near()) if is_frugal else None
+        return self._predictor.chains(generators, options["scheme"], start)
 
     def _remedy(self, options: Options) -> str:
         if options["scheme"] != "collapsed":
@@ -279,15 +338,12 @@ class GP(Model[GPFit["GP"]]):
     def _with_ranges(self, table: pd.DataFrame | None, ranges: dict[str, float]) -> Self:
         cov = {t: with_range(c, ranges[t]) if t in ranges else c for t, c in self.cov.items()}
         priors = self._settings()["priors"]
-        priors["range"] = {t: one for t, one in priors.get("range", {}).items() if t not in ranges}
+        again = [*ranges, *[f"Intercept:{self.time}"] * ("Intercept" in ranges)]
+        priors["range"] = {t: one for t, one in priors.get("range", {}).items() if t not in again}
         return self._rebuilt(table, cov=cov, priors=priors)
 
 
-def _solver(problem: GPProblem, neighbors: int | None) -> Solver:
-    components = problem.components
-    if neighbors is None:
-        is_diagonal = len(components) <= 1 and not any(samples_range(c.cov) for c in components)
-        return EigenSolver(problem) if is_diagonal else DenseSolver(problem)
-    if not components:
-        raise ValueError("neighbors needs a varying term. Name one, or leave neighbors out.")
-    return NeighborSolver(problem, neighbors)
+def exact_solver(problem: GPProblem, sites: int) -> DenseSolver:
+    if len(problem.components) <= 1 and not problem.unknown_correlation():
+        return EigenSolver(problem)
+    return FilterSolver(problem) if suits_filter(problem, sites) else DenseSolver(problem)

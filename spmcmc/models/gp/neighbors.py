@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from spmcmc.models.gp.conditioning import largest_variance
-from spmcmc.models.gp.ordering import Snap, arrange, nearest_earlier, untied
+from spmcmc.models.gp.ordering import Snap, arrange
 from spmcmc.models.gp.vecchia import VALUES_PER_CALL, Vecchia
 from spmcmc.results.predictor import Mixture, Regions, region_codes
 from spmcmc.results.targets import Targets, require_room_to_average, require_room_to_simulate
@@ -55,8 +55,9 @@ class _Sequence:
         self.region = region_codes(regions)[self.rows]
 
         # A further coordinate puts other regions beyond the whole of a target's own.
-        apart = np.column_stack([untied(nodes[self.rows]), 2 * (nodes.max() + 1) * self.region])
-        earlier = nearest_earlier(apart, min(graph.neighbors, max(map(len, regions)) - 1))
+        apart = 2 * (nodes.max() + 1) * self.region
+        views = [np.column_stack([view, apart]) for view in graph.views(nodes[self.rows])]
+        earlier = graph.earlier(views, min(graph.neighbors, max(map(len, regions)) - 1))
         usable = (earlier >= 0) & (self.region[earlier] == self.region[:, None])
         # Targets come first, so that one at the same place leaves nothing for the rest to explain.
         parts = np.where(usable, known + earlier, -1), graph.around(targets.points[self.rows])
@@ -73,7 +74,8 @@ class _Sequence:
 class NeighborSolver(Vecchia):
     """Any components and ranges, in a time that grows as n."""
 
-    factorises = False
+    def cost(self) -> float:
+        return 0.0
 
     def marginals(self, draws: Array, targets: Targets) -> Iterator[Mixture]:
         """Each target's distribution, a chunk of them at a time."""
@@ -101,7 +103,7 @@ class NeighborSolver(Vecchia):
         return Mixture(sums / counts, variances / counts**2)
 
     def simulate(
-        self, draws: Array, targets: Targets, noise: bool, rng: Generator, regions: Regions
+        self, draws: Array, targets: Targets, noise: Array, rng: Generator, regions: Regions
     ) -> Array:
         require_room_to_simulate(len(draws), len(targets))
         result = rng.standard_normal((len(draws), len(targets)))
@@ -119,8 +121,8 @@ class NeighborSolver(Vecchia):
         for rows, means in self._means(distinct, targets):
             for values, draw in zip(result, copy_of, strict=True):
                 values[rows] += means[draw]
-        for values, draw in zip(result, draws, strict=True) if noise else ():
-            values += np.sqrt(draw[self.problem.noise]) * rng.standard_normal(len(values))
+        for values, draw in zip(result, draws, strict=True) if noise.any() else ():
+            values += np.sqrt(draw[self.problem.noise] * noise) * rng.standard_normal(len(values))
         return result
 
     def _chunk(self, draws: Array, targets: Targets) -> Mixture:
@@ -132,7 +134,10 @@ class NeighborSolver(Vecchia):
             records = np.vstack([observed[used], _records(self, targets[rows])])
             own = np.arange(len(used), len(records))
             members = np.column_stack([places.reshape(len(own), -1), own]).astype(np.intc)
-            self.regressions(records, members).errors(draws, errors[:, rows], variances[:, rows])
+            shifts = self.shifts(draws, used)
+            shifts = None if shifts is None else np.pad(shifts, [(0, 0), (0, len(own))])
+            out = errors[:, rows], variances[:, rows]
+            self.regressions(records, members).errors(draws, *out, shifts)
 
         in_threads(krige, slices(len(around), max(VALUES_PER_CALL // len(draws) // 16, 1) * 16))
         return Mixture(-errors, variances)

@@ -1,13 +1,15 @@
 """Put points in a coarse-to-fine order, and find each one's nearest predecessors."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from spmcmc.runtime.checks import Array, Indices
-from spmcmc.runtime.chunks import VALUES_PER_CHUNK
+from spmcmc.runtime.chunks import VALUES_PER_CHUNK, slices
 
 RESOLUTION = 2**26  # squared distances on a lattice of this side are exact
-LEVELS = 20  # three coordinates of this many bits fit in one integer
+MOST_LEVELS, CODE_BITS = 20, 60  # a bit for each level of each coordinate fits in one integer
 
 
 class Snap:
@@ -43,18 +45,19 @@ def arrange(nodes: Array) -> tuple[Indices, Indices]:
     one before, and every cell with no node yet takes the one nearest to its centre.
     """
     count, dimension = nodes.shape
-    cells = (nodes // (RESOLUTION >> LEVELS)).astype(np.int64)
+    finest = min(MOST_LEVELS, CODE_BITS // dimension)
+    cells = (nodes // (RESOLUTION >> finest)).astype(np.int64)
     code = np.zeros(count, np.int64)
-    for bit in range(LEVELS):
+    for bit in range(finest):
         code |= ((cells >> bit) & 1) @ (1 << (dimension * bit + np.arange(dimension)))
     nearby = np.argsort(code, kind="stable")
     code, nodes = code[nearby], nodes[nearby]
 
-    levels = np.full(count, LEVELS + 1)
-    for level in range(LEVELS + 1):
+    levels = np.full(count, finest + 1)
+    for level in range(finest + 1):
         if (levels < level).all():
             break
-        is_first = np.diff(code >> (dimension * (LEVELS - level)), prepend=-1) > 0
+        is_first = np.diff(code >> (dimension * (finest - level)), prepend=-1) > 0
         starts, cell, side = np.flatnonzero(is_first), is_first.cumsum() - 1, RESOLUTION >> level
         off_centre = np.where(levels < level, -1, np.sum((nodes % side - side / 2) ** 2, axis=1))
         best = np.flatnonzero(off_centre == np.minimum.reduceat(off_centre, starts)[cell])
@@ -85,3 +88,16 @@ def nearest_earlier(points: Array, wanted: int) -> NDArray[np.intc]:
             asking, asked = np.concatenate(unanswered), 2 * asked
         stop = start
     return found
+
+
+def merged(lists: list[NDArray[Any]], wanted: int) -> NDArray[Any]:
+    """The first so many different entries in each row of these, side by side, and then −1s."""
+    if len(lists) == 1:
+        return lists[0]
+    first, second = lists
+    for column in first.T:
+        second = np.where(second == column[:, None], -1, second)
+    both = np.hstack([first, second])
+    for rows in slices(len(both), VALUES_PER_CHUNK // max(both.shape[1], 1)):
+        both[rows] = np.take_along_axis(both[rows], np.argsort(both[rows] < 0, kind="stable"), 1)
+    return both[:, :wanted]

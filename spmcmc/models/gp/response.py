@@ -1,58 +1,106 @@
 """A Gaussian response: the process plus independent noise."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
 from spmcmc.data.model_data import ModelData
+from spmcmc.data.tables import positive_column
 from spmcmc.inference.chain import Chain, Generators
 from spmcmc.inference.metropolis import MetropolisChain
 from spmcmc.models.gp.gibbs import gibbs_chains
+from spmcmc.models.gp.groups import GroupedRows
 from spmcmc.models.gp.solver import Solver
-from spmcmc.results.predictor import Mixture, Predictor, Regions
-from spmcmc.results.targets import Targets, targets_of, with_noise
-from spmcmc.runtime.checks import Array
+from spmcmc.results.predictor import Mixture, Predictor, Regions, region_codes
+from spmcmc.results.targets import Targets, noise_weights, targets_of, with_noise
+from spmcmc.runtime.checks import Array, Indices, Sparse
 
 
 class GaussianResponse(Predictor):
     """The process integrates out, so the solver alone gives the likelihood."""
 
-    def __init__(self, data: ModelData, solver: Solver):
-        self.data, self.solver = data, solver
+    def __init__(self, data: ModelData, solve: Callable[[], Solver], weights: str | None):
+        self.data, self._solve, self._weights = data, solve, weights
 
-    def chains(self, generators: Generators, scheme: str) -> Sequence[Chain]:
+    @cached_property
+    def solver(self) -> Solver:
+        """Made when it is first needed, since choosing neighbours takes a while."""
+        return self._solve()
+
+    def chains(
+        self, generators: Generators, scheme: str, near_mode: Array | None
+    ) -> Sequence[Chain]:
         solver, problem = self.solver, self.solver.problem
         if scheme != "collapsed":
             return gibbs_chains(problem, scheme, generators)
-        return [MetropolisChain(solver.marginal(), g, problem.not_factorised) for g in generators]
+        failure = problem.not_factorised
+        return [MetropolisChain(solver.marginal(), rng, failure, near_mode) for rng in generators]
+
+    def needs(self, kind: str, parts: Collection[str]) -> list[str]:
+        weights = self._weights if kind == "response" else None
+        return super().needs(kind, parts) + ([] if weights is None else [weights])
+
+    def check(self, table: pd.DataFrame, kind: str, parts: Collection[str]) -> None:
+        super().check(table, kind, parts)
+        noise_weights(table, self._weights, kind)
+        for grouping in self.data.formula.groupings if "trend" in parts else ():
+            grouping.codes(table)
 
     def marginals(self, draws: Array, table: pd.DataFrame, kind: str) -> Iterator[Mixture]:
-        chunks = self.solver.marginals(draws, targets_of(self.data, table))
-        return (with_noise(chunk, self._noise(draws, kind)) for chunk in chunks)
+        weights, groups, start = noise_weights(table, self._weights, kind), self._groups(table), 0
+        for chunk in self.solver.marginals(draws, targets_of(self.data, table)):
+            rows = np.arange(start, start := start + chunk.mean.shape[1])
+            if groups:
+                groups.add_to(chunk, draws, _averaging(rows - rows[0], rows, len(table)))
+            yield with_noise(chunk, self._noise(draws) * weights[rows])
 
     def surface(self, draws: Array, table: pd.DataFrame, term: str) -> Iterator[Mixture]:
         """A coefficient is the mean response to a covariate of one, with all the others zero."""
-        indicator = np.eye(len(self.data.terms))[self.data.terms.index(term)]
+        indicator = np.eye(self.data.design.shape[1])[self.data.terms.index(term)]
         design = np.broadcast_to(indicator, (len(table), len(indicator)))
-        return self.solver.marginals(draws, Targets(self.data.system.points(table), design))
+        return self.solver.marginals(draws, Targets(self.data.locate(table), design))
 
     def averages(self, draws: Array, table: pd.DataFrame, kind: str, regions: Regions) -> Mixture:
+        weights, groups = noise_weights(table, self._weights, kind), self._groups(table)
+        averaging = _averaging(region_codes(regions), np.arange(len(table)), len(table))
         mean = self.solver.averages(draws, targets_of(self.data, table), regions)
-        return with_noise(mean, self._noise(draws, kind) / list(map(len, regions)))
+        if groups:
+            groups.add_to(mean, draws, averaging)
+        return with_noise(mean, self._noise(draws) * (averaging.power(2) @ weights))
 
     def simulate(
         self, draws: Array, table: pd.DataFrame, kind: str, rng: Generator, regions: Regions
     ) -> Array:
-        targets = targets_of(self.data, table)
-        return self.solver.simulate(draws, targets, kind == "response", rng, regions)
+        weights, groups = noise_weights(table, self._weights, kind), self._groups(table)
+        values = self.solver.simulate(draws, targets_of(self.data, table), weights, rng, regions)
+        return values + groups.simulate(draws, rng) if groups else values
 
     def deviance(self, draws: Array) -> Array:
-        return self.solver.deviance(draws)
+        return self.solver.deviance(draws) + self._log_weights().sum()
 
     def pointwise_log_likelihood(self, draws: Array) -> Array:
-        return self.solver.leave_one_out(draws)
+        result = self.solver.leave_one_out(draws)
+        result -= self._log_weights() / 2
+        return result
 
-    def _noise(self, draws: Array, kind: str) -> Array:
-        return (kind == "response") * draws[:, [self.solver.problem.noise]]
+    def _log_weights(self) -> Array:
+        return np.log(positive_column(self.data.rows, self._weights, "weights"))
+
+    def _groups(self, table: pd.DataFrame) -> GroupedRows | None:
+        if not self.data.formula.groupings:
+            return None
+        return GroupedRows(self.data, self.solver.problem.parameters, table)
+
+    def _noise(self, draws: Array) -> Array:
+        return draws[:, [self.solver.problem.noise]]
+
+
+def _averaging(region: Indices, rows: Indices, count: int) -> Sparse:
+    """The matrix that averages these of `count` rows over their regions."""
+    from scipy import sparse
+
+    entries = 1 / np.bincount(region)[region], (region, rows)
+    return sparse.csr_array(entries, shape=(region.max() + 1, count))

@@ -8,17 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spmcmc._kernels.core.variates import Variates
 from spmcmc._kernels.gp.gibbs import SCHEMES
-from spmcmc._kernels.metropolis.chain import Metropolis
 from spmcmc.components import priors
-from spmcmc.components.correlation import samples_range, with_range
 from spmcmc.components.rates import GaussianPosterior, sweeps_needed, verdict
-from spmcmc.inference.proposal import find_mode
 from spmcmc.models.gp.conditioning import with_jitter
 from spmcmc.models.gp.dense import DenseSolver
 from spmcmc.models.gp.problem import GPProblem
-from spmcmc.models.gp.solver import Solver
+from spmcmc.models.gp.solver import Solver, posterior_mode
 from spmcmc.runtime.checks import Array
 from spmcmc.runtime.markup import without_math
 
@@ -54,34 +50,27 @@ class SchemeComparison:
 _FORMATS = {"rate": "{:.6f}".format, "sweeps": "{:,.0f}".format}
 
 
-def require_exact(solver: Solver, what: str) -> GPProblem:
+def require_exact(solver: Solver | None, what: str) -> DenseSolver:
     if not isinstance(solver, DenseSolver):
         raise ValueError(
             f"{what} needs the exact likelihood, since only the collapsed sampler takes "
             "neighbors. Leave one or the other out."
         )
-    return solver.problem
+    problem = solver.problem
+    if problem.indicators is not None or any(one.time_cov for one in problem.components):
+        raise ValueError(
+            f"{what} is for processes in space alone. Only the collapsed sampler takes time= or "
+            "a random intercept."
+        )
+    return solver
 
 
-def typical_values(solver: Solver) -> Array:
-    """A row whose variances and ranges are at their posterior mode."""
-    problem, target, rng = solver.problem, solver.marginal(), np.random.default_rng(0)
-    point, row = np.zeros(target.dimension), np.empty((1, target.width))
-    if target.dimension:
-        candidates = np.vstack([point, rng.normal(size=(10 * len(point), len(point)))])
-        point = find_mode(target.log_density, candidates)[0]
-    chain = Metropolis(target, Variates(rng))
-    if not chain.move_to(point):
-        raise problem.not_factorised(np.array([p.typical for p in problem.parameters]))
-    chain.advance(row)  # with no proposal, this only records where it stands
-    return row[0]
-
-
-def compare_schemes(solver: Solver, draws: Array | None = None) -> SchemeComparison:
+def compare_schemes(solver: Solver | None, draws: Array | None = None) -> SchemeComparison:
     """At the median of the draws, or with none at the posterior mode."""
-    problem, source = require_exact(solver, "convergence_rates"), "posterior median"
+    solver = require_exact(solver, "convergence_rates")
+    problem, source = solver.problem, "posterior median"
     if draws is None:
-        source, draws = "posterior mode", typical_values(solver)[None, None]
+        source, draws = "posterior mode", posterior_mode(problem, solver.marginal())[None, None]
     row = np.median(draws, axis=(0, 1))
     rates = _rates(problem, row)
     sweeps = rates.map(sweeps_needed)
@@ -95,8 +84,11 @@ def compare_schemes(solver: Solver, draws: Array | None = None) -> SchemeCompari
     advice = f"{verdict(rates['cp'], rates['ncp'])} Of the Gibbs schemes, use {best!r}{why}."
     if any(not p.fixed and p.role != "coefficient" for p in problem.parameters):
         advice += f" These rates hold the variances and ranges at their {source}."
-    if any(samples_range(component.cov) for component in problem.components):
-        advice += " While a range is unknown, only the default scheme, 'collapsed', can run."
+    if unknown := problem.unknown_correlation():
+        advice += (
+            f" While {'a range' if unknown[0].name == 'range' else unknown[0].label} is unknown, "
+        )
+        advice += "only the default scheme, 'collapsed', can run."
     return SchemeComparison(table, best, advice)
 
 
@@ -113,7 +105,7 @@ def _rates(problem: GPProblem, draw: Array) -> pd.Series:
 
 
 def _given_variances(problem: GPProblem, row: Array) -> GaussianPosterior:
-    variances, ranges, noise = row[problem.variances], row[problem.ranges], row[problem.noise]
+    variances, noise = row[problem.variances], row[problem.noise]
     precisions = np.zeros(len(problem.coefs))
     by_label = dict(zip((p.label for p in problem.parameters), row, strict=True))
     for j, parameter in enumerate(problem.parameters.named("coef")):
@@ -123,8 +115,8 @@ def _given_variances(problem: GPProblem, row: Array) -> GaussianPosterior:
             precisions[j] = noise / (parameter.prior.ratio * by_label[parameter.scaled_by])
         elif parameter.fixed:
             precisions[j] = np.inf
-    processes = {
-        component.column: (with_range(component.cov, ranges[k]), variances[k] / noise)
-        for k, component in enumerate(problem.components)
-    }
+    processes = [
+        (component.column, component.cov_at(problem.parameters, row), variance / noise)
+        for component, variance in zip(problem.components, variances, strict=True)
+    ]
     return GaussianPosterior(problem.points, problem.design, processes, precisions)

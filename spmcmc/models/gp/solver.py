@@ -3,9 +3,13 @@
 from collections.abc import Iterator
 from typing import Protocol
 
+import numpy as np
 from numpy.random import Generator
 
+from spmcmc._kernels.core.variates import Variates
 from spmcmc._kernels.gp.marginal import Marginal
+from spmcmc._kernels.metropolis.chain import Metropolis
+from spmcmc.inference.proposal import find_mode, from_prior
 from spmcmc.models.gp.problem import GPProblem
 from spmcmc.results.predictor import Mixture, Regions
 from spmcmc.results.targets import Targets
@@ -16,7 +20,9 @@ class Solver(Protocol):
     """Its predictions are as a `Predictor`'s, but of the mean, which has no noise."""
 
     problem: GPProblem
-    factorises: bool  # an n × n matrix, at each evaluation of the likelihood
+
+    def cost(self) -> float:
+        """The operations in one exact likelihood, or zero if they grow only as the rows do."""
 
     def marginal(self) -> Marginal:
         """The likelihood with coefficients and components integrated out, for one thread."""
@@ -26,9 +32,25 @@ class Solver(Protocol):
     def averages(self, draws: Array, targets: Targets, regions: Regions) -> Mixture: ...
 
     def simulate(
-        self, draws: Array, targets: Targets, noise: bool, rng: Generator, regions: Regions
-    ) -> Array: ...
+        self, draws: Array, targets: Targets, noise: Array, rng: Generator, regions: Regions
+    ) -> Array:
+        """`noise` is each target's multiple of the noise variance."""
 
     def deviance(self, draws: Array) -> Array: ...
 
     def leave_one_out(self, draws: Array) -> Array: ...
+
+
+def mode_of(target: Marginal) -> Array:
+    """In its own coordinates."""
+    candidates = from_prior(target.dimension, 10, np.random.default_rng(0))
+    return find_mode(target.log_density, candidates)[0] if target.dimension else candidates[0]
+
+
+def posterior_mode(problem: GPProblem, target: Marginal) -> Array:
+    """A row whose covariance parameters are at their posterior mode."""
+    chain, row = Metropolis(target, Variates(np.random.default_rng(0))), np.empty((1, target.width))
+    if not chain.move_to(mode_of(target)):
+        raise problem.not_factorised(np.array([p.typical for p in problem.parameters]))
+    chain.advance(row)  # with no proposal, this only records where it stands
+    return row[0]

@@ -8,105 +8,47 @@ from numpy.typing import NDArray
 
 from spmcmc._kernels.gp.marginal import Marginal
 from spmcmc._kernels.gp.neighbors import NeighborMarginal, Regressions
-from spmcmc.data.sites import distinct_sites
 from spmcmc.models.gp.conditioning import with_jitter
 from spmcmc.models.gp.dense import LOG_2PI
-from spmcmc.models.gp.ordering import Snap, arrange, nearest_earlier, untied
+from spmcmc.models.gp.graph import Graph, Nearness
 from spmcmc.models.gp.problem import GPProblem
 from spmcmc.results.targets import require_room_for_likelihoods
-from spmcmc.runtime.checks import Array, Indices
+from spmcmc.runtime.checks import Array, Indices, Sparse
 from spmcmc.runtime.chunks import slices
 from spmcmc.runtime.threads import in_threads
 
-# A target in a gap has all its neighbours on one side, and no coarse level to bring in the rest.
-FURTHER_FOR_TARGETS = 30
 VALUES_PER_CALL = 200_000  # draws × points: an interrupt waits for one call of the kernel
-
-
-def pooled(points: Array, loadings: Array) -> tuple[Any, Indices]:
-    """A sparse H with orthonormal rows, and a row of the data at the site of each.
-
-    All that a site's rows say of p processes is in p combinations of them, and the rest is noise.
-    H forms those, so that the repeats at one site cannot crowd out every other neighbour.
-    """
-    from scipy.sparse import csr_array
-
-    site = distinct_sites(points)[1]
-    by_site, counts = np.argsort(site, kind="stable"), np.bincount(site)
-    starts, entries, sources = counts.cumsum() - counts, [], []
-    for count in np.unique(counts):
-        rows = by_site[starts[counts == count, None] + np.arange(count)]
-        if count <= len(loadings):
-            rows, basis = rows.reshape(-1, 1), np.ones((rows.size, 1, 1))
-        else:
-            basis = np.linalg.qr(loadings.T[rows])[0].transpose(0, 2, 1)
-        entries.append(basis.ravel())
-        sources.append(np.repeat(rows, basis.shape[1], axis=0))
-    ends = np.cumsum([0, *(rows.shape[1] for rows in sources for _ in range(len(rows)))])
-    columns = np.concatenate([rows.ravel() for rows in sources])
-    matrix = csr_array((np.concatenate(entries), columns, ends), (len(ends) - 1, len(points)))
-    return matrix, columns[ends[:-1]]
-
-
-class Graph:
-    """Who conditions on whom. It does not depend on the response or the parameters.
-
-    Its points are the rows of `pooling`, stored with near ones together, which suits the cache.
-    `order` lists them from coarse to fine, and `members` is as `Regressions` describes.
-    """
-
-    def __init__(self, problem: GPProblem, neighbors: int):
-        self._component, self.neighbors = problem.components[0], neighbors
-        self._snap = Snap(self.stretched(problem.points))
-        pooling, sources = pooled(problem.points, problem.loadings)
-        nodes = self.nodes_of(problem.points[sources])
-        nearby, self.order = arrange(nodes)
-        self.pooling, self.points = pooling[nearby], problem.points[sources[nearby]]
-        self.nodes = untied(nodes[nearby])
-
-    def stretched(self, points: Array) -> Array:
-        """Nearness is judged as the first component judges it."""
-        return self._component.axes(points).T
-
-    def nodes_of(self, points: Array) -> Array:
-        return self._snap(self.stretched(points))
-
-    @cached_property
-    def members(self) -> NDArray[np.intc]:
-        earlier = nearest_earlier(self.nodes[self.order], min(self.neighbors, len(self.nodes) - 1))
-        members = np.empty((len(earlier), earlier.shape[1] + 1), np.intc)
-        members[self.order, :-1] = np.where(earlier < 0, -1, self.order[earlier])
-        members[:, -1] = np.arange(len(members))
-        return members
-
-    @cached_property
-    def tree(self) -> Any:
-        from scipy.spatial import KDTree
-
-        return KDTree(self.nodes)
-
-    def around(self, points: Array) -> Indices:
-        """The nearest observed points to each of these."""
-        wanted = min(self.neighbors + FURTHER_FOR_TARGETS, len(self.nodes))
-        return self.tree.query(self.nodes_of(points), wanted)[1]
 
 
 class Vecchia:
     """The regression of each row on its neighbours, and the likelihoods that those give."""
 
-    def __init__(self, problem: GPProblem, neighbors: int):
-        self.problem, self.graph = problem, Graph(problem, neighbors)
+    def __init__(self, problem: GPProblem, nearness: Nearness):
+        self.problem, self.graph = problem, Graph(problem, nearness)
+        self._has_time = any(one.time_cov for one in problem.components)
         self._geometries = {one.geometry: one for one in problem.components}
-        spans, self._width = {}, 0  # the columns of each one's axes in a record
+        starts, self._width = {}, 0  # the first column of each one's axes in a record
         for geometry, component in self._geometries.items():
-            spans[geometry] = range(self._width, self._width + len(component.coordinates))
-            self._width = spans[geometry].stop
-        self._axes = [spans[one.geometry] for one in problem.components]
+            starts[geometry] = self._width
+            self._width += len(component.coordinates) + self._has_time
+        self._starts = [starts[one.geometry] for one in problem.components]
 
     def records(self, points: Array, data: Array, noisy: bool) -> Array:
         """Points with their [x y], as `Regressions` takes them."""
-        axes = [one.axes(points).T for one in self._geometries.values()]
+        axes = [one.axes(points, self._has_time).T for one in self._geometries.values()]
         return np.ascontiguousarray(np.column_stack([*axes, np.full(len(data), noisy), data]))
+
+    @cached_property
+    def indicators(self) -> "Sparse | None":
+        """Z, pooled."""
+        whole = self.problem.indicators
+        return None if whole is None else (self.graph.pooling @ whole).tocsr()
+
+    def shifts(self, draws: Array, points: Any = slice(None)) -> Array | None:
+        """What any groups add to these of the graph's points, by draw."""
+        if self.indicators is None:
+            return None
+        return np.asarray(self.indicators[points] @ self.problem.effects_of(draws).T).T
 
     @cached_property
     def observed(self) -> Array:
@@ -120,39 +62,54 @@ class Vecchia:
         rotated[:count] = pooled_rows
         if count < len(rotated):
             norms = np.linalg.norm(self.problem.data, axis=0)
-            rest = (self.problem.data - self.graph.pooling.T @ pooled_rows) / norms
+            norms[norms == 0] = 1
+            rest = self._unpooled(self.problem.data) / norms
             _, sizes, axes = np.linalg.svd(rest, full_matrices=False)
             kept = (sizes[:, None] * axes * norms)[: len(rotated) - count]
             rotated[count : count + len(kept)] = kept
         return rotated
 
     def regressions(self, records: Array, members: NDArray[np.intc]) -> Regressions:
-        curves = [one.curve for one in self.problem.components]
-        loadings = [self._width + 1 + one.column for one in self.problem.components]
-        return Regressions(self.problem.slots, curves, self._axes, loadings, records, members)
+        problem = self.problem
+        columns = self._starts, [self._width + 1 + one.column for one in problem.components]
+        return Regressions(problem.slots, problem.processes(), *columns, records, members)
 
     def marginal(self) -> Marginal:
-        return NeighborMarginal(self.rotated, self.regressions(self.observed, self.graph.members))
+        regressions = self.regressions(self.observed, self.graph.members)
+        return NeighborMarginal(self.rotated, regressions, self.indicators, self._unpooled_products)
+
+    @cached_property
+    def _unpooled_products(self) -> Array | None:
+        """Zᵀ(I − HᵀH)[Z X y]."""
+        whole, pooled = self.problem.indicators, self.indicators
+        if whole is None or pooled is None:
+            return None
+        gram = (whole.T @ whole - pooled.T @ pooled).toarray()
+        products = np.column_stack([gram, whole.T @ self._unpooled(self.problem.data)])
+        return products * (pooled.shape[0] < whole.shape[0])
+
+    def _unpooled(self, columns: Array) -> Array:
+        """The part of each that is pure noise."""
+        return np.asarray(columns - self.graph.pooling.T @ (self.graph.pooling @ columns))
 
     def deviance(self, draws: Array) -> Array:
-        problem = self.problem
-        members, q = self.graph.members, problem.design.shape[1]
-        rest = self.rotated[len(members) :][: q + 1]
-        squares = np.sum((rest[:, -1] - draws[:, problem.coefs] @ rest[:, :-1].T) ** 2, axis=1)
-        result = len(problem.y) * LOG_2PI + squares / draws[:, problem.noise]
-        result += (len(problem.y) - len(members)) * np.log(draws[:, problem.noise])
-        observed = self.observed
+        problem, members, observed = self.problem, self.graph.members, self.observed
+        n, noise = len(problem.y), draws[:, problem.noise]
+        result = n * LOG_2PI + (n - len(members)) * np.log(noise)
 
         def add(chosen: slice) -> None:
+            if len(members) < n:
+                rest = self._unpooled(problem.residuals(draws[chosen]).T)
+                result[chosen] += np.sum(rest**2, axis=0) / noise[chosen]
             errors, variances = np.empty((2, len(draws[chosen]), len(members)))
             regressions = self.regressions(observed, members)
-            regressions.errors(draws[chosen], errors, variances)
+            regressions.errors(draws[chosen], errors, variances, self.shifts(draws[chosen]))
             for i in np.flatnonzero(~(variances > 0).all(axis=1)):
-                row = self._factorised(draws[chosen][i])[0]
-                regressions.errors(row[None], errors[i : i + 1], variances[i : i + 1])
+                row = self._factorised(draws[chosen][i])[0][None]
+                regressions.errors(row, errors[i : i + 1], variances[i : i + 1], self.shifts(row))
             result[chosen] += np.sum(np.log(variances) + errors**2 / variances, axis=1)
 
-        in_threads(add, slices(len(draws), 10 * VALUES_PER_CALL // len(members)))
+        in_threads(add, slices(len(draws), 10 * VALUES_PER_CALL // n))
         return np.asarray(result)
 
     def leave_one_out(self, draws: Array) -> Array:
@@ -173,9 +130,8 @@ class Vecchia:
             weights[:, -1] = -1
             root = csr_array(((weights * scales).ravel(), *pattern), (len(members),) * 2) @ pooling
             precision = np.bincount(root.indices, root.data**2, n) + unpooled / row[noise]
-            residuals = problem.y[:, None] - problem.design @ draws[rows][:, problem.coefs].T
-            rest = residuals - pooling.T @ (pooling @ residuals)
-            pulled = (root.T @ (root @ residuals) + rest / row[noise]).T
+            residuals = problem.residuals(draws[rows]).T
+            pulled = (root.T @ (root @ residuals) + self._unpooled(residuals) / row[noise]).T
             result[rows] = (np.log(precision) - LOG_2PI - pulled**2 / precision) / 2
 
         in_threads(evaluate, np.split(np.arange(len(draws)), changes))

@@ -148,7 +148,7 @@ class AuxiliaryLattice(Model[LatticeFit["AuxiliaryLattice"]]):
             "interaction", "interaction", stationary, 0.11, 0.12, dim, may_be_zero=True
         )
         return [
-            *coefficients(self.terms, estimates, self._data.coef_scales(sd), scaled_by="variance"),
+            *coefficients(self._data, estimates, self._data.coef_scales(sd), scaled_by="variance"),
             *(dataclasses.replace(interaction, term=direction) for direction in directions),
             Parameter("range", "range", longest, 2.3 * math.sqrt(grid.spacing.prod()), 0.2),
             Parameter("variance", "variance", half_t, sd**2 / 3, 1),

@@ -15,6 +15,7 @@ from spmcmc.components.correlation import (
     Exponential,
     Ranged,
     as_correlation,
+    require_vertical,
     with_range,
 )
 from spmcmc.components.parameters import (
@@ -98,6 +99,7 @@ class SiteSelection(Model[SelectionFit["SiteSelection"]]):
         if not isinstance(given := as_correlation(cov), Ranged):
             raise TypeError(f"cov must have a range, as sp.Exponential() has, unlike {cov!r}.")
         super().__init__(read_data(formula, data, coords, lonlat))
+        require_vertical(given.vertical_ratio == 1)
         sampled = with_priors(self._default_parameters(given), priors)
         known = sampled.one("range").prior
         self.cov = with_range(given, known if isinstance(known, float) else None)
@@ -186,7 +188,7 @@ class SiteSelection(Model[SelectionFit["SiteSelection"]]):
         self._predictor = SelectionPredictor(data, problem, self.targets)
 
     def _default_parameters(self, cov: Ranged) -> list[Parameter]:
-        design, (estimates, sd) = self._data.design, self._data.least_squares()
+        design, (estimates, sd) = self._data.covariates, self._data.least_squares()
         sizes, widths = np.sqrt(np.mean(design**2, axis=0)), np.ptp(design, axis=0)
         inverse = np.linalg.inv(np.linalg.qr(design / sizes, mode="r"))
         errors = sd * np.linalg.norm(inverse, axis=1) / sizes
@@ -198,7 +200,7 @@ class SiteSelection(Model[SelectionFit["SiteSelection"]]):
         normals = list(map(distributions.Normal, estimates, sds))
         half_t = distributions.HalfStudentT(scale=sd)
         return [
-            *coefficients(self.terms, estimates, 3 * sd / sizes, normals=normals),
+            *coefficients(self._data, estimates, 3 * sd / sizes, normals=normals),
             default_range(cov, self._data.points),
             Parameter("variance", "variance", half_t, sd**2 / 2, 1),
             Parameter("noise_variance", "variance", half_t, sd**2 / 4, 1),

@@ -12,7 +12,7 @@ from spmcmc.components.parameters import Parameter, Parameters
 from spmcmc.data.model_data import ModelData
 from spmcmc.data.tables import positions_by_code
 from spmcmc.models.gp.component import Component
-from spmcmc.models.gp.conditioning import Conditioned, for_each_distinct
+from spmcmc.models.gp.conditioning import Conditioned
 from spmcmc.models.gp.dense import DenseSolver
 from spmcmc.models.gp.problem import GPProblem
 from spmcmc.models.selection.problem import SelectionProblem
@@ -154,7 +154,7 @@ class SelectionPredictor(Predictor):
             exact, row = _exact(self.problem, draws[first[i], b], self.problem.batches[b].responses)
             repeated, own_rng = np.repeat(row, len(copies[i]), 0), np.random.default_rng(seeds[i])
             result[np.ix_(copies[i], members)] = exact.simulate(
-                repeated, own, noise, own_rng, parts
+                repeated, own, np.full(len(own), float(noise)), own_rng, parts
             )
 
         for batch in _by_batch(self.problem, targets):
@@ -193,11 +193,11 @@ class SelectionPredictor(Predictor):
 
         def errors(given: Conditioned) -> Array:
             whitened = given.whitened[:, -1] - given.whitened[:, :-1] @ given.coef_mean
-            root = given.inverse_root
+            root = given.factor.inverse_root()
             return np.asarray(whitened @ root / np.vecdot(root.T, root.T))
 
         def of_draw(exact: DenseSolver, row: Array, first: Indices) -> Array:
-            return for_each_distinct(exact.problem, row, errors)[0][first]
+            return exact.for_each_distinct(row, errors)[0][first]
 
         firsts = enumerate(np.flatnonzero(batch.tiers == 1) for batch in self.problem.batches)
         return np.hstack([_in_batch(self.problem, draws, b, of_draw, f) for b, f in firsts]).mean(0)

@@ -38,11 +38,11 @@ class Gaussian(Response[GaussianRows]):
         super().__init__(data, size_column, fine_column)
         weights = positive_column(data.rows, size_column, "weights")
         estimates, self.sd = data.least_squares()
-        residuals = data.y - data.design @ estimates
+        residuals = data.y - data.offset - data.covariates @ estimates
         basis = lay(basis, data, residuals)
         self.intercept = plug_in.variogram_intercept(data.points, residuals, weights)
 
-        coefs = coefficients(data.terms, estimates, 3 * data.coef_scales(self.sd))
+        coefs = coefficients(data, estimates, 3 * data.coef_scales(self.sd))
         scale = self.sd / float(np.median(weights)) ** 0.5
         prior, fine = priors.HalfStudentT(scale=scale), self.default_fine(self.sd, self.sd)
         noise = Parameter("noise_variance", "variance", prior, scale**2 / 5)

@@ -156,7 +156,7 @@ class SRE(Model[SREFit["SRE"]]):
             raise ValueError(
                 "The method of moments needs Gaussian data with no fine_weights. Use method='em'."
             )
-        coefs = response.rows.coefs(steps.posterior.gamma[None])[0]
+        coefs = response.rows.coefs(steps.posterior.gamma[None])[0, : len(self.terms)]
         values: dict[str, Any] = {"K": K, "coef": coefs}
         for own, value in zip(response.variances, (steps.fine, steps.dispersion), strict=False):
             values[own.name] = float(value)
@@ -185,7 +185,7 @@ class SRE(Model[SREFit["SRE"]]):
             with silenced(ConvergenceWarning):
                 model = self._rebuilt(priors=values)
                 return model.sample(PLUG_IN_DRAWS, warmup=100, chains=2, seed=0, progress=False)
-        fixed = {coef.term: coef.prior for coef in self._predictor.coefs if coef.fixed}
+        fixed = as_settings(coef for coef in self._predictor.coefs if coef.fixed).get("coef", {})
         model = self._rebuilt(priors={**values, "coef": fixed})
         # With K and the variances known a prediction is exact, and reads nothing from a draw.
         return model._fit(Run(np.zeros((1, 1, len(model._parameters))), (), {}, 0, 1, 0.0))

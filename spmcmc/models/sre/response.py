@@ -168,7 +168,7 @@ class Response(Predictor, Generic[R]):
         from scipy import sparse
 
         data, rows, n = self.data, self.rows, len(table)
-        design = data.formula.design(table) if "trend" in parts else np.zeros((n, len(data.terms)))
+        design = data.formula.design(table) if "trend" in parts else np.zeros((n, len(rows.origin)))
         basis = sparse.csr_array((n, rows.r))
         if "smooth" in parts:
             basis = matrix_of(rows.basis, data.sites(table))

@@ -14,12 +14,13 @@ from spmcmc.inference.metropolis import MetropolisChain
 from spmcmc.models.gp.component import Component
 from spmcmc.models.gp.dense import DenseSolver
 from spmcmc.models.gp.gibbs import gibbs_chains
+from spmcmc.models.gp.graph import Nearness
 from spmcmc.models.gp.neighbors import NeighborSolver
 from spmcmc.models.gp.problem import GPProblem
 from spmcmc.results.targets import Targets
 from support.data import GIBBS_SCHEMES, XY, survey
 
-SOLVERS = [DenseSolver, lambda problem: NeighborSolver(problem, 11)]
+SOLVERS = [DenseSolver, lambda problem: NeighborSolver(problem, Nearness(11))]
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import spmcmc as sp
-from spmcmc.models.gp.conditioning import for_each_distinct
 from support.data import XY, short_fit, survey
 
 pytestmark = pytest.mark.filterwarnings("ignore::spmcmc.JitterWarning")
@@ -57,6 +56,6 @@ def test_a_nearest_neighbour_likelihood_is_finite_with_no_noise():
 
 
 def test_a_sound_matrix_gets_no_jitter_however_little_its_noise():
-    problem, used = sp.GP("z ~ 1", survey(), XY)._predictor.solver.problem, []
-    for_each_distinct(problem, np.array([[0, 1, 0.5, 1e-30]]), lambda c: used.append(c.noise))
+    solver = sp.GP("z ~ 1", survey(), XY)._predictor.solver
+    used = solver.for_each_distinct(np.array([[0, 1, 0.5, 1e-30]]), lambda given: given.row[-1])
     assert used == [1e-30]

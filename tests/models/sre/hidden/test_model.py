@@ -104,7 +104,6 @@ def test_impossible_data_are_named(name, column, value, message):
     ("options", "message"),
     [
         ({"family": "poison"}, "Did you mean 'poisson'"),
-        ({"formula": "z ~ offset(log(size))"}, "name the column in exposure="),
         ({"link": "logit"}, "poisson link"),
         ({"trials": "size"}, "takes exposure=, and has no use for trials="),
         ({"family": "gaussian"}, "takes weights=, and has no use for exposure="),

@@ -1,0 +1,176 @@
+"""From a GP's arguments to its components, and to their parameters with default priors."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from spmcmc.components import priors
+from spmcmc.components.correlation import (
+    SHAPES,
+    Correlation,
+    Exponential,
+    as_correlation,
+    axes_of,
+    known_range,
+    require_vertical,
+    samples_range,
+    summands,
+    unknown_shapes,
+    with_values,
+)
+from spmcmc.components.curves import SMOOTHNESS_LIMITS
+from spmcmc.components.parameters import (
+    IMPLIED,
+    Parameter,
+    Parameters,
+    coefficients,
+    spanning,
+    with_priors,
+)
+from spmcmc.data.model_data import ModelData
+from spmcmc.data.sites import spacing_and_diameter
+from spmcmc.models.gp.component import Component
+from spmcmc.runtime.checks import Array
+
+
+def time_correlation(data: ModelData, time_cov: Any) -> Correlation | None:
+    if data.clock is None:
+        if time_cov is not None:
+            raise ValueError("time_cov needs time=, the name of a column of dates or numbers.")
+        return None
+    cov = Exponential() if time_cov is None else as_correlation(time_cov, "time_cov")
+    if (cov.ratio, cov.vertical_ratio) != (1, 1):
+        raise ValueError("time_cov cannot be anisotropic, since time has one direction.")
+    return cov
+
+
+def components_of(
+    data: ModelData, cov: Mapping[str, Correlation], time_cov: Correlation | None
+) -> list[Component]:
+    """One for each part of each varying term's `cov`, and then the intercept's again in time."""
+    coordinates, lasting, timed = range(data.points.shape[1]), [], []
+    if data.clock and "Intercept" not in cov:
+        raise ValueError("time= lets the intercept change, so varying must include 'Intercept'.")
+    for term, whole in cov.items():
+        parts = [_fitted_to(data, part) for part in summands(whole)]
+        for k, part in enumerate(parts, 1):
+            number = f" {k}" * (len(parts) > 1)
+            lasting.append(Component(term + number, data.terms.index(term), coordinates, part))
+            if data.clock and term == "Intercept":
+                name = f"{term}:{data.clock.name}{number}"
+                timed.append(replace(lasting[-1], name=name, time_cov=time_cov))
+    names = [component.name for component in lasting + timed]
+    if len(set(names)) < len(names):
+        raise ValueError(f"Two processes would share one of the names {names}. Rename a column.")
+    return lasting + timed
+
+
+def _fitted_to(data: ModelData, cov: Correlation) -> Correlation:
+    """Without any unknown that the coordinates give no meaning."""
+    if len(data.system.names) < 3:
+        require_vertical(cov.vertical_ratio == 1 or cov.vertical_ratio is cov.ratio is None)
+        cov = with_values(cov, vertical_ratio=1)
+    elif cov.vertical_ratio is None and not np.ptp(data.points[:, 2]):
+        cov = with_values(cov, vertical_ratio=1)
+    if None in (cov.ratio, cov.vertical_ratio) and not np.ptp(data.points[:, :2]):
+        raise ValueError(
+            f"Every row has the same {' and '.join(data.system.names[:2])}, so there is no "
+            "anisotropy to learn. Give only the coordinate that changes."
+        )
+    return with_values(cov, angle=0) if cov.ratio == 1 and cov.angle is None else cov
+
+
+def parameters_of(
+    data: ModelData, points: Array, weights: Array, components: Sequence[Component], given: Any
+) -> tuple[list[Component], Parameters]:
+    """Under the `given` priors. The components come back with any values that those fix."""
+    parameters = with_priors(list(_defaults(data, points, weights, components)), given)
+    parameters = Parameters(_limited(parameter, parameters) for parameter in parameters)
+
+    def with_known(one: Component) -> Component:
+        own = {name: parameters[slot] for name, slot in one.slots(parameters).items()}
+        known = {name: p.prior for name, p in own.items() if isinstance(p.prior, float)}
+        time_cov = one.time_cov and with_values(one.time_cov, range=known.get("time_range"))
+        return replace(one, cov=with_values(one.cov, **known), time_cov=time_cov)
+
+    return list(map(with_known, components)), parameters
+
+
+def _limited(parameter: Parameter, parameters: Parameters) -> Parameter:
+    """An angle that goes all the way round makes a ratio below 1 a second name for one above."""
+    turns = any(p.term == parameter.term and p.circular for p in parameters.named("angle"))
+    if turns and parameter.name == "ratio" and not parameter.fixed:
+        parameter = replace(parameter, limits=(1.0, math.inf), typical=1.6, spread=0.45)
+    low, high = parameter.bounds
+    if low >= high:
+        raise ValueError(
+            f"The prior for {parameter.label} must allow values from {parameter.limits[0]:g} to "
+            f"{parameter.limits[1]:g}, but it is {parameter.prior!r}."
+        )
+    return parameter
+
+
+def _defaults(
+    data: ModelData, points: Array, weights: Array, components: Sequence[Component]
+) -> Iterator[Parameter]:
+    (estimates, sd), groupings = data.least_squares(), data.formula.groupings
+    scales, shares = data.coef_scales(sd), len(components) + len(groupings) + 1
+    sites = data.points[np.unique(data.site, return_index=True)[1]]
+
+    def variance(name: str, scale: float, dim: Any = None, term: Any = None) -> Parameter:
+        prior = priors.HalfStudentT(scale=scale)
+        return Parameter(name, "variance", prior, scale**2 / shares, dim=dim, term=term)
+
+    firsts = {one.column: f"variance[{one.name}]" for one in reversed(components)}
+    scaled_by = [firsts.get(j, "noise_variance") for j in range(len(data.terms))]
+    yield from coefficients(data, estimates, 3 * scales, scaled_by)
+    yield from (variance("variance", scales[c.column], "varying", c.name) for c in components)
+    yield from (_range(one, components, sites) for one in components)
+    for name in SHAPES:
+        if any(name in unknown_shapes(one.cov) for one in components):
+            yield from (_shape(name, one, sites) for one in components)
+    if time_cov := next((one.time_cov for one in components if one.time_cov), None):
+        if samples_range(time_cov):
+            yield spanning("time_range", *spacing_and_diameter(np.unique(points[:, -1])[:, None]))
+        else:
+            yield Parameter("time_range", "range", known_range(time_cov), known_range(time_cov))
+    yield from (variance("group_variance", sd, "group", one.name) for one in groupings)
+    yield variance("noise_variance", sd / float(np.median(weights)) ** 0.5)
+    for label in (f"{one.name}: {level}" for one in groupings for level in one.levels):
+        yield Parameter("group_effect", "effect", IMPLIED, 0.0, dim="group_level", term=label)
+
+
+def _range(component: Component, components: Sequence[Component], sites: Array) -> Parameter:
+    cov, labels = component.cov, ("varying", component.name)
+    axes = axes_of(cov, sites).T
+    if not samples_range(cov):
+        return Parameter("range", "range", known_range(cov), known_range(cov), 2.0, *labels)
+    least, most = spacing_and_diameter(axes[:, :2] if cov.vertical_ratio is None else axes)
+    # Like parts of a sum could swap places, so each in turn is given a longer stretch of scales.
+    alike = [one.name for one in components if replace(one, name=component.name) == component]
+    if len(alike) > 1:
+        least, most = np.geomspace(least, most, len(alike) + 1)[alike.index(component.name) :][:2]
+    return spanning("range", least, most, *labels)
+
+
+def _shape(name: str, component: Component, sites: Array) -> Parameter:
+    labels, role = ("varying", component.name), name if name in ("ratio", "angle") else "shape"
+    if name not in unknown_shapes(component.cov):  # it holds a place beside another component's
+        return Parameter(name, role, math.nan, math.nan, 0.0, *labels)
+    if name == "ratio":
+        return Parameter(name, role, priors.Anisotropy(), 1.0, 0.7, *labels)
+    if name == "angle":  # from a direction that turns with the map
+        steps = sites[:, :2] - sites[0, :2]
+        east, north = steps[np.abs(steps).max(axis=1).astype(bool).argmax()]
+        frame = math.atan2(north, east)
+        return Parameter(name, role, priors.Uniform(0, math.pi), frame, math.pi / 2, *labels)
+    if name == "smoothness":
+        prior = priors.LogNormal(0, 0.7)
+        return Parameter(name, role, prior, 1.0, 0.7, *labels, limits=SMOOTHNESS_LIMITS)
+    # Depth may have a unit of its own, so the prior compares the ranges that each way can show.
+    across, down = (spanning("", *spacing_and_diameter(own)) for own in np.hsplit(sites, [2]))
+    typical, spread = across.typical / down.typical, math.hypot(across.spread, down.spread)
+    return Parameter(name, role, priors.LogNormal(math.log(typical), spread), typical, 1, *labels)
