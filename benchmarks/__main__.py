@@ -30,6 +30,10 @@ NAMES = (
     "neighbors_scaling",
     "against_gpboost",
     "held_out",
+    "against_peers",
+    "learnt_convergence",
+    "learnt_coverage",
+    "learnt_scaling",
 )
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

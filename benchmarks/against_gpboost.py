@@ -5,22 +5,25 @@ Set SPMCMC_HEATON as `sre_heaton` says.
 
 import os
 import time
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 import spmcmc as sp
-from benchmarks.common import timed
+from benchmarks.common import peak_gigabytes, timed
 
 NEIGHBORS, COORDS = 15, ["lon", "lat"]
 
 
-def ours(train: pd.DataFrame, test: pd.DataFrame) -> pd.Series:
-    model, set_up = timed(sp.GP, "temp ~ lon + lat", train, COORDS, neighbors=NEIGHBORS)
+def ours(train: pd.DataFrame, test: pd.DataFrame, cov: Any) -> pd.Series:
+    model, set_up = timed(sp.GP, "temp ~ lon + lat", train, COORDS, cov=cov, neighbors=NEIGHBORS)
     fit, sampling = timed(model.sample, 200, chains=2, seed=1, progress=False)
     prediction, predicting = timed(fit.predict, test)
     print(fit, f"set-up {set_up:.0f} s, fit {sampling:.0f} s, prediction {predicting:.0f} s")
+    print(f"peak so far {peak_gigabytes():.2f} GB")
     return prediction.score(test["temp"])[["rmse", "crps", "coverage"]]
 
 
@@ -55,11 +58,14 @@ if __name__ == "__main__":
     if path := os.environ.get("SPMCMC_HEATON"):
         table, rows = pd.read_csv(path), {}
         parts = [table[table["split"] == part] for part in ("train", "test")]
-        for name, method in (("spmcmc", ours), ("GPBoost", theirs)):
+        covs = {"anisotropic": sp.Exponential().anisotropic(), "isotropic": sp.Exponential()}
+        methods = {name: partial(ours, cov=cov) for name, cov in covs.items()}
+        for name, method in (methods | {"GPBoost": theirs}).items():
             started = time.process_time()
             rows[name], seconds = timed(method, *parts)
             rows[name]["seconds"], rows[name]["cpu"] = seconds, time.process_time() - started
             print(rows[name].round(3).to_frame(name).T, flush=True)
-        print(f"Ratio of times: {rows['GPBoost']['seconds'] / rows['spmcmc']['seconds']:.2f}")
+        for name in covs:
+            print(f"{name}: {rows['GPBoost']['seconds'] / rows[name]['seconds']:.2f} times as fast")
     else:
         print("SPMCMC_HEATON is not set, so this is left out.")

@@ -6,6 +6,7 @@ fixed correlation matrix, ready made, and its compilation is not timed.
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from scipy.spatial.distance import cdist
 import spmcmc as sp
 from benchmarks.common import RANGE, SEEDS, XY, simulate, smallest_ess, timed
 
-NAMES = ["coef", "variance", "range", "noise_variance"]
+NAMES = ["coef", "variance", "range", "ratio", "angle", "noise_variance"]
 
 
 def small(table: pd.DataFrame) -> sp.GP:
@@ -66,6 +67,44 @@ def varying_peer(table: pd.DataFrame) -> pm.Model:
     return model
 
 
+def stretched(seed: int) -> pd.DataFrame:
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame(rng.uniform(size=(200, 2)), columns=list(XY))
+    covariance = sp.Matern(1.5, RANGE).anisotropic(2.5, 1).matrix(table) + 0.1 * np.eye(len(table))
+    return table.assign(z=np.linalg.cholesky(covariance) @ rng.normal(size=len(table)))
+
+
+def anisotropic(table: pd.DataFrame) -> sp.GP:
+    return sp.GP("z ~ 1", table, XY, cov=sp.Matern(1.5).anisotropic())
+
+
+def anisotropic_peer(table: pd.DataFrame) -> pm.Model:
+    """In the same seamless coordinates, and with each distance found once, below the diagonal."""
+    priors, n = anisotropic(table).priors, len(table)
+    spread, shape = priors["range"]["Intercept"], priors["ratio"]["Intercept"]
+    below = np.tril_indices(n, -1)
+    dx, dy = (np.subtract.outer(own, own)[below] for own in table[list(XY)].to_numpy().T)
+    scales_in_range = 3**0.5 * sp.Matern.from_scale(1, 1.5).range
+    with pm.Model() as model:
+        coef, reach = pm.Flat("coef"), pm.LogNormal("range", spread.mu, spread.sigma)
+        sd = pm.HalfStudentT("sd", nu=3, sigma=priors["variance"]["Intercept"].scale)
+        noise_sd = pm.HalfStudentT("noise_sd", nu=3, sigma=priors["noise_variance"].scale)
+        variance = pm.Deterministic("variance", sd**2)
+        noise = pm.Deterministic("noise_variance", noise_sd**2)
+        v = pm.MvStudentT("v", nu=shape.df, mu=np.zeros(2), scale=shape.scale**2 * np.eye(2))
+        ratio = pm.Deterministic("ratio", pt.exp(pt.sqrt(v[0] ** 2 + v[1] ** 2)))
+        angle = pm.Deterministic("angle", pt.arctan2(v[1], v[0]) / 2 % np.pi)
+        along, across = (
+            pt.cos(angle) * dx + pt.sin(angle) * dy,
+            pt.cos(angle) * dy - pt.sin(angle) * dx,
+        )
+        x = scales_in_range * pt.sqrt((ratio * along) ** 2 + across**2) / reach
+        lower = pt.zeros((n, n))[below].set(variance * (1 + x) * pt.exp(-x))
+        covariance = lower + lower.T + (variance + noise) * np.eye(n)
+        pm.MvNormal("z", coef * np.ones(n), covariance, observed=table["z"].to_numpy())
+    return model
+
+
 def compare(
     table: pd.DataFrame, ours: Callable[..., sp.GP], compiled: Any, draws: int, seed: int
 ) -> float:
@@ -93,16 +132,17 @@ def compare(
 def main() -> None:
     print(f"PyMC {pm.__version__}, nutpie {nutpie.__version__}")
     cases = [
-        ("n = 40, fixed range", (40, 1, 1.0), small, small_peer, (25_000, 1000)),
-        ("n = 200, two processes", (200, 2, 0.25), varying, varying_peer, (1000,)),
+        ("n = 40, fixed range", partial(simulate, 40, 1, 1.0), small, small_peer, (25_000, 1000)),
+        ("n = 200, two processes", partial(simulate, 200, 2, 0.25), varying, varying_peer, (1000,)),
+        ("n = 200, anisotropic", stretched, anisotropic, anisotropic_peer, (1000,)),
     ]
-    for title, design, ours, theirs, lengths in cases:
-        if sys.argv[1:] and str(design[0]) not in sys.argv[1:]:  # sizes can be named
+    for title, data, ours, theirs, lengths in cases:
+        if not all(word in title for word in sys.argv[1:]):  # a case can be named
             continue
         print(title)
         ratios: dict[int, list[float]] = {draws: [] for draws in lengths}
         for seed in SEEDS:
-            table = simulate(*design, seed)
+            table = data(seed)
             compiled = nutpie.compile_pymc_model(theirs(table))
             # Neither side is charged for imports or for what it compiles on first use.
             nutpie.sample(compiled, draws=10, tune=10, chains=1, progress_bar=False)
