@@ -55,6 +55,11 @@ def cases():
         sp.GP("z ~ 0 + cr(a, df=3)", table, **GLOBE, neighbors=5, varying=["cr(a, df=3)[1]"]),
         {},
     )
+    learnt = {"cov": sp.Matern().anisotropic(), "time": "count", "weights": "v"}
+    for name, neighbors in (("gp-learnt", None), ("gp-learnt-neighbors", 5)):
+        formula = "z ~ offset(a) + (1 | soil)"
+        yield name, sp.GP(formula, table, **XY, **learnt, neighbors=neighbors), {}
+    yield "gp-sum", sp.GP("z ~ 1", table, **XY, cov=sp.Exponential() + sp.Matern(1.5)), {}
     yield "lattice-lonlat", sp.AuxiliaryLattice("z ~ a", table, **GLOBE, anisotropic=True), {}
     yield "lattice-full", sp.AuxiliaryLattice("z ~ a", table, **XY, neighborhood="full"), {}
     targets = {"targets": table[:3], "tiers": 3}

@@ -43,6 +43,7 @@ class Work:
 
 
 IN_TIME = {"time": {"time": "date"}, "time, 15 neighbours": {"time": "date", "neighbors": 15}}
+IN_TIME["time, Matern()"] = {"time": "date", "cov": sp.Matern()}
 WORKS = [
     Work("sic97", "rainfall", {"isotropic": {}, "anisotropic": ANISOTROPIC}),
     Work("sic2004", "dayx", {"isotropic": {}, "anisotropic": ANISOTROPIC}),

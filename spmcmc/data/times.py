@@ -13,6 +13,7 @@ from spmcmc.runtime.checks import Array, Mask, listed, row_error, rows
 
 MICROSECONDS_PER_DAY = 86_400e6
 _EPOCH = dt.datetime(1970, 1, 1)
+_ISO = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?"
 _FORMATS = {"dmy": "%d/%m/%Y", "mdy": "%m/%d/%Y"}
 
 
@@ -57,6 +58,8 @@ class Clock:
         """Numbers as they are, and the others in microseconds."""
         if isinstance(values.dtype, pd.PeriodDtype):
             values = values.dt.start_time
+        if (quick := self._stamped(values)) is not None:
+            return quick
         codes, distinct = pd.factorize(values)
         cells = pd.Series(np.asarray(distinct.astype(object)), dtype=object, name=self.name)
         if isinstance(cells[0], dt.timedelta | np.timedelta64):
@@ -71,6 +74,19 @@ class Clock:
             cells = numbers.astype(int).astype(str) if is_packed else cells
         self._require("dates", values)
         return self._microseconds(self._moments(cells, codes, values.index), values)[codes]
+
+    def _stamped(self, values: pd.Series) -> Array | None:
+        """At once, for the usual forms: pandas' own, and ISO text that has no time zone."""
+        if pd.api.types.is_string_dtype(values) and values.str.fullmatch(_ISO).all():
+            values = pd.to_datetime(values, format="ISO8601", errors="coerce")
+        if values.dtype.kind != "M" or isinstance(values.dtype, pd.ArrowDtype) or values.hasnans:
+            return None
+        zone = values.dt.tz
+        self._zone = zone if self._learning else self._zone
+        if (zone is None) != (self._zone is None) or self.kind not in ("", "dates"):
+            return None
+        self.kind = "dates"
+        return np.asarray(values.to_numpy("datetime64[us]").astype(np.int64), np.float64)
 
     def _require(self, kind: str, values: pd.Series) -> None:
         self.kind = self.kind or kind
