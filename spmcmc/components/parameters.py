@@ -232,6 +232,8 @@ def _by_column(settings: Any, parameters: Sequence[Parameter], what: str) -> dic
         else:
             free = [i for i in columns.values() if not parameters[i].fixed]
             chosen.update(dict.fromkeys(free or columns.values(), setting))
+    # A place holder may be given back as it is.
+    chosen = {i: v for i, v in chosen.items() if parameters[i].exists or not pd.isna(v)}
     for i, value in chosen.items():
         if parameters[i].fixed and not (is_number(value) and value == parameters[i].prior):
             raise ValueError(

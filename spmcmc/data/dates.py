@@ -16,7 +16,7 @@ _CLOCK = re.compile(
     r"(?:(?<=\d)[t:_]|[ ,]+(?:at )?)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap])?(?:\.?m\.?)? ?"
     r"(z|utc|gmt)? ?(?:([-+])(\d\d):?(\d\d)?)?$"
 )
-_PACKED = re.compile(r"((?:1[6-9]|2[01])\d\d)(\d\d)(\d\d)?")
+_PACKED = re.compile(r"((?:1[6-9]|2[01])\d\d)(\d\d)(\d\d)?t?(\d\d)?(\d\d)?(\d\d)?")
 _QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])|q([1-4])[- ](\d{4})")
 _WEEK = re.compile(r"(\d{4})-?w(\d\d)(?:-([1-7]))?")
 _FIELDS = re.compile(r"(\d+)(?:st|nd|rd|th)?|([a-z]+)|[-/.,_ 年月日']|(.)")
@@ -38,7 +38,8 @@ def readings(text: str) -> dict[str, dt.datetime]:
 
 def _day(text: str, order: str) -> dt.datetime:
     if packed := _PACKED.fullmatch(text):
-        return dt.datetime(int(packed[1]), int(packed[2]), int(packed[3] or 1))
+        year, month, day, hour, minute, second = (int(part or 0) for part in packed.groups())
+        return dt.datetime(year, month, day if packed[3] else 1, hour, minute, second)
     if quarter := _QUARTER.fullmatch(text):
         return dt.datetime(int(quarter[1] or quarter[4]), 3 * int(quarter[2] or quarter[3]) - 2, 1)
     if week := _WEEK.fullmatch(text):
@@ -50,18 +51,18 @@ def _day(text: str, order: str) -> dt.datetime:
     years = [i for i, field in enumerate(fields) if len(field) == 4 and field.isdigit()]
     named = [i for i, field in enumerate(fields) if field.isalpha()]
     if len(fields) == 2:  # without a whole year, it could as well be a day and a month
-        (year,) = years
-        return dt.datetime(int(fields[year]), _month(fields[1 - year]), 1)
+        (at,) = years
+        return dt.datetime(int(fields[at]), _month(fields[1 - at]), 1)
     if years == [0]:
         order = "ymd"
     elif named:
         order = "mdy" if named == [0] else "dmy"
-    year, month, day = (fields[order.index(part)] for part in "ymd")
-    if len(year) == 2:
-        return dt.datetime(dt.datetime.strptime(year, "%y").year, _month(month), int(day))
-    if len(year) != 4:
+    y, m, d = (fields[order.index(part)] for part in "ymd")
+    if len(y) not in (2, 4):
         raise ValueError
-    return dt.datetime(int(year), _month(month), int(day))
+    return dt.datetime(
+        dt.datetime.strptime(y, "%y").year if len(y) == 2 else int(y), _month(m), int(d)
+    )
 
 
 def _month(field: str) -> int:

@@ -187,4 +187,5 @@ def read_data(
     clock = None if time is None else Clock(time, table, observed)
     used += [clock.name] if clock and holds_numbers(column(table, clock.name)) else []
     checked = ModelData(table, observed, formula, system, y, design, points, clock)
-    return checked.with_slips(slips_in_data(table, observed, formula, system, used))
+    slips = slips_in_data(table, observed, formula, system, used)
+    return checked.with_slips([*slips, *(clock.doubts if clock else ())])

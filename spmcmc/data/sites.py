@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spmcmc.data.tables import finite_column
-from spmcmc.data.times import Timing
+from spmcmc.data.tables import column, finite_column
+from spmcmc.data.times import Timing, is_date
 from spmcmc.runtime.checks import Array, Indices, finite_array, flag, row_error, rows
 
 EARTH_RADIUS_KM = 6371.0
@@ -50,7 +50,13 @@ class CoordinateSystem:
         self.names = coordinate_names(coords, table, most)
         self.lonlat = flag(lonlat, "lonlat")
         if lonlat and len(self.names) != 2:
-            raise ValueError("With lonlat=True, coords must be two columns: longitude, latitude.")
+            hint = " A time goes in time=, which sp.GP takes." * (len(self.names) == 3)
+            raise ValueError(
+                f"With lonlat=True, coords must be two columns: longitude, latitude.{hint}"
+            )
+        for name in self.names[2:]:
+            if is_date(column(table, name).iloc[0]):
+                raise ValueError(f"Take the dates {name!r} out of coords, and give time={name!r}.")
         points = self._cartesian(table)
         self.origin = points.min(axis=0)
         self._axes = east_north_up(points.mean(axis=0)) if lonlat else None

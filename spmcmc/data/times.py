@@ -1,6 +1,7 @@
 """A column of dates or numbers as times, in days or in the numbers' own unit."""
 
 import datetime as dt
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +10,10 @@ import pandas as pd
 
 from spmcmc.data.dates import ORDERS, readings
 from spmcmc.data.tables import column, finite_column, holds_numbers, require_complete
-from spmcmc.runtime.checks import Array, Mask, listed, row_error, rows
+from spmcmc.runtime.checks import Array, Mask, listed, row_error, rows, rows_at_fault
 
 MICROSECONDS_PER_DAY = 86_400e6
+STRAY_DAYS, STRAY_SPANS = 30 * 365, 3  # a gap of this many times all the rest is suspect
 _EPOCH = dt.datetime(1970, 1, 1)
 _ISO = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?"
 _FORMATS = {"dmy": "%d/%m/%Y", "mdy": "%m/%d/%Y"}
@@ -28,12 +30,19 @@ class Clock:
             raise TypeError("time must be the name of a column of dates or numbers.")
         self.name, self.kind, self._orders = name, "", list(ORDERS)
         self._zone: dt.tzinfo | None = None
+        self._needs_zones, self._learning = False, True
         values = column(table, name)
         require_complete(values[observed])
-        self._learning = True
-        self.origin = float(self._read(values.dropna())[observed[values.notna()]].min())
-        self._learning = False
-        self.last = float(self.times(table[observed]).max())
+        try:  # rows with no response can settle the order of day and month
+            own = self._read(values.dropna())[observed[values.notna()]]
+        except ValueError as error:
+            if (faulty := rows_at_fault(error)) is None or faulty[observed[values.notna()]].any():
+                raise
+            own = self._read(values[observed])
+        self.origin, self._learning = float(own.min()), False
+        times = (own - self.origin) / (1 if self.kind == "numbers" else MICROSECONDS_PER_DAY)
+        self.last = float(times.max())
+        self.doubts = list(self._doubts(times, table.index[observed]))
         if not self.last:
             raise ValueError(f"Column {name!r} has only one time, so leave out time={name!r}.")
 
@@ -47,12 +56,33 @@ class Clock:
         return since if self.kind == "numbers" else since / MICROSECONDS_PER_DAY
 
     def labels(self, times: Array) -> np.ndarray:
-        """Those again as dates or numbers, for a plot."""
+        """Those again as numbers, or as dates in the data's own zone, for a plot."""
         if self.kind == "numbers":
             return times + self.origin
         if self.kind == "durations":
             return times + self.origin / MICROSECONDS_PER_DAY
-        return np.round(times * MICROSECONDS_PER_DAY + self.origin).astype("datetime64[us]")
+        utc = np.round(times * MICROSECONDS_PER_DAY + self.origin).astype("datetime64[us]")
+        local = pd.DatetimeIndex(utc, tz="UTC").tz_convert(self._zone or "UTC")
+        return np.asarray(local.tz_localize(None))
+
+    def _doubts(self, times: Array, index: pd.Index) -> Iterator[str]:
+        distinct = np.unique(times)
+        if self.kind == "numbers" and (packing := _packing(distinct + self.origin)):
+            yield (
+                f"Column {self.name!r} looks like {packing}, but is taken as plain numbers, which "
+                "would get the gaps wrong. Convert it with pd.to_datetime and a format."
+            )
+        if self.kind == "dates" and len(distinct) > 2:
+            gap = int(np.diff(distinct).argmax())
+            width = distinct[gap + 1] - distinct[gap]
+            if width > max(STRAY_DAYS, STRAY_SPANS * (self.last - width)):
+                early = times <= distinct[gap]
+                found = early if early.mean() < 0.5 else ~early
+                yield (
+                    f"Column {self.name!r} puts {rows(index, found)} {width / 365.25:.0f} years "
+                    f"from the rest, as at {self.labels(times[found])[0].astype('datetime64[D]')}. "
+                    "Correct those dates, and write years in full."
+                )
 
     def _read(self, values: pd.Series) -> Array:
         """Numbers as they are, and the others in microseconds."""
@@ -71,7 +101,7 @@ class Clock:
             if numbers.notna().mean() > 0.5 and not is_packed:
                 self._require("numbers", values)
                 return finite_column(values.to_frame(), self.name)
-            cells = numbers.astype(int).astype(str) if is_packed else cells
+            cells = numbers.map("{:.0f}".format) if is_packed else cells
         self._require("dates", values)
         return self._microseconds(self._moments(cells, codes, values.index), values)[codes]
 
@@ -106,11 +136,12 @@ class Clock:
                 bad[codes],
                 f"Column {self.name!r} must hold dates, all written in one order, or numbers, but "
                 f"has {listed(cells[bad], 3)} in {rows(index, bad[codes])}. Write dates as "
-                "2024-01-31, or convert the column with pd.to_datetime.",
+                "2024-01-31, with the whole year, or convert the column with pd.to_datetime.",
             )
         options = {order: [one[order] for one in each] for order in orders}
-        # Read with the year first, 31/07/06 and its neighbours would span decades.
-        if "ymd" in options and any(_span(own) < _span(options["ymd"]) for own in options.values()):
+        # 31/07/06 could start with its year, but custom says not, if a shorter span agrees.
+        is_custom = "ymd" in options and "-" not in str(cells[0])[:3]
+        if is_custom and any(_span(own) < _span(options["ymd"]) for own in options.values()):
             del options["ymd"]
         first, *others = options.values()
         for other in others:
@@ -129,16 +160,26 @@ class Clock:
     def _microseconds(self, moments: list[dt.datetime], values: pd.Series) -> Array:
         zones = [moment.tzinfo for moment in moments if moment.tzinfo]
         if self._learning and len(zones) == len(moments):
-            self._zone = zones[0]
-        if zones and self._zone is None:
+            self._needs_zones = len(set(map(str, zones))) > 1  # offsets say nothing of other days
+            self._zone = dt.UTC if self._needs_zones else zones[0]
+        if (zones and self._zone is None) or (self._needs_zones and len(zones) < len(moments)):
             raise ValueError(
-                f"Column {self.name!r} has times with a time zone, and the model's data have some "
-                "without. Give all of them a zone, or none."
+                f"Column {self.name!r} must have a time zone, such as +01:00, in every row of both "
+                "the model's data and the new rows, or in none."
             )
         if self._zone is not None:
-            aware = (m if m.tzinfo else pd.Timestamp(m).tz_localize(self._zone) for m in moments)
+            aware = (moment if moment.tzinfo else self._localised(moment) for moment in moments)
             moments = [moment.astimezone(dt.UTC).replace(tzinfo=None) for moment in aware]
         return np.array([(moment - _EPOCH) / dt.timedelta(microseconds=1) for moment in moments])
+
+    def _localised(self, moment: dt.datetime) -> dt.datetime:
+        local = pd.Timestamp(moment).tz_localize(self._zone, ambiguous="NaT", nonexistent="NaT")
+        if local is pd.NaT:
+            raise ValueError(
+                f"In column {self.name!r}, {moment} falls in a change of the clocks in "
+                f"{self._zone}. Write it with its offset, such as +01:00."
+            )
+        return local
 
 
 @dataclass(frozen=True)
@@ -157,10 +198,32 @@ def _readings(cell: Any) -> dict[str, dt.datetime]:
     return readings(str(cell))
 
 
+def is_date(cell: Any) -> bool:
+    is_text = isinstance(cell, str) and not cell.strip().isdigit()
+    return isinstance(cell, dt.date) or (is_text and bool(readings(cell)))
+
+
 def _are_packed_dates(numbers: pd.Series) -> bool:
-    """Such as 20060731 or 200607, whose differences as numbers would be wrong."""
-    is_sized = numbers.between(16e6, 22e6).all() or numbers.between(18e4, 22e4).all()
-    return is_sized and all(number % 1 == 0 and readings(f"{number:.0f}") for number in numbers)
+    """Such as 200607, 20060731 or 2006073114, whose differences as numbers would be wrong."""
+    years = (numbers / 10**digits for digits in (2, 4, 6, 8, 10))
+    # Long ones from 1600 to 1900 are more likely to be seconds since 1970.
+    firsts = 1800, 1600, 1900, 1900, 1900
+    if not any(own.between(first, 2200).all() for own, first in zip(years, firsts, strict=True)):
+        return False
+    sample = numbers[:: 1 + len(numbers) // 1000]
+    return np.mean([one % 1 == 0 and bool(readings(f"{one:.0f}")) for one in sample]) > 0.7
+
+
+def _packing(numbers: Array) -> str:
+    """Other ways to pack a date into a whole number, which are too easily something else."""
+    for unit, most, name in ((100, 53, "years and weeks"), (1000, 366, "years and days")):
+        years, parts = np.divmod(numbers, unit)
+        fits = (years >= 1900) & (years < 2200) & np.isin(parts, range(1, most + 1))
+        if fits.all() and np.ptp(years):
+            return name
+    days, years = np.divmod(numbers, 10_000)
+    fits = np.isin(years, range(1900, 2200)) & (days > 100) & (days < 3113) & (days % 100 < 32)
+    return "dates with the year last" * bool(fits.all())
 
 
 def _span(moments: list[dt.datetime]) -> int:

@@ -43,14 +43,25 @@ def choose(places: Places, timing: Timing, times: Any, sites: Any) -> tuple[Chos
                 raise ValueError(f"No row has the time {listed([text])}. The nearest is {nearest}.")
             at_times.append((_label(timing, time), rows))
     if sites is not None:
-        wanted = finite_array(sites, "sites")
+        is_named = isinstance(sites, pd.DataFrame | pd.Series) and all(
+            n in sites for n in places.names
+        )
+        wanted = finite_array(sites[list(places.names)] if is_named else sites, "sites")
         wanted = wanted.reshape(-1, 1) if len(places.names) == 1 else np.atleast_2d(wanted)
         if wanted.shape[1:] != (len(places.names),):
             raise ValueError(f"sites must be a list of coordinates in the order {places.names}.")
         _require_count(len(wanted), MOST_SERIES, "sites")
-        for i in (np.linalg.norm(distinct - own, axis=1).argmin() for own in wanted):
+        for own in wanted:
+            distances = np.linalg.norm(distinct - own, axis=1)
+            i = distances.argmin()
             pairs = zip(places.names, distinct[i], strict=True)
-            at_sites.append((", ".join(f"{name} = {v:.7g}" for name, v in pairs), site == i))
+            label = ", ".join(f"{name} = {value:.7g}" for name, value in pairs if name)
+            if distances[i] > np.linalg.norm(np.ptp(distinct, axis=0)) / 2 > 0:
+                raise ValueError(
+                    f"No predicted site is near {tuple(own.tolist())}: the nearest has {label}. "
+                    f"Give sites in the order and units of {places.names}."
+                )
+            at_sites.append((label, site == i))
     return at_times, at_sites
 
 

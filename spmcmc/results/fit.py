@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 import numpy as np
 import pandas as pd
 
+from spmcmc.data.sites import Places
 from spmcmc.data.slips.labels import look_alike_levels
 from spmcmc.data.slips.search import caution
 from spmcmc.data.tables import as_table, column, positions_by_code, require_complete
+from spmcmc.data.times import Timing
 from spmcmc.inference import diagnostics, sampling
 from spmcmc.inference.chain import Run, Sampler
 from spmcmc.inference.labelled import as_dataset
@@ -175,7 +177,11 @@ class Fit(SerialMethods, Generic[M]):
                 averages.append([report.transformed(values[:, r]).mean(axis=1) for r in regions])
             summary = report.of_values(np.hstack(averages))
         index, known = pd.Index(labels, name=by), np.isin(np.arange(len(labels)), present)
-        return Prediction(summary, index, f"average {title}", None, known)
+        series, clock = None, self._data.clock
+        if clock and by == clock.name:  # these are drawn in order, as if at one place with no name
+            timing = Timing(clock, clock.times(table.iloc[[rows[0] for rows in regions]]))
+            series = Places(np.zeros((len(regions), 1)), ("",), False, timing)
+        return Prediction(summary, index, f"average {title}", series, known)
 
     @suggests_keywords
     def simulate(

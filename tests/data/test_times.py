@@ -66,6 +66,9 @@ def test_other_types(values):
         (["1500-01-01", "1500-01-02"], [0, 1]),
         ([2003, 2005.5], [0, 2.5]),
         (["3", "-1.5"], [4.5, 0]),
+        ([2024013118, 2024020100], [0, 0.25]),
+        ([202401311800, 202402010000], [0, 0.25]),
+        ([1701011200, 1701011210], [0, 10]),
     ],
 )
 def test_months_hours_and_numbers(values, expected):
@@ -77,6 +80,8 @@ def test_months_hours_and_numbers(values, expected):
     [
         (["01/02/2006", "01/03/2006"], "ambiguous: '01/02/2006' in row 100 could be 1 February"),
         (["06-07-13", "06-07-14"], "ambiguous"),
+        (["13-06-15", "14-06-15", "15-06-15"], "ambiguous"),
+        ([20060730, 20060731, 20060732, 20060801], "'20060732' in row 102"),
         (["13/01/2006", "14/01/2006", "01/15/2006"], "one order.*'01/15/2006' in row 102"),
         (["2006-02-28", "2006-02-30"], "'2006-02-30' in row 101"),
         (["2006-13-01", "2006-01-01"], "'2006-13-01' in row 100"),
@@ -106,3 +111,40 @@ def test_new_rows_are_read_as_the_data_were():
         times(DAYS, [3])
     with pytest.raises(ValueError, match="holds numbers in the model's data"):
         times([1, 2], ["2006-07-01"])
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        (["31-Dec-68", "01-Jan-69", "02-Jan-69"], "row 100 100 years from the rest, as at 2068"),
+        (["2006-07-01", "2006-07-02", "1900-01-01"], "row 102 106 years"),
+        ([202351, 202352, 202401, 202420], "years and weeks"),
+        ([2023365, 2024001], "years and days"),
+        (["31072006", "01082006"], "the year last"),
+    ],
+)
+def test_doubts(values, message):
+    (doubt,) = clock(values).doubts
+    assert message in doubt
+
+
+@pytest.mark.parametrize("values", [DAYS, ["1900-01-01", "1950-01-01", "2000-01-01"], [2001, 2005]])
+def test_no_doubts(values):
+    assert clock(values).doubts == []
+
+
+def test_time_zones():
+    nights = pd.date_range("2006-10-28", periods=3, tz="Europe/London")
+    zoned = clock(nights)
+    assert_allclose(zoned.times(table(["2006-10-30"])), 2 + 1 / 24)
+    assert (zoned.labels(times(nights)) == nights.tz_localize(None)).all()
+    with pytest.raises(ValueError, match="change of the clocks"):
+        times(nights, ["2006-10-29 01:30"])
+    assert_allclose(times(nights.astype(str)), times(nights))
+    with pytest.raises(ValueError, match="must have a time zone"):
+        times(nights.astype(str), ["2006-10-30"])
+
+
+def test_a_row_with_no_response_may_have_no_date():
+    own = Clock("when", table(["2006-07-01", "unknown", "2006-07-03"]), np.array([1, 0, 1], bool))
+    assert own.last == 2

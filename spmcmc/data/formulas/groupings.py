@@ -25,7 +25,7 @@ class Grouping:
 
     def codes(self, table: pd.DataFrame) -> Indices:
         """Each row's place among the levels. Unseen ones are numbered on from the last."""
-        each = [_factorised(require_complete(column(table, name))) for name in self.columns]
+        each = [factorised(require_complete(column(table, name))) for name in self.columns]
         distinct, row = np.unique([codes for codes, _ in each], axis=1, return_inverse=True)
         keys = [
             tuple(texts[i] for (_, texts), i in zip(each, own, strict=True)) for own in distinct.T
@@ -42,7 +42,7 @@ class Grouping:
         return codes[row.ravel()]
 
 
-def _factorised(values: pd.Series) -> tuple[Indices, list[str]]:
+def factorised(values: pd.Series) -> tuple[Indices, list[str]]:
     """In an order that the column's type does not change: numbers by size, and then text."""
     codes, distinct = pd.factorize(values)
     keys = [

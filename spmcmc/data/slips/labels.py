@@ -8,6 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from spmcmc.data.dates import readings
+from spmcmc.data.formulas.groupings import factorised
 from spmcmc.data.reading.cells import looks_numeric
 from spmcmc.runtime.checks import listed, rows
 
@@ -93,15 +95,24 @@ def look_alike_levels(values: pd.Series) -> Iterator[str]:
 
 
 def misspelt_levels(values: pd.Series, known: set[str]) -> Iterator[str]:
-    """Unseen levels that differ from known ones only in the same ways."""
-    spellings = {_bare(level): level for level in sorted(known)}
-    unseen = [level for level in values.dropna().unique() if str(level) not in known]
-    if alike := [level for level in unseen if _bare(level) in spellings]:
+    """Unseen levels that differ from known ones only so, or are the same number or date."""
+    codes, texts = factorised(values)
+    unseen = [text for text in texts if text not in known]
+    spellings = {_meaning(text): text for text in sorted(known)} if unseen else {}
+    if alike := [text for text in unseen if _meaning(text) in spellings]:
+        found = np.isin(texts, alike)[codes]
         yield (
             f"Column {values.name!r} has {alike[0]!r} where the model's data have "
-            f"{spellings[_bare(alike[0])]!r}, so a new group is predicted in "
-            f"{rows(values.index, np.asarray(values.isin(alike)))}. Spell each as in the data."
+            f"{spellings[_meaning(alike[0])]!r}, so a new group is predicted in "
+            f"{rows(values.index, found)}. Spell each as in the data, and with the same type."
         )
+
+
+def _meaning(text: str) -> object:
+    try:
+        return float(text)
+    except ValueError:
+        return readings(text).get("ymd") or _bare(text) or text
 
 
 def _spelt(values: pd.Series) -> str:

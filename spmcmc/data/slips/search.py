@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from spmcmc.data.formulas.formula import Formula
+from spmcmc.data.formulas.groupings import factorised
 from spmcmc.data.sites import CoordinateSystem
 from spmcmc.data.slips import coordinates, fill_values, labels
 from spmcmc.data.slips.totals import summary_rows
@@ -94,9 +95,9 @@ def new_levels(
 ) -> Iterator[str]:
     """A misspelt group would pass for a new one."""
     for name in {name: 0 for grouping in formula.groupings for name in grouping.columns}:
-        if name in used and not holds_numbers(values := column(new, name)):
-            known = column(data, name).dropna().astype(str)
-            yield from labels.misspelt_levels(values, set(known))
+        if name in used:
+            known = factorised(column(data, name).dropna())[1]
+            yield from labels.misspelt_levels(column(new, name).dropna(), set(known))
 
 
 def _numbers(table: pd.DataFrame, names: Iterable[str]) -> dict[str, Array]:

@@ -49,8 +49,5 @@ class GPFit(Fit[M]):
 
     def _description(self) -> list[str]:
         lines = super()._description()
-        return [
-            *lines[:3],
-            *describe_units(self._data, self._parameters, self._pooled()),
-            *lines[3:],
-        ]
+        units = describe_units(self._data, self._predictor.solver.problem, self._pooled())
+        return [*lines[:3], *units, *lines[3:]]

@@ -189,6 +189,8 @@ class GP(Model[GPFit["GP"]]):
             As in `sample`, but progress counts fits.
         """
         terms = [term for term, cov in self.cov.items() if isinstance(cov, Ranged)]
+        if not terms and any(len(summands(cov)) > 1 for cov in self.cov.values()):
+            raise ValueError("choose_ranges does not take a sum. Let sample() learn its ranges.")
         return choose_ranges(
             self._data, terms, self._with_ranges, ranges, validation, score, inverse, seed, progress
         )

@@ -104,6 +104,12 @@ def _limited(parameter: Parameter, parameters: Parameters) -> Parameter:
     turns = any(p.term == parameter.term and p.circular for p in parameters.named("angle"))
     if turns and parameter.name == "ratio" and not parameter.fixed:
         parameter = replace(parameter, limits=(1.0, math.inf), typical=1.6, spread=0.45)
+    prior = parameter.prior if parameter.name == "angle" else None
+    if isinstance(prior, priors.Uniform) and prior.high > min(2 * math.pi, prior.low + 3.15):
+        raise ValueError(
+            f"The prior for {parameter.label} is in radians, and may be at most π wide, unlike "
+            f"{prior!r}. Convert degrees with math.radians."
+        )
     low, high = parameter.bounds
     if low >= high:
         raise ValueError(

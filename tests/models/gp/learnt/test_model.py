@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -170,6 +171,23 @@ def test_a_new_level_that_looks_like_an_old_one_warns():
     fit = short_fit(sp.GP("z ~ (1 | h)", TABLE, XY))
     with pytest.warns(sp.DataWarning, match="'P ' where the model's data have 'p'"):
         fit.predict(TABLE.assign(h="P "), draws=2)
+    fit = short_fit(sp.GP("z ~ (1 | g)", TABLE.assign(g=TABLE["g"].map("0{}".format)), XY))
+    with pytest.warns(sp.DataWarning, match="'0' where the model's data have '00'"):
+        fit.predict(TABLE, draws=2)
+
+
+@pytest.mark.parametrize("ratio", [5, 0.2])
+def test_the_longest_range_is_named_whichever_way_the_ratio_is_fixed(ratio):
+    table = field(sp.Exponential(0.8).anisotropic(5, 0.5), 100)
+    model = sp.GP("z ~ 1", table, XY, cov=sp.Exponential().anisotropic(ratio, None))
+    (degrees,) = re.findall(r"runs (\d+)°", repr(short_fit(model, 100, warmup=200)))
+    assert int(degrees) == pytest.approx(90 + np.degrees(0.5), abs=10)
+
+
+@pytest.mark.parametrize("name", ["replicates", "everything"])
+def test_a_models_priors_can_be_given_back(name):
+    model = CASES[name].model()
+    assert repr(CASES[name].model(priors=model.priors).priors) == repr(model.priors)
 
 
 @pytest.mark.parametrize("scheme", GIBBS_SCHEMES)
@@ -227,6 +245,9 @@ def test_rates_hold_a_learnt_shape_at_its_median():
         (lambda: sp.GP("z ~ (1 | g) + (1 | g/h)", TABLE, XY), "twice"),
         (lambda: sp.GP("z ~ (1 | g)", TABLE.assign(g=1), XY), "has the one level '1'"),
         (lambda: sp.GP("z ~ (1 | h)", TABLE.replace("p", None), XY), "'h' is missing in rows"),
+        (lambda: sp.GP("z ~ 1", TABLE.assign(d="2020-01-31"), (*XY, "d")), "give time='d'"),
+        (lambda: CASES["sum"].model().choose_ranges([1]), "does not take a sum"),
+        (lambda: CASES["globe"].model(priors={"angle": sp.priors.Uniform(30, 60)}), "radians"),
         (lambda: sp.SRE("z ~ (1 | g)", TABLE, XY), "Only sp.GP takes a random intercept"),
         (lambda: sp.SpatialANOVA("z ~ g + offset(a)", TABLE, XY), "takes no offset"),
         (lambda: sp.SiteSelection("z ~ 1", TABLE, XY, cov=sp.Matern()), "fixed smoothness"),
@@ -255,11 +276,15 @@ def test_what_cannot_work_is_refused_by_name(call, message):
 
 def test_maps_at_chosen_times_and_series_at_chosen_sites():
     table = table_of(5, 8).assign(day=np.repeat(pd.date_range("2020-01-01", periods=8), 5))
-    prediction = short_fit(sp.GP("z ~ 1", table, XY, time="day"), 5).predict()
+    fit = short_fit(sp.GP("z ~ 1", table, XY, time="day"), 5)
+    prediction, daily = fit.predict(), fit.predict(by="day")
+    assert_allclose(daily.plot(Figure()).axes[0].lines[0].get_ydata(), daily.table["mean"])
+    with pytest.raises(ValueError, match="No predicted site is near"):
+        prediction.plot(Figure(), sites=[(-73, 42)])
     first, second, *_ = prediction.plot(Figure(), times=["3 Jan 2020", "2020-01-08"]).axes
     assert (first.get_title(), second.get_title()) == ("2020-01-03", "2020-01-08")
     assert_allclose(first.collections[0].get_array(), prediction.table["mean"][10:15])
-    (series,) = prediction.plot(Figure(), sites=table.loc[2, list(XY)] + 1e-3).axes
+    (series,) = prediction.plot(Figure(), sites=table.loc[[2], ["y", "a", "x"]] + 1e-3).axes
     assert_allclose(series.lines[0].get_ydata(), prediction.table["mean"][2::5])
     assert len(prediction.plot(Figure()).axes) == 4
     with pytest.raises(ValueError, match=r"No row has the time '2021-01-01'.*is 2020-01-08"):
