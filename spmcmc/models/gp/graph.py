@@ -11,14 +11,17 @@ from numpy.typing import NDArray
 from spmcmc.components.correlation import axes_of, with_values
 from spmcmc.data.sites import distinct_sites, spacing_and_diameter
 from spmcmc.models.gp.component import Component
-from spmcmc.models.gp.ordering import Snap, arrange, merged, nearest_earlier, untied
+from spmcmc.models.gp.ordering import Snap, arrange, merged, nearest_coarse, nearest_earlier, untied
 from spmcmc.models.gp.problem import GPProblem
 from spmcmc.runtime.checks import Array, Indices, Specification, number, positive, whole_number
 
 # A target in a gap has all its neighbours on one side, and no coarse level to bring in the rest.
 FURTHER_FOR_TARGETS = 30
+RING = 8  # directions
 LASTING_SHARE = 1 / 3  # of the neighbours, which are the nearest in space whatever their time
 TIME_SHRINKAGE = 1e-4
+# Near neighbours alone say little of the range, and can bias it (Stein, Chi and Welty 2004).
+NEIGHBORS_PER_FAR_ONE = 5
 
 
 @dataclass(frozen=True)
@@ -33,9 +36,11 @@ class Nearness(Specification):
     angle: float = 0.0
     vertical_ratio: float = 1.0
     speed: float = 1.0
+    far: int = 0  # how many of the neighbours come from a coarser level
 
     def __post_init__(self) -> None:
         self._check("neighbors", whole_number)
+        self._check("far", whole_number, least=0)
         for name in ("ratio", "angle", "vertical_ratio", "speed"):
             self._check(name, number if name == "angle" else positive)
 
@@ -61,7 +66,8 @@ def nearness_at(problem: GPProblem, row: Array, neighbors: int) -> Nearness:
     if component.cov.angle is None:  # of its two spellings, the one that turns with the map
         frame = problem.parameters[component.slots(problem.parameters)["angle"]].typical
         angle -= math.pi * round((angle - frame) / math.pi)
-    return Nearness(neighbors, cov.ratio or 1, angle, cov.vertical_ratio or 1, speed)
+    far = neighbors // NEIGHBORS_PER_FAR_ONE * (component.moves and not component.time_cov)
+    return Nearness(neighbors, cov.ratio or 1, angle, cov.vertical_ratio or 1, speed, far)
 
 
 def stretched(problem: GPProblem, nearness: Nearness, points: Array) -> Array:
@@ -131,6 +137,9 @@ class Graph:
     def members(self) -> NDArray[np.intc]:
         views = [view[self.order] for view in self.views(self._nodes)]
         earlier = self.earlier(views, min(self.neighbors, len(self.points) - 1))
+        if self._nearness.far:
+            far = nearest_coarse(views[0], self._nearness.far)
+            earlier = merged([far, earlier], earlier.shape[1])
         members = np.empty((len(earlier), earlier.shape[1] + 1), np.intc)
         members[self.order, :-1] = np.where(earlier < 0, -1, self.order[earlier])
         members[:, -1] = np.arange(len(members))
@@ -142,7 +151,19 @@ class Graph:
         views = self.views(self._snap(self.stretched(points)), apart=False)
         asked = zip(self._trees, views, self._counts(wanted), strict=True)
         found = [tree.query(view, range(1, k + 1))[1] for tree, view, k in asked if k]
-        return merged(found, wanted)
+        nearest = merged(found, wanted)
+        return self._surrounding(views[0], nearest) if self._nearness.far else nearest
+
+    def _surrounding(self, nodes: Array, nearest: Indices) -> Indices:
+        """Swap the last of these for the nearest to a ring of points, which reach across a gap."""
+        wanted, (tree,) = nearest.shape[1], self._trees
+        each = range(1, wanted // 3 // RING + 2)
+        radii = np.linalg.norm(tree.data[nearest[:, wanted // 2]] - nodes, axis=1)[:, None]
+        chosen = nearest[:, : max(wanted - RING * len(each), 0)]
+        for turn in 2 * np.pi * np.arange(RING) / RING:
+            step = np.array([math.cos(turn), math.sin(turn), 0])[: nodes.shape[1]]
+            chosen = merged([chosen, tree.query(nodes + radii * step, each)[1]], wanted)
+        return merged([chosen, nearest], wanted)
 
     def _counts(self, wanted: int) -> list[int]:
         return [round(LASTING_SHARE * wanted)] * self._has_time + [wanted]

@@ -9,6 +9,7 @@ from spmcmc.runtime.checks import Array, Indices
 from spmcmc.runtime.chunks import VALUES_PER_CHUNK, slices
 
 RESOLUTION = 2**26  # squared distances on a lattice of this side are exact
+COARSE_SHARE = 64  # one in so many of the points up to a level
 MOST_LEVELS, CODE_BITS = 20, 60  # a bit for each level of each coordinate fits in one integer
 
 
@@ -87,6 +88,17 @@ def nearest_earlier(points: Array, wanted: int) -> NDArray[np.intc]:
                 unanswered.append(rows[place[:, -1] < np.minimum(rows, wanted)])
             asking, asked = np.concatenate(unanswered), 2 * asked
         stop = start
+    return found
+
+
+def nearest_coarse(points: Array, wanted: int) -> NDArray[np.intc]:
+    """For each point, the nearest on a grid that is about 8 times as coarse as its own, or −1."""
+    from scipy.spatial import KDTree
+
+    found, stop = np.full((len(points), wanted), -1, np.intc), len(points)
+    while stop // COARSE_SHARE >= wanted > 0:
+        tree, start = KDTree(points[: stop // COARSE_SHARE]), stop // 2
+        found[start:stop], stop = tree.query(points[start:stop], range(1, wanted + 1))[1], start
     return found
 
 

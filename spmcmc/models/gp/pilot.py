@@ -40,7 +40,7 @@ def _on_patches(problem: GPProblem, nearness: Nearness) -> Vecchia:
         replace(p, prior=float(p.typical)) if p.name == "coef" and not p.fixed else p
         for p in problem.parameters
     )
-    fewer = replace(nearness, neighbors=min(nearness.neighbors, PILOT_NEIGHBORS))
+    fewer = replace(nearness, neighbors=min(nearness.neighbors, PILOT_NEIGHBORS), far=0)
     return Vecchia(replace(part, parameters=parameters), fewer)
 
 

@@ -291,3 +291,11 @@ def test_maps_at_chosen_times_and_series_at_chosen_sites():
         prediction.plot(Figure(), times="2021-01-01")
     with pytest.raises(ValueError, match="need a model with time="):
         short_fit(sp.GP("z ~ 1", table, XY)).predict().plot(Figure(), times=1)
+
+
+def test_a_learnt_direction_takes_a_fifth_of_its_neighbours_from_further_off():
+    graph = sp.GP("z ~ 1", survey(900), XY, cov=ANISOTROPIC, neighbors=10)._predictor.solver.graph
+    members, rank = graph.members[graph.order[-300:]], np.argsort(graph.order)
+    assert (np.diff(np.sort(members), axis=1) > 0).all()
+    assert (rank[members[:, :-1]] < rank[members[:, -1:]]).all()
+    assert (rank[members[:, :2]] < 900 // 64).all()
