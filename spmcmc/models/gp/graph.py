@@ -20,7 +20,7 @@ FURTHER_FOR_TARGETS = 30
 RING = 8  # directions
 LASTING_SHARE = 1 / 3  # of the neighbours, which are the nearest in space whatever their time
 TIME_SHRINKAGE = 1e-4
-# Near neighbours alone say little of the range, and can bias it (Stein, Chi and Welty 2004).
+# Near neighbours alone say little of the range, and can bias it.
 NEIGHBORS_PER_FAR_ONE = 5
 
 
