@@ -56,7 +56,8 @@ def decode_table(arrays: Mapping[str, NDArray[Any]], description: dict[str, Any]
         [_decode(arrays[f"{part}_{j}"], entry) for j, entry in enumerate(description[part])]
         for part in ("index", "column")
     )
-    index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else pd.Index(levels[0])
+    kept = object if levels[0].dtype == object else None  # or older pandas would infer, and warn
+    index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else pd.Index(levels[0], kept)
     return pd.concat(columns, axis=1).set_axis(index)
 
 
