@@ -18,7 +18,7 @@ SPANS, NODES = 4, 15  # in log ν, which makes the tables right to about 1e-12
 def _matern(nu: float, x: Array, is_quick: bool = False) -> Array:
     from scipy import special
 
-    if nu <= 2 or (nu <= SMOOTHNESS_LIMITS[1] and is_quick):
+    if nu <= 2 or is_quick:  # which is asked only within SMOOTHNESS_LIMITS
         return np.asarray(2 ** (1 - nu) / special.gamma(nu) * x**nu * special.kv(nu, x))
     # K_ν overflows for large ν. ρ(x) is also the mean of exp(−x²/4G) for G ~ Gamma(ν), and the
     # trapezoidal rule in log G finds that to rounding error.

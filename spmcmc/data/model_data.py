@@ -89,9 +89,8 @@ class ModelData:
         return ModelData(table, observed, self.formula, self.system, y, design, points, self.clock)
 
     def with_slips(self, found: Iterable[str]) -> ModelData:
-        """These join the printed fit's, with a warning of each that is new."""
-        new = [slip for slip in found if slip not in self.slips]
-        caution(new)
+        """Warn of these, which join the printed fit's."""
+        caution(new := list(found))
         copied = copy.copy(self)
         vars(copied)["slips"] = (*self.slips, *new)
         return copied

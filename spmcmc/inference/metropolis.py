@@ -25,7 +25,7 @@ def default_warmup(dimension: int, is_cheap: bool, is_frugal: bool) -> int:
 class MetropolisChain:
     """`failure` gives the error to raise for a row of parameters at which the target fails.
 
-    Given a point `near_mode`, it is frugal: it tunes itself on far fewer evaluations.
+    Given a way to find a point `near_mode`, it is frugal: it tunes itself on far fewer evaluations.
     """
 
     def __init__(
@@ -33,7 +33,7 @@ class MetropolisChain:
         target: Target,
         rng: np.random.Generator,
         failure: Callable[[Array], Exception],
-        near_mode: Array | None = None,
+        near_mode: Callable[[], Array] | None = None,
     ):
         self.target, self._near_mode = target, near_mode
         self._rng, self._failure = rng, failure
@@ -56,7 +56,7 @@ class MetropolisChain:
         if self._near_mode is None:
             self._tuner = Tuner(log_density, from_prior(d, 3, self._rng), self._rng)
         else:
-            self._tuner = FrugalTuner(log_density, self._near_mode[None], self._rng)
+            self._tuner = FrugalTuner(log_density, self._near_mode()[None], self._rng)
         self._propose_from(self._tuner.proposal)
         refits = AMPLE_REFITS if warmup >= AMPLE_WARMUP * d**2 else REFITS
         self._stages = np.diff(sorted({0, *(int(share * warmup) for share in refits)})).tolist()

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from spmcmc.components.likelihood import needs_sizes
 from spmcmc.data.model_data import ModelData
 from spmcmc.runtime.checks import Array, Indices
 
@@ -49,6 +50,7 @@ class Predictor(Protocol):
 
     data: ModelData
     sized_by: str = "weights"  # the keyword whose column only some kinds of prediction need
+    size_column: str | None = None  # that column
     has_normal_averages: bool = True  # given a draw; if not, averages over regions are simulated
 
     def marginals(self, draws: Array, table: pd.DataFrame, kind: str) -> Iterator[Mixture]:
@@ -72,7 +74,13 @@ class Predictor(Protocol):
         """The columns that this kind of prediction reads."""
         data, has_trend = self.data, "trend" in parts
         time = [data.clock.name] if data.clock else []
-        return [*data.system.names, *time, *data.formula.term_columns * has_trend]
+        names = [*data.system.names, *time, *data.formula.term_columns * has_trend]
+        others = [*self.own_columns(parts), *[self.size_column] * needs_sizes(self.sized_by, kind)]
+        return names + [name for name in others if name is not None]
+
+    def own_columns(self, parts: Collection[str]) -> Sequence[str | None]:
+        """Any more that these parts read, such as a basis's."""
+        return ()
 
     def check(self, table: pd.DataFrame, kind: str, parts: Collection[str]) -> None:
         """Raise whatever predicting at these rows would, as a `row_error` if some are at fault."""

@@ -49,13 +49,9 @@ class AnovaTargets:
 
 class AnovaPredictor(Predictor):
     def __init__(self, problem: AnovaProblem, parameters: Parameters, on_K: Sequence[Known]):
-        self.data, self.problem = problem.layout.data, problem
+        self.data, self.problem, self.size_column = problem.layout.data, problem, problem.weights
         self._parameters, self._on_K = parameters, on_K
         self._noise = parameters.slots("noise_variance")
-
-    def needs(self, kind: str, parts: Collection[str]) -> list[str]:
-        weights = self.problem.weights if kind == "response" else None
-        return super().needs(kind, parts) + ([] if weights is None else [weights])
 
     def check(self, table: pd.DataFrame, kind: str, parts: Collection[str]) -> None:
         self._row_targets(table, kind)

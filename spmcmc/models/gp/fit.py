@@ -32,7 +32,7 @@ class GPFit(Fit[M]):
 
         `new` needs only the coordinates and any time. The other arguments are as in `predict`.
         """
-        columns = [one.column for one in self._predictor.solver.problem.components]
+        columns = [one.column for one in self._predictor.problem.components]
         term = find_term(term, [self._data.terms[j] for j in sorted(set(columns))], "varying term")
         report = Report(level, None, exceeds)
         table, known = self._rows(new, "latent", ())
@@ -49,5 +49,5 @@ class GPFit(Fit[M]):
 
     def _description(self) -> list[str]:
         lines = super()._description()
-        units = describe_units(self._data, self._predictor.solver.problem, self._pooled())
+        units = describe_units(self._data, self._predictor.problem, self._pooled())
         return [*lines[:3], *units, *lines[3:]]

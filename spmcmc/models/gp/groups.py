@@ -27,12 +27,11 @@ class GroupedRows:
         self.seen, self.unseen = _side_by_side(seen), _side_by_side(unseen)
         self._variances = np.array(variances, np.intp)
 
-    def add_to(self, mixture: Mixture, draws: Array, combining: Sparse) -> Mixture:
+    def add_to(self, mixture: Mixture, draws: Array, combining: Sparse) -> None:
         """The mixture is for these combinations of the rows."""
         mixture.mean[...] += (combining @ self.seen @ draws[:, self._effects].T).T
         shares = (combining @ self.unseen).power(2)
         mixture.variance[...] += (shares @ draws[:, self._variances].T).T
-        return mixture
 
     def simulate(self, draws: Array, rng: Generator) -> Array:
         sds = np.sqrt(draws[:, self._variances].T)

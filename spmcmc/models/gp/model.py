@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
@@ -140,7 +141,7 @@ class GP(Model[GPFit["GP"]]):
         self.cov = given | {
             t: with_range(given[t], values_of(c).get("range")) for t, c in alone.items()
         }
-        self._predictor = GaussianResponse(self._data, self._solver, weights)
+        self._predictor = GaussianResponse(self._data, problem, self._solver, weights)
 
     def _set_problem(self, cov: Mapping[str, Correlation], priors: Any) -> GPProblem:
         data, rows = self._data, self._data.rows
@@ -327,10 +328,12 @@ class GP(Model[GPFit["GP"]]):
 
     def _chains(self, generators: Generators, options: Options) -> Sequence[Chain]:
         self._check_scheme(options["scheme"], len(generators))
-        is_frugal = self._is_frugal() and options["scheme"] == "collapsed"
-        nearness = pilot(self._problem, PILOT_NEIGHBORS) if is_frugal and self._exact else None
-        start = near_mode(self._problem, nearness or self._near()) if is_frugal else None
+        start = functools.cache(self._near_mode) if self._is_frugal() else None
         return self._predictor.chains(generators, options["scheme"], start)
+
+    def _near_mode(self) -> Array:
+        nearness = pilot(self._problem, PILOT_NEIGHBORS) if self._exact else self._near()
+        return near_mode(self._problem, nearness)
 
     def _remedy(self, options: Options) -> str:
         if options["scheme"] != "collapsed":

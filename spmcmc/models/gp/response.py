@@ -13,6 +13,7 @@ from spmcmc.inference.chain import Chain, Generators
 from spmcmc.inference.metropolis import MetropolisChain
 from spmcmc.models.gp.gibbs import gibbs_chains
 from spmcmc.models.gp.groups import GroupedRows
+from spmcmc.models.gp.problem import GPProblem
 from spmcmc.models.gp.solver import Solver
 from spmcmc.results.predictor import Mixture, Predictor, Regions, region_codes
 from spmcmc.results.targets import Targets, noise_weights, targets_of, with_noise
@@ -22,8 +23,10 @@ from spmcmc.runtime.checks import Array, Indices, Sparse
 class GaussianResponse(Predictor):
     """The process integrates out, so the solver alone gives the likelihood."""
 
-    def __init__(self, data: ModelData, solve: Callable[[], Solver], weights: str | None):
-        self.data, self._solve, self._weights = data, solve, weights
+    def __init__(
+        self, data: ModelData, problem: GPProblem, solve: Callable[[], Solver], weights: str | None
+    ):
+        self.data, self.problem, self._solve, self.size_column = data, problem, solve, weights
 
     @cached_property
     def solver(self) -> Solver:
@@ -31,26 +34,26 @@ class GaussianResponse(Predictor):
         return self._solve()
 
     def chains(
-        self, generators: Generators, scheme: str, near_mode: Array | None
+        self, generators: Generators, scheme: str, near_mode: Callable[[], Array] | None
     ) -> Sequence[Chain]:
-        solver, problem = self.solver, self.solver.problem
+        solver, problem = self.solver, self.problem
         if scheme != "collapsed":
             return gibbs_chains(problem, scheme, generators)
         failure = problem.not_factorised
         return [MetropolisChain(solver.marginal(), rng, failure, near_mode) for rng in generators]
 
-    def needs(self, kind: str, parts: Collection[str]) -> list[str]:
-        weights = self._weights if kind == "response" else None
-        return super().needs(kind, parts) + ([] if weights is None else [weights])
-
     def check(self, table: pd.DataFrame, kind: str, parts: Collection[str]) -> None:
         super().check(table, kind, parts)
-        noise_weights(table, self._weights, kind)
+        noise_weights(table, self.size_column, kind)
         for grouping in self.data.formula.groupings if "trend" in parts else ():
             grouping.codes(table)
 
     def marginals(self, draws: Array, table: pd.DataFrame, kind: str) -> Iterator[Mixture]:
-        weights, groups, start = noise_weights(table, self._weights, kind), self._groups(table), 0
+        weights, groups, start = (
+            noise_weights(table, self.size_column, kind),
+            self._groups(table),
+            0,
+        )
         for chunk in self.solver.marginals(draws, targets_of(self.data, table)):
             rows = np.arange(start, start := start + chunk.mean.shape[1])
             if groups:
@@ -64,7 +67,7 @@ class GaussianResponse(Predictor):
         return self.solver.marginals(draws, Targets(self.data.locate(table), design))
 
     def averages(self, draws: Array, table: pd.DataFrame, kind: str, regions: Regions) -> Mixture:
-        weights, groups = noise_weights(table, self._weights, kind), self._groups(table)
+        weights, groups = noise_weights(table, self.size_column, kind), self._groups(table)
         averaging = _averaging(region_codes(regions), np.arange(len(table)), len(table))
         mean = self.solver.averages(draws, targets_of(self.data, table), regions)
         if groups:
@@ -74,7 +77,7 @@ class GaussianResponse(Predictor):
     def simulate(
         self, draws: Array, table: pd.DataFrame, kind: str, rng: Generator, regions: Regions
     ) -> Array:
-        weights, groups = noise_weights(table, self._weights, kind), self._groups(table)
+        weights, groups = noise_weights(table, self.size_column, kind), self._groups(table)
         values = self.solver.simulate(draws, targets_of(self.data, table), weights, rng, regions)
         return values + groups.simulate(draws, rng) if groups else values
 
@@ -87,15 +90,15 @@ class GaussianResponse(Predictor):
         return result
 
     def _log_weights(self) -> Array:
-        return np.log(positive_column(self.data.rows, self._weights, "weights"))
+        return np.log(positive_column(self.data.rows, self.size_column, "weights"))
 
     def _groups(self, table: pd.DataFrame) -> GroupedRows | None:
         if not self.data.formula.groupings:
             return None
-        return GroupedRows(self.data, self.solver.problem.parameters, table)
+        return GroupedRows(self.data, self.problem.parameters, table)
 
     def _noise(self, draws: Array) -> Array:
-        return draws[:, [self.solver.problem.noise]]
+        return draws[:, [self.problem.noise]]
 
 
 def _averaging(region: Indices, rows: Indices, count: int) -> Sparse:

@@ -14,7 +14,6 @@ from spmcmc.components.correlation import (
     Exponential,
     as_correlation,
     axes_of,
-    known_range,
     require_vertical,
     samples_range,
     summands,
@@ -27,6 +26,7 @@ from spmcmc.components.parameters import (
     Parameter,
     Parameters,
     coefficients,
+    default_range,
     spanning,
     with_priors,
 )
@@ -139,10 +139,7 @@ def _defaults(
         if any(name in unknown_shapes(one.cov) for one in components):
             yield from (_shape(name, one, sites) for one in components)
     if time_cov := next((one.time_cov for one in components if one.time_cov), None):
-        if samples_range(time_cov):
-            yield spanning("time_range", *spacing_and_diameter(np.unique(points[:, -1])[:, None]))
-        else:
-            yield Parameter("time_range", "range", known_range(time_cov), known_range(time_cov))
+        yield replace(default_range(time_cov, np.unique(points[:, -1])[:, None]), name="time_range")
     yield from (variance("group_variance", sd, "group", one.name) for one in groupings)
     yield variance("noise_variance", sd / float(np.median(weights)) ** 0.5)
     for label in (f"{one.name}: {level}" for one in groupings for level in one.levels):
@@ -151,9 +148,9 @@ def _defaults(
 
 def _range(component: Component, components: Sequence[Component], sites: Array) -> Parameter:
     cov, labels = component.cov, ("varying", component.name)
-    axes = axes_of(cov, sites).T
     if not samples_range(cov):
-        return Parameter("range", "range", known_range(cov), known_range(cov), 2.0, *labels)
+        return replace(default_range(cov, sites), dim="varying", term=component.name)
+    axes = axes_of(cov, sites).T
     least, most = spacing_and_diameter(axes[:, :2] if cov.vertical_ratio is None else axes)
     # Like parts of a sum could swap places, so each in turn is given a longer stretch of scales.
     alike = [one.name for one in components if replace(one, name=component.name) == component]

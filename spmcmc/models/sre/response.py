@@ -13,7 +13,7 @@ import pandas as pd
 from spmcmc.components import covariances, priors
 from spmcmc.components.basis.base import columns_of, matrix_of
 from spmcmc.components.basis.bisquare import Bisquare
-from spmcmc.components.likelihood import NO_SHAPE, needs_sizes
+from spmcmc.components.likelihood import NO_SHAPE
 from spmcmc.components.parameters import IMPLIED, Parameter, Parameters, with_priors
 from spmcmc.data.model_data import ModelData
 from spmcmc.data.tables import finite_column, positive_column
@@ -126,13 +126,9 @@ class Response(Predictor, Generic[R]):
         covariance = self.covariance.start(values[self._slots["K"]], rng)
         return {"variances": np.append(fine, dispersion), "covariance": covariance}
 
-    def needs(self, kind: str, parts: Collection[str]) -> list[str]:
-        names = [
-            *columns_of(self.rows.basis) * ("smooth" in parts),
-            *[self.fine_column] * ("fine" in parts),
-            *[self.size_column] * needs_sizes(self.sized_by, kind),
-        ]
-        return super().needs(kind, parts) + [name for name in names if name is not None]
+    def own_columns(self, parts: Collection[str]) -> Sequence[str | None]:
+        of_basis = columns_of(self.rows.basis) * ("smooth" in parts)
+        return [*of_basis, *[self.fine_column] * ("fine" in parts)]
 
     def check(self, table: pd.DataFrame, kind: str, parts: Collection[str]) -> None:
         """Chunks are made as they are needed, so a mistake in the last must be found first."""
