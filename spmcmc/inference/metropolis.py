@@ -1,6 +1,7 @@
 """A self-tuning Metropolis chain for a posterior of a few dimensions."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,8 +9,7 @@ from spmcmc._kernels.core.variates import Variates
 from spmcmc._kernels.metropolis.chain import Metropolis
 from spmcmc._kernels.metropolis.target import Target
 from spmcmc.inference.chain import Checkpoint, State
-from spmcmc.inference.proposal import MOST_STEPS, Proposal, Tuner, from_prior
-from spmcmc.inference.surrogate import FrugalTuner
+from spmcmc.inference.proposal import MOST_STEPS, LogDensity, Proposal, Tuner, from_prior
 from spmcmc.runtime.checks import Array
 
 REFITS = (0.1, 0.2, 0.35, 0.5, 0.75, 1.0)  # as fractions of warm-up
@@ -17,25 +17,31 @@ REFITS = (0.1, 0.2, 0.35, 0.5, 0.75, 1.0)  # as fractions of warm-up
 AMPLE_WARMUP, AMPLE_REFITS = 200, (0.1, 0.35, 1.0)  # the first is a multiple of dimension²
 
 
-def default_warmup(dimension: int, is_cheap: bool, is_frugal: bool) -> int:
+@dataclass(frozen=True)
+class Tuning:
+    """The sweeps of warm-up that a way of learning the proposal needs, and how it starts."""
+
+    warmup: int
+    tuner: Callable[[LogDensity, np.random.Generator], Tuner]
+
+
+def usual_tuning(dimension: int, is_cheap: bool = False) -> Tuning:
     """Where a sweep takes microseconds, more of them buy a better proposal for next to nothing."""
-    return 6 * dimension**2 if is_frugal else min(max(40 * dimension**2, 1000 * is_cheap), 3000)
+    warmup = min(max(40 * dimension**2, 1000 * is_cheap), 3000)
+    return Tuning(warmup, lambda density, rng: Tuner(density, from_prior(dimension, 3, rng), rng))
 
 
 class MetropolisChain:
-    """`failure` gives the error to raise for a row of parameters at which the target fails.
-
-    Given a way to find a point `near_mode`, it is frugal: it tunes itself on far fewer evaluations.
-    """
+    """`failure` gives the error to raise for a row of parameters at which the target fails."""
 
     def __init__(
         self,
         target: Target,
         rng: np.random.Generator,
         failure: Callable[[Array], Exception],
-        near_mode: Callable[[], Array] | None = None,
+        tuning: Tuning | None = None,
     ):
-        self.target, self._near_mode = target, near_mode
+        self.target, self._tuning = target, tuning or usual_tuning(target.dimension)
         self._rng, self._failure = rng, failure
         self._kernel = Metropolis(target, Variates(rng))
         self._proposal: Proposal | None = None
@@ -53,10 +59,7 @@ class MetropolisChain:
             return self.target.log_density(point)
 
         # The tuner is not told `values`: a proposal that depended on them would bias a short run.
-        if self._near_mode is None:
-            self._tuner = Tuner(log_density, from_prior(d, 3, self._rng), self._rng)
-        else:
-            self._tuner = FrugalTuner(log_density, self._near_mode()[None], self._rng)
+        self._tuner = self._tuning.tuner(log_density, self._rng)
         self._propose_from(self._tuner.proposal)
         refits = AMPLE_REFITS if warmup >= AMPLE_WARMUP * d**2 else REFITS
         self._stages = np.diff(sorted({0, *(int(share * warmup) for share in refits)})).tolist()

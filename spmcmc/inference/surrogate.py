@@ -7,30 +7,42 @@ are weighted by such a regression, which costs next to nothing.
 
 import itertools
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from spmcmc.inference.proposal import TEMPERING, Proposal, Tuner, blend, refit
+from spmcmc.inference.proposal import TEMPERING, LogDensity, Proposal, Tuner, blend, refit
 from spmcmc.runtime.checks import Array
 
-POINTS, ROUNDS = 1500, 3
 DEEPEST = 100.0  # below the highest log density: anything lower is just as hopeless
 MOST_KNOWN = 600
-# The regression's bumps are tried at these widths and heights, in posterior sds and log density.
-BUMPS = list(itertools.product((1.5, 3.0), (1.0, 4.0, 16.0)))
 TREND = 30.0
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The regression's `bumps` are the widths and heights to try, in sds and log density."""
+
+    points: int
+    rounds: int
+    bumps: Sequence[tuple[float, float]]
+
+
+THOROUGH = Effort(1500, 3, list(itertools.product((1.5, 3.0), (1.0, 4.0, 16.0))))
+BRISK = Effort(800, 1, [(3.0, 1.0)])  # for evaluations so quick that the regression's cost shows
 
 
 class Surrogate:
     """A Gaussian-process regression about a quadratic, most exact where the density is high."""
 
-    def __init__(self, points: Array, heights: Array, frame: Proposal):
+    def __init__(self, points: Array, heights: Array, frame: Proposal, effort: Effort):
         from scipy.linalg import cho_factor, cho_solve
 
         self._centre, self._whitening = frame.weights @ frame.means, np.linalg.inv(frame.walk).T
         self._known, depths = self._whitened(points), np.minimum(heights.max() - heights, DEEPEST)
         noise, squares, fits = (0.05 + depths**2 / 72) ** 2, self._squares(self._known), []
-        for bump in BUMPS:
+        for bump in effort.bumps:
             factor = cho_factor(self._kernel(self._known, squares, *bump) + np.diag(noise))
             weights = cho_solve(factor, -depths)
             fits.append((2 * np.log(factor[0].diagonal()).sum() - depths @ weights, bump, weights))
@@ -60,6 +72,10 @@ class Surrogate:
 class FrugalTuner(Tuner):
     """It spends no evaluations on the prior, which so much data have long since left behind."""
 
+    def __init__(self, density: LogDensity, start: Array, rng: np.random.Generator, effort: Effort):
+        self._effort = effort
+        super().__init__(density, start[None], rng)
+
     def _exploring(self) -> Proposal:
         return blend([(1, self._sharp), (1, self._flat)], 1, math.inf)
 
@@ -69,10 +85,10 @@ class FrugalTuner(Tuner):
         if len(self._trials) <= self._trials.shape[1] ** 2 / 2 or not len(fresh):
             return  # too few for a quadratic
         tried, heights = self._trials[:, :-1], self._trials[:, -1]
-        surrogate, rng = Surrogate(tried, heights, self._sharp), self._rng
-        for _ in range(ROUNDS):
+        surrogate, rng = Surrogate(tried, heights, self._sharp, self._effort), self._rng
+        for _ in range(self._effort.rounds):
             source = self._exploring()
-            points = source.sample(POINTS, rng)
+            points = source.sample(self._effort.points, rng)
             guessed, offered = surrogate(points), np.log(source.mixture().densities(points))
             self._sharp = refit(points, guessed - offered, self._sharp, rng)
             self._flat = refit(points, TEMPERING * guessed - offered, self._flat, rng)

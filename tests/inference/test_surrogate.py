@@ -17,11 +17,15 @@ def logs(fit):
     return np.log(fit._run.draws[..., fit._parameters.slots(*names)])
 
 
-def test_a_frugal_warm_up_is_short_and_gives_the_same_posterior(model, monkeypatch):
+EFFORTS = pytest.mark.parametrize(("limit", "sweeps"), [("FRUGAL_COST", 150), ("BRISK_ROWS", 250)])
+
+
+@EFFORTS
+def test_a_frugal_warm_up_is_short_and_gives_the_same_posterior(model, monkeypatch, limit, sweeps):
     usual = short_fit(model, 3000, warmup=None)
-    monkeypatch.setattr("spmcmc.models.gp.model.FRUGAL_COST", 0)
+    monkeypatch.setattr(f"spmcmc.models.gp.tuning.{limit}", 0)
     frugal = short_fit(model, 3000, warmup=None)
-    assert (usual._run.warmup, frugal._run.warmup) == (1000, 150)
+    assert (usual._run.warmup, frugal._run.warmup) == (1000, sweeps)
     (first, error), (second, other) = (mean_and_error(logs(fit)) for fit in (usual, frugal))
     assert np.abs((first - second) / np.hypot(error, other)).max() < LIMIT
     assert ess(logs(frugal)).min() > 0.2 * 6000
@@ -29,5 +33,5 @@ def test_a_frugal_warm_up_is_short_and_gives_the_same_posterior(model, monkeypat
 
 @pytest.mark.parametrize("warmup", [0, 1, 30])
 def test_it_copes_with_too_few_points(model, monkeypatch, warmup):
-    monkeypatch.setattr("spmcmc.models.gp.model.FRUGAL_COST", 0)
+    monkeypatch.setattr("spmcmc.models.gp.tuning.FRUGAL_COST", 0)
     assert np.ptp(logs(short_fit(model, warmup=warmup)), axis=1).all()

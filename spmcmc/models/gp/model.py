@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
@@ -27,7 +26,7 @@ from spmcmc.data.model_data import read_data
 from spmcmc.data.slips.coordinates import unlike_scales
 from spmcmc.data.tables import positive_column
 from spmcmc.inference.chain import Chain, Generators, Options
-from spmcmc.inference.metropolis import default_warmup
+from spmcmc.inference.metropolis import Tuning
 from spmcmc.models.base import Model
 from spmcmc.models.gp.dense import DenseSolver, EigenSolver
 from spmcmc.models.gp.filtering import FilterSolver, suits_filter
@@ -42,6 +41,7 @@ from spmcmc.models.gp.response import GaussianResponse
 from spmcmc.models.gp.schemes import SchemeComparison, compare_schemes, require_exact
 from spmcmc.models.gp.solver import Solver
 from spmcmc.models.gp.structure import components_of, parameters_of, time_correlation
+from spmcmc.models.gp.tuning import tuning_of
 from spmcmc.models.signatures import model_keywords
 from spmcmc.runtime.alerts import warn
 from spmcmc.runtime.checks import Array, listed, one_of, suggests_keywords, whole_number
@@ -51,8 +51,6 @@ SCHEMES = ("collapsed", *GIBBS_SCHEMES)
 GIBBS_WARMUP = 1000
 MOST_NEIGHBORS = 300
 SLOW_ABOVE = 5000  # rows, at which one factorisation takes about a second
-# In the operations of a Cholesky factorisation: a row given its neighbours, and about 10 ms.
-COST_OF_A_ROW, FRUGAL_COST, FRUGAL_UNKNOWNS = 15_000, 3e8, 4
 _SMALLER = "Pass neighbors=15 for the nearest-neighbour likelihood, or use sp.SRE."
 
 
@@ -233,25 +231,15 @@ class GP(Model[GPFit["GP"]]):
             posterior.
         """
         self._check_scheme(scheme, chains)
-        unknown = self._dimension()
-        if unknown and self._cost(scheme) > SLOW_ABOVE**3 / 3:
+        if self._problem.dimension and self._cost(scheme) > SLOW_ABOVE**3 / 3:
             warn(
                 f"Every sweep of this exact GP factorises a matrix of {self.n_observed:,} rows, so "
                 f"sampling may take hours. {_SMALLER}"
             )
-        is_cheap = isinstance(self._exact, EigenSolver) or self.n_observed <= 60
-        warmup = default_warmup(unknown, is_cheap, self._is_frugal())
-        return {"scheme": scheme}, warmup if scheme == "collapsed" else GIBBS_WARMUP
+        return {"scheme": scheme}, self._tuning().warmup if scheme == "collapsed" else GIBBS_WARMUP
 
-    def _dimension(self) -> int:
-        return sum(not p.fixed and p.name not in ("coef", "group_effect") for p in self._parameters)
-
-    def _is_frugal(self) -> bool:
-        """For a costly posterior with no thin arms, which sums and an unknown ν both give it."""
-        cost = self._exact.cost() if self._exact else COST_OF_A_ROW * self.n_observed
-        is_plain = [len(summands(cov)) for cov in self.cov.values()] == [1]
-        is_plain &= all(p.fixed for p in self._parameters.named("smoothness"))
-        return is_plain and self._dimension() >= FRUGAL_UNKNOWNS and cost > FRUGAL_COST
+    def _tuning(self) -> Tuning:
+        return tuning_of(self._problem, self._exact, self._near_mode)
 
     def _check_scheme(self, scheme: str, chains: int) -> None:
         if one_of(scheme, SCHEMES, "scheme") != "collapsed":
@@ -328,8 +316,7 @@ class GP(Model[GPFit["GP"]]):
 
     def _chains(self, generators: Generators, options: Options) -> Sequence[Chain]:
         self._check_scheme(options["scheme"], len(generators))
-        start = functools.cache(self._near_mode) if self._is_frugal() else None
-        return self._predictor.chains(generators, options["scheme"], start)
+        return self._predictor.chains(generators, options["scheme"], self._tuning())
 
     def _near_mode(self) -> Array:
         nearness = pilot(self._problem, PILOT_NEIGHBORS) if self._exact else self._near()

@@ -58,6 +58,11 @@ class GPProblem:
         named |= {"noise_variance": self.noise, "directions": directions, "effects": self.effects}
         return Slots(prior_table(parameters), **named)
 
+    @property
+    def dimension(self) -> int:
+        """The unknowns that are not integrated out."""
+        return sum(not p.fixed and p.name not in ("coef", "group_effect") for p in self.parameters)
+
     def unknown_correlation(self) -> list[Parameter]:
         return [p for p in self.parameters.named("range", *SHAPES, "time_range") if not p.fixed]
 

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from spmcmc.data.model_data import ModelData
 from spmcmc.data.tables import positive_column
 from spmcmc.inference.chain import Chain, Generators
-from spmcmc.inference.metropolis import MetropolisChain
+from spmcmc.inference.metropolis import MetropolisChain, Tuning
 from spmcmc.models.gp.gibbs import gibbs_chains
 from spmcmc.models.gp.groups import GroupedRows
 from spmcmc.models.gp.problem import GPProblem
@@ -33,14 +33,12 @@ class GaussianResponse(Predictor):
         """Made when it is first needed, since choosing neighbours takes a while."""
         return self._solve()
 
-    def chains(
-        self, generators: Generators, scheme: str, near_mode: Callable[[], Array] | None
-    ) -> Sequence[Chain]:
+    def chains(self, generators: Generators, scheme: str, tuning: Tuning) -> Sequence[Chain]:
         solver, problem = self.solver, self.problem
         if scheme != "collapsed":
             return gibbs_chains(problem, scheme, generators)
         failure = problem.not_factorised
-        return [MetropolisChain(solver.marginal(), rng, failure, near_mode) for rng in generators]
+        return [MetropolisChain(solver.marginal(), rng, failure, tuning) for rng in generators]
 
     def check(self, table: pd.DataFrame, kind: str, parts: Collection[str]) -> None:
         super().check(table, kind, parts)
