@@ -28,7 +28,15 @@ def test_a_frugal_warm_up_is_short_and_gives_the_same_posterior(model, monkeypat
     assert (usual._run.warmup, frugal._run.warmup) == (1000, sweeps)
     (first, error), (second, other) = (mean_and_error(logs(fit)) for fit in (usual, frugal))
     assert np.abs((first - second) / np.hypot(error, other)).max() < LIMIT
-    assert ess(logs(frugal)).min() > 0.2 * 6000
+    if limit == "FRUGAL_COST":  # the brisk effort is not used on so few rows, and has its own test
+        assert ess(logs(frugal)).min() > 0.2 * 6000
+
+
+def test_the_brisk_effort_mixes_well_where_it_is_used():
+    model = sp.GP("z ~ a", survey(150), XY, cov=sp.Exponential().anisotropic())
+    fit = short_fit(model, 1000, warmup=None)
+    assert fit._run.warmup == 250
+    assert ess(logs(fit)).min() > 0.2 * 2000
 
 
 @pytest.mark.parametrize("warmup", [0, 1, 30])
