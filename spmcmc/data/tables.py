@@ -9,9 +9,11 @@ import pandas as pd
 
 from spmcmc.data.frames import from_other_library
 from spmcmc.data.reading.files import read_table
+from spmcmc.data.reading.limits import is_limit, lacks_limit
 from spmcmc.runtime.checks import Array, Indices, listed, nearest_name, one_of, row_error, rows
 
 WIDEST_WEIGHTS = 1e8
+CORRECT_THEM = "Correct those values, or leave them empty."
 ANSWERS = {"yes": 1.0, "no": 0.0, "true": 1.0, "false": 0.0}
 
 
@@ -103,9 +105,10 @@ def as_numbers(values: pd.Series) -> Array:
     numbers = answers if is_yes_or_no else numbers
     text = (numbers.isna() & values.notna()).to_numpy()
     if text.any():
-        labels, remedy = values.dropna().unique(), "Correct those values, or leave them empty."
+        labels, remedy = values.dropna().unique(), CORRECT_THEM
         if text[0] and text.sum() == 1 and numbers.notna().any():
-            remedy = "If that first row holds units, delete it. If not, correct the value."
+            if not (is_limit(cells.iloc[0]) or lacks_limit(cells.iloc[0])):
+                remedy = "If that first row holds units, delete it. If not, correct the value."
         elif len(labels) == 2 and numbers.isna().all():
             name = values.name if str(values.name).isidentifier() else f"`{values.name}`"
             remedy = (

@@ -20,6 +20,10 @@ _lock = threading.Lock()
 _listeners: list[contextlib.ExitStack] = []
 
 
+class DataWarning(UserWarning):
+    """The input is legal, but probably a slip. The message says where, and what to do."""
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line that called the library, unless the library has silenced this category."""
     if not is_silenced(category):

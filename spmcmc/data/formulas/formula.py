@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spmcmc.data.censoring import advice_on_limits, holds_limits
 from spmcmc.data.formulas.expressions import Expression
 from spmcmc.data.formulas.grammar import parse
-from spmcmc.data.tables import column
+from spmcmc.data.tables import CORRECT_THEM, column
 from spmcmc.runtime.checks import Array, Mask, listed, one_of
 from spmcmc.runtime.memory import require_memory
 
@@ -52,7 +53,13 @@ class Formula:
         return dict.fromkeys(self._grouped, "declared") | read
 
     def response(self, table: pd.DataFrame) -> Array:
-        return _one_column(self._response, table, "response")
+        try:
+            return _one_column(self._response, table, "response")
+        except ValueError as error:
+            names, text = self.response_columns, str(error)
+            if text.endswith(CORRECT_THEM) and len(names) == 1 and holds_limits(table, names[0]):
+                error.args = (text.removesuffix(CORRECT_THEM) + advice_on_limits(table, names[0]),)
+            raise
 
     def design(self, table: pd.DataFrame) -> Array:
         """A column for each of `terms`, and then one for the sum of any offsets."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spmcmc.data.reading.cells import CODE, NUMBER, looks_numeric, number_in, tidied
+from spmcmc.data.reading.limits import in_doubt, is_ambiguous, is_limit, mark_for, with_point
 from spmcmc.data.reading.missing import Missing
 
 _TRUTH = {"true": True, "false": False}
@@ -68,6 +69,25 @@ class Column:
                 converted = [_with_point(cell) for cell in converted]
         return pd.Series(converted).array.take(self._codes)
 
+    def has_limits(self) -> bool:
+        """Whether it holds numbers, limits such as <0.1, and nothing else."""
+        if self.is_numeric or not all(looks_numeric(one) or is_limit(one) for one in self._texts):
+            return False
+        return any(map(is_limit, self._texts)) and any(map(looks_numeric, self._present()))
+
+    def with_limits(self, decimal: str, given: str | None, shown: str | None) -> Any:
+        """As `values`, but in text that has one reading without the rest of the file."""
+        values = self.values(decimal)
+        if decimal in self.marks or not any(map(is_ambiguous, [*self._texts, *values.unique()])):
+            return values
+        cells = [np.nan if self._missing.matches(one, decimal) else one for one in self._cells]
+        if mark := given or mark_for(cells, shown):
+            cells = [with_point(cell, mark) for cell in cells]
+        elif mark_for(cells, None):  # otherwise the doubt can wait until the column is used
+            raise ValueError(f"{in_doubt(self.name, cells)} Give decimal='.' or decimal=','.")
+        texts = [str(cell) if cell == cell else cell for cell in cells]
+        return pd.Series(texts).array.take(self._codes)
+
     def _number(self, cell: Any, decimal: str) -> float:
         if not isinstance(cell, str):
             return cell
@@ -77,6 +97,11 @@ class Column:
 def _with_point(cell: Any) -> Any:
     is_number = isinstance(cell, str) and NUMBER[","].fullmatch(cell) and not CODE.fullmatch(cell)
     return str(number_in(cell, ",")) if is_number else cell
+
+
+def proven_mark(columns: Sequence[Column]) -> str | None:
+    numeric = [column for column in columns if column.is_numeric]
+    return next((mark for mark in NUMBER if any(one.example(mark) for one in numeric)), None)
 
 
 def decimal_mark(columns: Sequence[Column], usual: str | None) -> str:

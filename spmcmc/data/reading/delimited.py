@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 
 from spmcmc.data.reading.cells import Row, is_filled, looks_numeric, tidied
 from spmcmc.data.reading.layout import SAMPLED_ROWS, numbers_in_first
+from spmcmc.data.reading.limits import split
 from spmcmc.data.reading.row_names import with_row_names
 
 DELIMITERS = "\t;|, "  # the earlier wins a tie: commas and spaces turn up inside cells too
@@ -37,7 +38,8 @@ def _under_comments(
     bare = "".join("\n" if _COMMENT.match(line) else line for line in lines)
     delimiter = delimiter or _delimiter(bare)
     sample = list(itertools.islice(_split(bare, delimiter, False), SAMPLED_ROWS))
-    numeric = numbers_in_first([cells for _, cells in sample]) if sample else []
+    unsigned = [[split(cell)[1] for cell in cells] for _, cells in sample]  # <0.1 is data
+    numeric = numbers_in_first(unsigned) if sample else []
     if not numeric or not (header_line or all(numeric)):
         return None
     start, first = sample[0]

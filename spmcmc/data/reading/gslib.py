@@ -4,6 +4,7 @@ import io
 import re
 
 from spmcmc.data.reading.cells import Row, looks_numeric, without_fortran_exponent
+from spmcmc.data.reading.limits import is_limit
 from spmcmc.data.reading.missing import is_usually_missing
 
 # Grid sizes or a remark may follow the count.
@@ -64,7 +65,7 @@ def _cells(line: str) -> list[str]:
 
 
 def _shape(line: str) -> list[bool]:
-    return [looks_numeric(without_fortran_exponent(cell)) for cell in _cells(line)]
+    return [looks_numeric(without_fortran_exponent(one)) or is_limit(one) for one in _cells(line)]
 
 
 def _is_data(line: str, count: int, is_due: bool) -> bool:

@@ -52,6 +52,11 @@ class Missing:
             return True
         return bool(self._values["."]) and all(self._has_value(cell, mark) for mark in marks)
 
+    @property
+    def spellings(self) -> frozenset[str]:
+        """Those that were declared."""
+        return frozenset(self._spellings)
+
     def matches_among_numbers(self, cell: Any) -> bool:
         return self._usual and (cell == "None" or str(cell).lower() in _AMONG_NUMBERS)
 

@@ -8,11 +8,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from spmcmc.data.reading.cells import Row, is_filled
-from spmcmc.runtime.checks import listed, one_of
+from spmcmc.runtime.checks import is_number, listed, one_of
+
+# A number format that shows every number with a sign in front, such as "<"0.0
+_LIMIT_FORMAT = re.compile(r'["\\ ]*([<>≤≥])[^;]*')
 
 
-def workbook_rows(content: bytes, sheet: str | None) -> list[Row]:
-    sheets, formulas = _sheets(content, True), _sheets(content, False)
+def workbook_rows(content: bytes, sheet: str | None, limits: bool = False) -> list[Row]:
+    """With `limits`, a number that its format shows as <0.1 is read as that text."""
+    sheets, formulas = _sheets(content, True, limits), _sheets(content, False, False)
     if sheet is None:
         tables = [name for name, rows in sheets.items() if _holds_table(rows)]
         if len(tables) > 1:
@@ -32,10 +36,16 @@ def workbook_rows(content: bytes, sheet: str | None) -> list[Row]:
     return [(line, cells) for line, cells in enumerate(padded, 1) if is_filled(cells)]
 
 
-def _sheets(content: bytes, calculated: bool) -> dict[str, list[list[Any]]]:
+def _sheets(content: bytes, calculated: bool, limits: bool) -> dict[str, list[list[Any]]]:
     import openpyxl
 
     def value(cell: Any) -> Any:
+        if (
+            limits
+            and is_number(cell.value)
+            and (sign := _LIMIT_FORMAT.fullmatch(cell.number_format))
+        ):
+            return f"{sign[1]}{cell.value:.16e}"  # which no one could take for thousands
         return "" if cell.value is None and cell.data_type in ("s", "str") else cell.value
 
     sheets = {}

@@ -14,12 +14,9 @@ from spmcmc.data.sites import CoordinateSystem
 from spmcmc.data.slips import coordinates, fill_values, labels
 from spmcmc.data.slips.totals import summary_rows
 from spmcmc.data.tables import as_numbers, column, holds_numbers
+from spmcmc.runtime.alerts import DataWarning as DataWarning
 from spmcmc.runtime.alerts import warn
 from spmcmc.runtime.checks import Array, Mask, rows
-
-
-class DataWarning(UserWarning):
-    """The input is legal, but probably a slip. The message says where, and what to do."""
 
 
 def caution(slips: Iterable[str]) -> None:
