@@ -1,6 +1,8 @@
 """Coverage and error of nearest neighbours where they do worst: on dense and noisy data."""
 
 import dataclasses
+import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,10 +10,16 @@ from scipy.linalg import cho_factor, cho_solve
 
 import spmcmc as sp
 from benchmarks.common import RANGE, XY
+from spmcmc.models.gp.adequacy import too_few_neighbors
 from spmcmc.models.gp.neighbors import NeighborSolver
 
 ROWS, TARGETS, REPLICATES = 4000, 200, 100
 TRUTH = pd.Series([0, 1, RANGE, 1], ["coef", "variance", "range", "noise_variance"])
+EASIER = {  # rows, range and noise variance
+    "little noise": (ROWS, RANGE, 0.1),
+    "sparse": (500, RANGE, 1),
+    "short range, next to no noise": (ROWS, 0.1, 0.01),
+}
 
 
 def coverage(neighbors: int) -> pd.Series:
@@ -34,6 +42,35 @@ def coverage(neighbors: int) -> pd.Series:
         errors = {"mspe": scores["rmse"] ** 2, "exact_mspe": exact}
         rows.append({**covered, "field": scores["coverage"], **errors})
     return pd.DataFrame(rows).mean()
+
+
+def warned(
+    rows: int, reach: float, noise: float, replicates: int, refit: bool = False
+) -> pd.Series:
+    """How often 15 neighbours draw the warning, and the coverage before or after heeding it."""
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame(rng.uniform(size=(rows, 2)), columns=XY)
+    root = np.linalg.cholesky(sp.Exponential(reach).matrix(table.to_numpy()))
+    truth = pd.Series([0, 1, reach, noise], TRUTH.index)
+
+    def fitted(neighbors: int, seed: int) -> tuple[Any, Any]:
+        model = sp.GP("z ~ 1", table, XY, neighbors=neighbors)
+        fit = model.sample(300, warmup=150, chains=1, seed=seed, progress=False)
+        return model._predictor.solver, fit
+
+    found = []
+    for seed in range(replicates):
+        table["z"] = root @ rng.normal(size=rows) + noise**0.5 * rng.normal(size=rows)
+        solver, fit = fitted(15, seed)
+        draws = np.column_stack([fit.posterior[name].to_numpy().ravel() for name in TRUTH.index])
+        advice = re.search(r"neighbors=(\d+)", too_few_neighbors(solver, draws))
+        advised = int(advice[1]) if advice else np.nan
+        if advice and refit:
+            fit = fitted(int(advised), seed)[1]
+        summary = fit.summary().set_axis(TRUTH.index)
+        covered = truth.between(summary["lower"], summary["upper"])
+        found.append({"warned": bool(advice), "advised": advised, **covered})
+    return pd.DataFrame(found).mean()
 
 
 def overconfidence(neighbors: int, replicates: int = 300, step: float = 0.02) -> pd.Series:
@@ -64,3 +101,7 @@ if __name__ == "__main__":
     print("With 15, coverage of 95% intervals, and the field's error beside exact kriging")
     print(coverage(15).round(3).to_string(), "Actual over claimed sd", sep="\n")
     print(pd.DataFrame({neighbors: overconfidence(neighbors) for neighbors in (15, 30)}).round(2))
+    print("The share that draw the warning, the mean advice, and coverage after taking it")
+    print(warned(ROWS, RANGE, 1, 40, refit=True).round(2).to_string())
+    print("The same for easier data, with the coverage that 15 neighbours give")
+    print(pd.DataFrame({name: warned(*case, 20) for name, case in EASIER.items()}).round(2))
