@@ -101,7 +101,8 @@ if __name__ == "__main__":
     print("With 15, coverage of 95% intervals, and the field's error beside exact kriging")
     print(coverage(15).round(3).to_string(), "Actual over claimed sd", sep="\n")
     print(pd.DataFrame({neighbors: overconfidence(neighbors) for neighbors in (15, 30)}).round(2))
-    print("The share that draw the warning, the mean advice, and coverage after taking it")
-    print(warned(ROWS, RANGE, 1, 40, refit=True).round(2).to_string())
+    print("The share that draw the warning, the mean advice, and coverage before and after it")
+    stages = {"before": False, "after": True}
+    print(pd.DataFrame({name: warned(ROWS, RANGE, 1, 40, refit) for name, refit in stages.items()}))
     print("The same for easier data, with the coverage that 15 neighbours give")
     print(pd.DataFrame({name: warned(*case, 20) for name, case in EASIER.items()}).round(2))

@@ -11,9 +11,9 @@ from spmcmc.models.gp.vecchia import Vecchia
 from spmcmc.runtime.blas import serial
 from spmcmc.runtime.checks import Array, Indices
 
-# Actual over claimed sds. At the first, a 95% interval covers 0.925, and at the second 0.90.
+# Actual over claimed sds. At the first, a 95% interval covers 0.925, and at the second 0.88.
 # A coefficient's interval also spans the doubt in the covariance, so more is needed to warn.
-TOO_NARROW, TOO_NARROW_COEF = 1.1, 1.18
+TOO_NARROW, TOO_NARROW_COEF = 1.1, 1.25
 MOST_POINTS = 100_000
 MULTIPLES, MOST_TRIED = (2, 3, 4), 64  # time grows as the cube of the neighbours
 MOST_ADVISED = 300  # as many as the model takes
@@ -41,12 +41,12 @@ def too_few_neighbors(solver: Vecchia, draws: Array) -> str:
     names = [solver.problem.parameters[i].label for i in narrow[:MOST_NAMED]]
     names += [f"{len(narrow) - MOST_NAMED} more"] * (len(narrow) > MOST_NAMED)
     listing = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-    size, several = "about" if worst.is_whole else "at least", len(narrow) > 1
+    size, several = "about" if worst.is_whole else "perhaps", len(narrow) > 1
     return (
         f"With {graph.neighbors} neighbors, the interval{'s' * several} for {listing} "
         f"{'are' if several else 'is'} too narrow: {'the worst' if several else 'it'} should be "
         f"{size} {ratios.max():.1f} times as wide, and a 95% interval covers "
-        f"{'about' if worst.is_whole else 'at most'} {math.erf(1.96 / ratios.max() / 2**0.5):.0%}. "
+        f"{size} {math.erf(1.96 / ratios.max() / 2**0.5):.0%}. "
         f"{advice}"
     )
 

@@ -143,5 +143,5 @@ def test_large_data_are_judged_by_parts(reach, monkeypatch):
     solver = solver_of(table_of(16_000), 6, "z ~ C(x > 0.9)")
     assert {len(part.problem.y) for part in adequacy._parts(solver, row_of(solver))} == {1000}
     text = too_few_neighbors(solver, draws_of(solver, range=reach))
-    assert "at least" in text
+    assert "perhaps" in text
     assert "even more may be needed" in text
