@@ -47,6 +47,13 @@ def test_the_automatic_basis_grows_with_the_data():
     assert sizes == [16, 80, 336]
 
 
+@pytest.mark.parametrize("rows", [30, 400])
+def test_the_automatic_basis_counts_sites_and_not_rows(rows):
+    """At 400 rows a site, they would also pass for dense data."""
+    sites = np.random.default_rng(1).uniform(size=(65, 2))
+    assert laid(None, np.repeat(sites, rows, axis=0)) == laid(None, sites)
+
+
 def test_on_dense_data_it_keeps_only_coarse_functions_in_a_gap():
     sites = RNG.uniform(size=(30_000, 2))
     basis = laid(None, sites[np.hypot(*(sites - 0.5).T) > 0.25])

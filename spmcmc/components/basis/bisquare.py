@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from spmcmc.components.basis.base import (
     Basis,
@@ -81,6 +82,8 @@ class Bisquare(Basis):
         require_dimension(sites, [2] if lonlat else [1, 2], self)
         region = (_Globe if lonlat else _Box)(sites.coordinates)
         seen = sites.coordinates if residuals is None else sites.coordinates[np.isfinite(residuals)]
+        if self.resolutions is None:  # more rows at a site show no finer detail
+            seen = seen[~pd.DataFrame(seen).duplicated().to_numpy()]
         allowed = min(AUTOMATIC_FUNCTIONS, len(seen) / SITES_PER_FUNCTION)
         is_dense = self.resolutions is None and len(seen) >= DENSE_SITES
         centres: list[Array] = []
