@@ -7,7 +7,7 @@ draw of u, and then of θ given u, which costs far less than factorising θ's ow
 
 import numpy as np
 
-from libc.math cimport isfinite
+from libc.math cimport NAN, exp, isfinite, log
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dsymv
@@ -15,7 +15,7 @@ from scipy.linalg.cython_lapack cimport dpotri
 
 from ..core.blas cimport (
     axpy, blas_int, cholesky, cholesky_solve, dot, gemm, gemv, quadratic_form,
-    solve_lower_transposed, symv, syrk,
+    solve_lower, solve_lower_transposed, symv, syrk,
 )
 from ..core.priors cimport PriorTable, draw_variance
 from ..core.variates cimport Variates
@@ -23,6 +23,9 @@ from ..covariance.structures cimport Covariance
 
 # Of the size of rounding. It keeps Σ definite when one K is negligible beside another.
 cdef double JITTER = 1e-13
+cdef Py_ssize_t SMALL_PIECE = 32  # rows of Σ, up to which factorising again costs next to nothing
+cdef int SMALL_STEPS = 2
+cdef double WIDEST_STEP = 5  # in a log variance
 
 
 cdef bint are_bounds(bounds, Py_ssize_t end):
@@ -47,6 +50,7 @@ cdef class EffectsPrior:
     cdef const Py_ssize_t[::1] runs, clusters, stretches
     cdef double[:, ::1] roots, matrices  # of each K, its stretches end to end
     cdef double[::1] factors, scratch, gap, part, product
+    cdef Py_ssize_t widest
 
     def __init__(self, covariances, loadings, runs, clusters, stretches):
         cdef Covariance covariance
@@ -76,6 +80,7 @@ cdef class EffectsPrior:
         widths, sizes = np.diff(clusters), np.diff(stretches)
         self.roots, self.matrices = np.zeros((2, self.count, sizes @ sizes))
         self.factors = np.zeros((widths @ widths) * (sizes @ sizes))
+        self.widest = widths.max()
         self.scratch = np.zeros((widths.max() * sizes.max()) ** 2)
         self.gap = np.zeros(self.q * self.r)
         self.part, self.product = np.zeros((2, self.r))
@@ -118,6 +123,74 @@ cdef class EffectsPrior:
                         axpy(n, weight, &self.matrices[m, at + k * n], out + (j*n + k) * size + i*n)
         for k in range(size):
             out[k * (size + 1)] *= 1 + JITTER
+
+    cdef void move_variances(self, const double* u, Variates variates) noexcept nogil:
+        """Metropolis steps for small blocks' variances given u, which keep the factors up to date.
+
+        Most of θ is hidden from the data. Given all of it, a variance is held by its own draws.
+        """
+        cdef Py_ssize_t b, c, m, n, at = 0
+        cdef double* factor = &self.factors[0]
+        cdef double height
+        cdef int _step
+        for b in range(self.stretches.shape[0] - 1):
+            n = self.stretches[b + 1] - self.stretches[b]
+            if n * self.widest <= SMALL_PIECE:
+                height = self.height(b, at, u, NULL)
+                for _step in range(SMALL_STEPS):
+                    for m in range(self.count):
+                        height = self.move_variance(m, b, at, u, height, variates)
+                self.height(b, at, u, factor)
+            for c in range(self.clusters.shape[0] - 1):
+                factor += (n * (self.clusters[c + 1] - self.clusters[c])) ** 2
+            at += n * n
+
+    cdef double move_variance(
+        self, Py_ssize_t m, Py_ssize_t b, Py_ssize_t at, const double* u, double height,
+        Variates variates,
+    ) noexcept nogil:
+        cdef void* own = self.pointers[m]
+        cdef Py_ssize_t j, n = self.stretches[b + 1] - self.stretches[b]
+        if (<Covariance>own).parts.shape[0] != self.stretches.shape[0]:
+            return height
+        cdef double step = WIDEST_STEP * (2 * variates.uniform() - 1) * variates.uniform()
+        cdef double trial, ratio = exp(step), root = exp(0.5 * step)
+        cdef double before = (<Covariance>own).state[b]
+        cdef double gain = (<Covariance>own).propose(b, False, step) + 0.5 * n * step
+        if isfinite(gain):
+            for j in range(at, at + n * n):
+                self.matrices[m, j] *= ratio
+            trial = self.height(b, at, u, NULL)
+            if -variates.exponential() < gain + trial - height:
+                for j in range(at, at + n * n):
+                    self.roots[m, j] *= root
+                (<Covariance>own).refresh()
+                return trial
+            for j in range(at, at + n * n):
+                self.matrices[m, j] /= ratio
+        (<Covariance>own).state[b] = before
+        return height
+
+    cdef double height(
+        self, Py_ssize_t b, Py_ssize_t at, const double* u, double* kept
+    ) noexcept nogil:
+        """The log prior of one stretch of u. Its factors are left in `kept`, if that is given."""
+        cdef Py_ssize_t c, j, size, start = self.stretches[b], n = self.stretches[b + 1] - start
+        cdef double* factor = kept if kept else &self.scratch[0]
+        cdef double* scores = &self.gap[0]
+        cdef double total = 0
+        for c in range(self.clusters.shape[0] - 1):
+            size = n * (self.clusters[c + 1] - self.clusters[c])
+            self.fill(c, n, at, factor)
+            if not cholesky(size, factor):
+                return NAN
+            for j in range(size):
+                scores[j] = u[(self.clusters[c] + j // n) * self.r + start + j % n]
+                total -= log(factor[j * (size + 1)])
+            solve_lower(size, 1, factor, scores, size)
+            total -= 0.5 * dot(size, scores, scores)
+            factor += size * size if kept else 0
+        return total
 
     cdef void add_precision(self, double* total, Py_ssize_t stride) noexcept nogil:
         """Add Σ⁻¹ to a lower triangle."""
@@ -201,7 +274,7 @@ cdef class AnovaSampler:
     cdef bint all_known
     cdef readonly double[::1] noise, effects
     cdef double[::1, :] factor
-    cdef double[::1] u, step, shift, product
+    cdef double[::1] u, step, shift, product, reshaping, saved
 
     def __init__(
         self, EffectsPrior prior not None, gram, double count, PriorTable priors not None,
@@ -222,7 +295,8 @@ cdef class AnovaSampler:
         self.width = 1 + sum([one.width for one in prior.covariances]) + len(report) * prior.r
         self.all_known = sum([len(one.state) for one in prior.covariances]) == 0
         self.noise, self.factorised_at = np.ones(1), -1
-        self.effects, self.step = np.zeros((2, prior.vectors * prior.r))
+        self.effects, self.step, self.reshaping = np.zeros((3, prior.vectors * prior.r))
+        self.saved = np.zeros(max([len(one.state) for one in prior.covariances]))
         self.u, self.shift, self.product = np.zeros((3, self.size + 1))
         self.factor = np.zeros((self.size + 1,) * 2, order="F")
 
@@ -254,6 +328,8 @@ cdef class AnovaSampler:
                     return False
                 if turn == 0 and not self.draw_contrasts():
                     return False
+                if not self.all_known:
+                    self.prior.move_variances(&self.u[0], self.variates)
                 self.prior.draw(&self.u[0], &self.effects[0], self.variates)
                 if not self.update_covariances():
                     return False
@@ -295,25 +371,59 @@ cdef class AnovaSampler:
             for k in range(self.owners.shape[0]):
                 if self.owners[k] == m:
                     for b in range((<Covariance>own).parts.shape[0] - 1):
-                        self.stretch(k, &(<Covariance>own).parts[0], b)
+                        self.stretch(k, b)
+                        self.reshape(k, b)
             if not (<Covariance>own).refresh():
                 return False
         return True
 
-    cdef void stretch(
-        self, Py_ssize_t move, const Py_ssize_t* parts, Py_ssize_t part
-    ) noexcept nogil:
+    cdef void stretch(self, Py_ssize_t move, Py_ssize_t part) noexcept nogil:
         """Multiply one part of a run by c, and its variance by c².
 
         The data fix a main effect plus the mean of its interactions, so neither one's variance
         can move far unless the other takes up the change.
         """
+        cdef void* own = self.prior.pointers[self.owners[move]]
+        cdef double slope, curvature
+        slope, curvature = self.aim(move, part, &self.effects[0])
+        self.go((<Covariance>own).rescale(part, slope, curvature, self.variates) - 1)
+
+    cdef void reshape(self, Py_ssize_t move, Py_ssize_t part) noexcept nogil:
+        """Change one part's range, and take its effects along.
+
+        Effects that the data hardly see are draws from their prior, and would hold its range still.
+        """
+        cdef void* own = self.prior.pointers[self.owners[move]]
+        cdef Py_ssize_t first = self.prior.runs[self.owners[move]] * self.prior.r
+        cdef size_t size = (<Covariance>own).state.shape[0] * sizeof(double)
+        cdef double slope, curvature
+        memcpy(&self.saved[0], &(<Covariance>own).state[0], size)
+        cdef double gain = (<Covariance>own).reshape(
+            part, &self.effects[first], &self.reshaping[first], self.variates
+        )
+        if not isfinite(gain):
+            return
+        slope, curvature = self.aim(move, part, &self.reshaping[0])
+        if -self.variates.exponential() < gain - slope - 0.5 * curvature:
+            self.go(1)
+        else:
+            memcpy(&(<Covariance>own).state[0], &self.saved[0], size)
+
+    cdef (double, double) aim(
+        self, Py_ssize_t move, Py_ssize_t part, const double* change
+    ) noexcept nogil:
+        """Set the `step` in θ and `shift` in u that go with this change in one part of a run.
+
+        Returns the slope and curvature along them of minus the log density, bar that run's prior.
+        """
         cdef Py_ssize_t e, i, j, m, owner = self.owners[move], r = self.prior.r
+        cdef const Py_ssize_t* parts = &(<Covariance>self.prior.pointers[owner]).parts[0]
         cdef Py_ssize_t start = parts[part], n = parts[part + 1] - start, rows = self.size + 1
-        cdef double slope = 0, curvature = 0, change
+        cdef double slope = 0, curvature = 0
         cdef double* product = &self.product[0]
         cdef bint seen = False
         cdef double* step
+        cdef const double* weights
         # Other priors tie this part to the rest of their vectors, unless all have the same parts.
         cdef bint apart = self.prior.stretches.shape[0] > 2
         cdef blas_int one = 1, stride = r, first = start if apart else 0, span = n if apart else r
@@ -323,7 +433,8 @@ cdef class AnovaSampler:
         for m in range(self.prior.count):
             for e in range(self.prior.runs[m], self.prior.runs[m + 1]):
                 step = &self.step[e * r]
-                if self.combine(&self.directions[move, e, 0], start, n, step) and m != owner:
+                weights = &self.directions[move, e, 0]
+                if self.combine(weights, change, start, n, step) and m != owner:
                     dsymv(
                         "L", &span, &unit,
                         &(<Covariance>self.prior.pointers[m]).precision[first, first], &stride,
@@ -332,7 +443,7 @@ cdef class AnovaSampler:
                     slope += dot(span, product, &self.effects[e * r + first])
                     curvature += dot(span, product, step + first)
         for j in range(self.prior.q):
-            if self.combine(&self.shifts[move, j, 0], start, n, &self.shift[j * r]):
+            if self.combine(&self.shifts[move, j, 0], change, start, n, &self.shift[j * r]):
                 if not seen:
                     memset(product, 0, rows * sizeof(double))
                 seen, i = True, j * r + start
@@ -340,20 +451,21 @@ cdef class AnovaSampler:
         if seen:
             slope += dot(rows, product, &self.u[0]) / self.noise[0]
             curvature += dot(rows, product, &self.shift[0]) / self.noise[0]
-        change = (<Covariance>self.prior.pointers[owner]).rescale(
-            part, slope, curvature, self.variates
-        ) - 1
-        axpy(self.step.shape[0], change, &self.step[0], &self.effects[0])
-        axpy(self.size, change, &self.shift[0], &self.u[0])
+        return slope, curvature
+
+    cdef void go(self, double length) noexcept nogil:
+        axpy(self.step.shape[0], length, &self.step[0], &self.effects[0])
+        axpy(self.size, length, &self.shift[0], &self.u[0])
 
     cdef bint combine(
-        self, const double* weights, Py_ssize_t start, Py_ssize_t n, double* out
+        self, const double* weights, const double* vectors, Py_ssize_t start, Py_ssize_t n,
+        double* out,
     ) noexcept nogil:
-        """Add a weighted sum of θ's vectors, over one part. False if every weight is zero."""
+        """Add a weighted sum of vectors like θ's, over one part. False if every weight is zero."""
         cdef Py_ssize_t e
         cdef bint any_used = False
         for e in range(self.prior.vectors):
             if weights[e] != 0:
-                axpy(n, weights[e], &self.effects[e * self.prior.r + start], out + start)
+                axpy(n, weights[e], vectors + e * self.prior.r + start, out + start)
                 any_used = True
         return any_used

@@ -13,5 +13,8 @@ cdef class Covariance:
         self, Py_ssize_t part, double slope, double curvature, Variates variates
     ) noexcept nogil
     cdef double propose(self, Py_ssize_t part, bint of_range, double step) noexcept nogil
+    cdef double reshape(
+        self, Py_ssize_t part, const double* eta, double* change, Variates variates
+    ) noexcept nogil
     cdef bint square_root(self, Py_ssize_t start, Py_ssize_t n, double* out) noexcept nogil
     cdef void record(self, double* row) noexcept nogil

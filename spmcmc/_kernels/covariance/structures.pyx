@@ -6,7 +6,9 @@ from libc.math cimport INFINITY, NAN, ceil, copysign, exp, fabs, isfinite, log, 
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_lapack cimport dtrtri
 
-from ..core.blas cimport blas_int, cholesky, quadratic_form, solve_lower_transposed, syrk
+from ..core.blas cimport (
+    axpy, blas_int, cholesky, dot, quadratic_form, solve_lower_transposed, syrk,
+)
 from ..core.priors cimport FIXED, Prior, PriorTable, draw_variance, log_prior_of_log
 from ..core.slicing cimport slice_step
 from ..core.variates cimport Variates
@@ -54,6 +56,13 @@ cdef class Covariance:
         """Move a part's log variance or its range. Return the gain in log prior + ½ log|K⁻¹|."""
         return -INFINITY
 
+    cdef double reshape(
+        self, Py_ssize_t part, const double* eta, double* change, Variates variates
+    ) noexcept nogil:
+        """Move a part's range, and write the `change` in that part of each copy of η that keeps its
+        standard normal scores. Return the gain in the range's log prior."""
+        return -INFINITY
+
     cdef bint square_root(self, Py_ssize_t start, Py_ssize_t n, double* out) noexcept nogil:
         """Write an F with FᵀF = K, for n rows from `start` that are independent of the rest."""
         cdef Py_ssize_t j
@@ -98,6 +107,11 @@ cdef double rescaled_density(double log_ratio, void* context) noexcept nogil:
     )
 
 
+cdef inline Py_ssize_t range_step(Variates variates) noexcept nogil:
+    cdef Py_ssize_t step = <Py_ssize_t>exp(2.3 * variates.uniform())  # from 1 to 9, mostly small
+    return step if variates.uniform() < 0.5 else -step
+
+
 cdef class Blocks(Covariance):
     """K is block diagonal. Each block is a variance times one of a few correlation matrices.
 
@@ -111,7 +125,7 @@ cdef class Blocks(Covariance):
     cdef const double[::1] inverses
     cdef const double[:, ::1] log_priors, log_roots, ranges
     cdef PriorTable priors
-    cdef double[::1] work, written  # the state that `precision` was last made from
+    cdef double[::1] root, work, written  # the state that `precision` was last made from
 
     def __init__(
         self, bounds, counts, inverses, log_priors, log_roots, ranges, PriorTable priors not None
@@ -132,7 +146,7 @@ cdef class Blocks(Covariance):
         self.priors = priors
         self.blocks, self.width = len(sizes), 2 * len(sizes)
         self.state, self.work = np.zeros(self.width), np.empty(self.size)
-        self.written = np.zeros(self.width)
+        self.written, self.root = np.zeros(self.width), np.empty(sizes.max() ** 2)
 
     cdef const double* inverse(self, Py_ssize_t b, Py_ssize_t candidate) noexcept nogil:
         cdef Py_ssize_t n = self.parts[b + 1] - self.parts[b]
@@ -182,8 +196,7 @@ cdef class Blocks(Covariance):
             variance, at = self.state[b], <Py_ssize_t>self.state[self.blocks + b]
             squares = self.squares(b, at, eta)
             for _step in range(RANGE_STEPS if self.counts[b] > 1 else 0):
-                trial = <Py_ssize_t>exp(2.3 * variates.uniform())  # from 1 to 9, mostly small
-                trial = at + trial if variates.uniform() < 0.5 else at - trial
+                trial = at + range_step(variates)
                 if not 0 <= trial < self.counts[b]:
                     continue
                 trial_squares = self.squares(b, trial, eta)
@@ -226,6 +239,34 @@ cdef class Blocks(Covariance):
             log_prior_of_log(prior, self.state[part]) - before
             - 0.5 * step * (self.parts[part + 1] - self.parts[part])
         )
+
+    cdef double reshape(
+        self, Py_ssize_t part, const double* eta, double* change, Variates variates
+    ) noexcept nogil:
+        # With R⁻¹ = L Lᵀ, the scores are Lᵀη.
+        cdef Py_ssize_t j, k, own, start = self.parts[part], n = self.parts[part + 1] - start
+        cdef Py_ssize_t at = <Py_ssize_t>self.state[self.blocks + part]
+        cdef Py_ssize_t trial = at + range_step(variates)
+        cdef double* root = &self.root[0]
+        if not (0 <= trial < self.counts[part] and self.factorise(part, at)):
+            return -INFINITY
+        for k in range(self.copies):
+            own = k * self.size + start
+            for j in range(n):
+                change[own + j] = dot(n - j, root + j * (n + 1), eta + own + j)
+        if not self.factorise(part, trial):
+            return -INFINITY
+        for k in range(self.copies):
+            own = k * self.size + start
+            solve_lower_transposed(n, 1, root, n, change + own)
+            axpy(n, -1, eta + own, change + own)
+        self.state[self.blocks + part] = trial
+        return self.log_priors[part, trial] - self.log_priors[part, at]
+
+    cdef bint factorise(self, Py_ssize_t b, Py_ssize_t candidate) noexcept nogil:
+        cdef Py_ssize_t n = self.parts[b + 1] - self.parts[b]
+        memcpy(&self.root[0], self.inverse(b, candidate), n * n * sizeof(double))
+        return cholesky(n, &self.root[0])
 
     cdef void record(self, double* row) noexcept nogil:
         cdef Py_ssize_t b
