@@ -22,6 +22,7 @@ NAMES = (
     "counts_speed",
     "counts_scaling",
     "counts_real_data",
+    "basis_convergence",
     "anova_speed",
     "anova_coverage",
     "anova_climate",

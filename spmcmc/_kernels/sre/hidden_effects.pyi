@@ -1,6 +1,9 @@
+from typing import Any
+
 from spmcmc.runtime.checks import Array
 
 from .hidden import Centring, HiddenProcess, Move
+from .sketch import Sketch
 
 class Effects(Move):
     def __init__(self, process: HiddenProcess, centring: Centring, stiffest: float) -> None: ...
@@ -8,4 +11,6 @@ class Effects(Move):
     def prepare(self, within: Array | None, between: Array) -> None: ...
 
 class CovarianceMove(Move):
-    def __init__(self, effects: Effects, are_cheap: bool) -> None: ...
+    mean: Any
+    mean_pull: Any
+    def __init__(self, effects: Effects, sketch: Sketch, are_cheap: bool) -> None: ...

@@ -23,11 +23,15 @@ from .site_loops cimport (
     total_shrinkage,
     yielding_forces,
 )
+from .sketch cimport Sketch
 from .sparse cimport LANES
 
 cdef double ACCEPTANCE = 0.8
 cdef double CARRIED_ACCEPTANCE = 0.35
 cdef double MOST_LEAPS = 40
+cdef double SKETCHED_ACCEPTANCE = 0.3
+cdef double LONGEST_WALK = 12  # steps for each block
+cdef int WALKS = 2
 cdef double ROWS_PER_EFFECT = 200  # with more, the data fix η, and K seldom needs to carry it
 cdef int RESCALINGS = 2
 cdef double PINNED = 30  # a scale with this many times the information that η gives it stays put
@@ -203,18 +207,23 @@ cdef class Effects(Move):
 cdef class CovarianceMove(Move):
     """K given η, and two moves of K that take η along, in the centring of the `effects` just run.
 
-    One keeps γ's place within its Gaussian approximation. It costs a factorisation. Unless those
-    `are_cheap`, it moves only one variance and one range, mostly of large blocks. The other
-    multiplies a block of η by the change in its sd.
+    One keeps γ's place within its Gaussian approximation. It costs a factorisation, so it moves all
+    of K at once, to the end of a walk on the `sketch`. While that is not ready it takes single
+    steps: unless they `are_cheap`, of only one variance and one range, mostly of large blocks. The
+    other multiplies a block of η by the change in its sd.
     """
 
     cdef Effects effects
+    cdef Sketch sketch
     cdef Py_ssize_t blocks
     cdef bint are_cheap
     cdef double[::1] part, direction, saved, places, shift
-    cdef double[::1] mean, mean_pull
+    cdef readonly double[::1] mean, mean_pull
 
-    def __init__(self, Effects effects not None, bint are_cheap):
+    def __init__(self, Effects effects not None, Sketch sketch not None, bint are_cheap):
+        if sketch.covariance is not effects.process.covariance:
+            raise ValueError("the sketch is of another covariance")
+        self.sketch = sketch
         self.process, self.effects, self.are_cheap = effects.process, effects, are_cheap
         cdef Py_ssize_t size = self.process.size
         self.blocks = self.process.covariance.parts.shape[0] - 1
@@ -275,18 +284,24 @@ cdef class CovarianceMove(Move):
             self.part[j] = p.gamma[j] - self.mean[j]
         for j in range(k):
             self.places[j] = dot(k - j, &self.effects.root[j, j], &self.part[j]) - self.shift[j]
-        for attempt in range(variances + 1):
-            of_range = attempt == variances
-            block = attempt if self.are_cheap and not of_range else self.block_by_size(p)
-            step = &self.tuning[2 * block + of_range]
+        for attempt in range(WALKS if self.sketch.is_ready else variances + 1):
             memcpy(&self.saved[0], &p.covariance.state[0], saved_size)
-            change = p.covariance.propose(block, of_range, p.stride(step[0]))
+            if self.sketch.is_ready:  # the walk has counted K's prior already
+                step, change = &self.sketch.length[0], -self.sketch.wander(p.variates)
+            else:
+                of_range = attempt == variances
+                block = attempt if self.are_cheap and not of_range else self.block_by_size(p)
+                step = &self.tuning[2 * block + of_range]
+                change = p.covariance.propose(block, of_range, p.stride(step[0]))
             if isfinite(change) and p.covariance.refresh() and self.effects.factorise(p):
                 trial = self.place(p)
                 change += trial - height + self.effects.gain(p)
             else:
                 change = NAN
-            p.adapt(step, change, CARRIED_ACCEPTANCE, 8)
+            if self.sketch.is_ready:
+                p.adapt(step, change, SKETCHED_ACCEPTANCE, LONGEST_WALK)
+            else:
+                p.adapt(step, change, CARRIED_ACCEPTANCE, 8)
             if p.accepts(change):
                 p.take_trial()
                 p.remember()

@@ -93,13 +93,14 @@ cdef class Variances(Move):
     prior (non-centred) or its normal approximation (partially centred).
 
     The data may tell little more than σξ² + `weight` / ν, so one move trades the two. It adds
-    enough of `level`, a γ with A γ = 1 or else zero, to keep the mean of the data.
+    enough of `level`, a γ with A γ = 1 or else zero, to keep the mean of the data. A move of σξ²
+    alone takes γ along its `drift`, if it has one.
     """
 
     cdef Centring centring
     cdef double weight, spread
-    cdef const double[::1] level
-    cdef bint has_level
+    cdef const double[::1] level, drift, drift_y
+    cdef bint has_level, has_drift
     cdef double[::1] places, mean, sd, trial_sd, work
 
     def __init__(self, HiddenProcess process not None, Centring centring, double weight, level):
@@ -111,6 +112,18 @@ cdef class Variances(Move):
         self.places, self.mean, self.sd, self.trial_sd = np.zeros((4, process.sites))
         step = min(10 / sqrt(process.sites), 1)
         self.tuning, self.work = np.array([step, step, step, 0, 0]), np.array(self.level)
+
+    def set_drift(self, drift):
+        """How far γ moves for each unit of σξ², or None."""
+        self.has_drift = False
+        if drift is None:
+            return
+        if len(drift) != self.process.size:
+            raise ValueError("drift has the wrong length")
+        cdef double[::1] moved = np.zeros(self.process.rows)
+        self.drift = np.append(drift, 0.0)
+        self.process.design.multiply(&self.drift[0], NULL, &moved[0])
+        self.drift_y, self.has_drift = moved, True
 
     cdef bint run(self, HiddenProcess p) noexcept nogil:
         cdef bint fine = p.priors.rows[FINE].kind != FIXED
@@ -190,6 +203,7 @@ cdef class Variances(Move):
     cdef void attempt(self, HiddenProcess p, int direction) noexcept nogil:
         cdef Py_ssize_t i
         cdef double fine = p.variances[FINE], shape = p.variances[SHAPE], shift = 0, total
+        cdef bint drifts = self.has_drift and (direction == FINE or direction == AFRESH)
         cdef double change = -self.log_prior(p)
         cdef double* step = &self.tuning[direction]
         if direction == AFRESH:
@@ -200,15 +214,17 @@ cdef class Variances(Move):
             total = (fine + self.weight / shape) / (p.variances[FINE] + self.weight / shape)
             p.variances[FINE], p.variances[SHAPE] = p.variances[FINE] * total, shape / total
             shift = 0.5 * self.has_level * self.spread * (fine - p.variances[FINE])
+        elif drifts:
+            shift = p.variances[FINE] - fine
         change += self.log_prior(p)
         if isfinite(change):
             memcpy(&p.trial_gamma[0], &p.gamma[0], p.size * sizeof(double))
             if shift:
-                axpy(p.size, shift, &self.level[0], &p.trial_gamma[0])
+                axpy(p.size, shift, &self.drift[0] if drifts else &self.level[0], &p.trial_gamma[0])
                 change += p.log_prior(&p.trial_gamma[0], &self.work[0])
                 change -= p.log_prior(&p.gamma[0], &self.work[0])
             for i in range(p.rows):
-                p.trial_y[i] = p.y[i] + shift
+                p.trial_y[i] = p.y[i] + (shift * self.drift_y[i] if drifts else shift)
             change += self.carry_fine(p, fine)
             p.evaluate(True)
             change += p.gain()

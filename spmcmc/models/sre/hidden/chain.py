@@ -8,11 +8,13 @@ from spmcmc._kernels.core.variates import Variates
 from spmcmc._kernels.sre.hidden import Centring, HiddenProcess, Move, Sweeper
 from spmcmc._kernels.sre.hidden_effects import CovarianceMove, Effects
 from spmcmc._kernels.sre.hidden_fine import FineEffects, Variances
-from spmcmc.components.covariances import Known
+from spmcmc._kernels.sre.sketch import Sketch
+from spmcmc.components.covariances import BlockDiagonal, Known, inverse
 from spmcmc.components.parameters import prior_table
 from spmcmc.inference.chain import Checkpoint, State
 from spmcmc.models.sre.hidden.data import HiddenRows
 from spmcmc.models.sre.hidden.laplace import LEAST_CURVATURE, Laplace, not_factorised
+from spmcmc.models.sre.hidden.sketch import mean_blocks, no_visits, tables, visits
 from spmcmc.models.sre.response import Response
 from spmcmc.runtime.checks import Array
 
@@ -27,6 +29,8 @@ SHORTEST_WINDOW = 5
 STIFFEST = 2  # beyond this, the centred step for γ is the worse of the two, and not worth its cost
 ROWS_PER_SWEEP = 8000
 MOST_HIDDEN_REPEATS = 4
+SHORTEST_WALK = 2  # steps for each block; if only shorter ones are accepted, single steps do better
+FEWEST_TO_SKETCH = 100  # basis functions; with fewer, exact steps cost little more
 
 
 def factorisation(data: HiddenRows) -> float:
@@ -63,10 +67,17 @@ class HiddenChain:
         ]
         moves: list[Move] = [FineEffects(process)] if has_fine else []
         moves += self._effects
+        self._sketch = Sketch(self._prior)
         if covariance.cost:
-            moves.append(CovarianceMove(self._effects[-1], factorisation(data) < data.n))
-        moves += [Variances(process, centring, weight, data.level) for centring in centrings]
-        self._sweeper = Sweeper(process, moves, repeats(data, covariance))
+            are_cheap = factorisation(data) < data.n
+            self._carrier = CovarianceMove(self._effects[-1], self._sketch, are_cheap)
+            moves.append(self._carrier)
+        variances = [Variances(process, centring, weight, data.level) for centring in centrings]
+        moves += variances
+        self._drifting = variances[-1]
+        # Where factorisations take most of the time, a second turn for ξ and σξ² adds little.
+        again = [moves[0], moves[-1]] if has_fine and data.n < 2 * factorisation(data) else []
+        self._sweeper = Sweeper(process, moves + again, repeats(data, covariance))
         self._arrays = {
             name: np.asarray(getattr(process, name))
             for name in ("gamma", "y", "fine", "variances", "anchor", "factor")
@@ -75,6 +86,11 @@ class HiddenChain:
         self._arrays["covariance"] = np.asarray(self._prior.state)
         self._arrays["precision_sum"] = np.asarray(self._sweeper.precision_sum)
         self._arrays["reference"] = np.ones(2)  # the variances at which the moves were prepared
+        self._sketched = None
+        if isinstance(covariance, BlockDiagonal) and data.r >= FEWEST_TO_SKETCH:
+            self._sketched = covariance
+            self._arrays["visits"] = no_visits(covariance)
+            self._arrays["walk_length"] = np.asarray(self._sketch.length)
         self._windows: list[int] = []
         self._left = 0
 
@@ -115,7 +131,7 @@ class HiddenChain:
             draws.append(self._response.joined(gamma, fine, shape, of_K))
             sweeps -= count
             if self._windows:
-                self._history += list(np.column_stack([fine, shape]))
+                self._history += list(np.column_stack([fine, shape, of_K]))
                 self._left -= count
                 if not self._left:
                     self._end_window()
@@ -124,9 +140,15 @@ class HiddenChain:
     def _end_window(self) -> None:
         state, length = self.get_state(), self._windows.pop(0)
         state["precision_sum"] = np.zeros(())
+        history = np.array(self._history)
+        if self._sketched and self._carrier.mean[self._data.size - 1]:  # zero until it is learnt
+            # Early windows are a poor guide, and the last must be left to tune single steps.
+            is_judged = len(self._windows) == 1 or not (self._windows or self._sketch.is_ready)
+            has_failed = is_judged and self._sketch.length[0] < SHORTEST_WALK
+            state["visits"] = visits(self._sketched, history[:, 2:]) * (not has_failed)
         if self._windows:
             hidden, curvatures = np.asarray(self._sweeper.totals) / length
-            self._anchor(state, hidden, curvatures, np.mean(self._history, axis=0))
+            self._anchor(state, hidden, curvatures, history[:, :2].mean(axis=0))
         else:
             self.set_state(state)
 
@@ -145,6 +167,8 @@ class HiddenChain:
 
     def set_state(self, state: State) -> None:
         variances = np.array(state["variances"])
+        # A fit that was saved with no sketch carries on with single steps.
+        state = {"visits": np.zeros(()), "walk_length": np.ones(())} | state
         for name, array in self._arrays.items():
             if array.size:
                 array[...] = state[name]
@@ -155,5 +179,30 @@ class HiddenChain:
         weights = self._process.prepare(bool(self._windows))
         split = self._data.split(weights)
         for effects in self._effects:
-            effects.prepare(*split.grams(weights, effects.site_precisions()))
+            grams = split.grams(weights, effects.site_precisions())
+            effects.prepare(*grams)
         self._arrays["variances"][:] = variances
+        self._sketch.clear()
+        self._drifting.set_drift(None)
+        if self._sketched and (self._arrays["visits"].max(axis=1) > 0).all():
+            self._prepare_sketch(self._sketched, *grams)
+
+    def _prepare_sketch(
+        self, covariance: BlockDiagonal, within: Array | None, between: Array
+    ) -> None:
+        """From the Gaussian approximation within which γ is carried."""
+        from scipy.linalg import block_diag
+
+        data, mean = self._data, np.asarray(self._carrier.mean)
+        r, prior = data.r, data.coef_prior
+        precision = between + (0 if within is None else within)
+        shift = np.asarray(self._carrier.mean_pull)[:-1] + precision @ mean[:-1]
+        precision[r:, r:] += prior[:-1, :-1]
+        shift[r:] += prior[:-1, -1]
+        blocks = mean_blocks(covariance, self._arrays["visits"])
+        if found := tables(covariance, blocks, precision, shift):
+            self._sketch.prepare(*found)
+        if not self._response.fine.fixed:
+            precision[:r, :r] += block_diag(*map(inverse, blocks))
+            laplace = Laplace(data, data.likelihood(), prior)
+            self._drifting.set_drift(laplace.drift(mean, precision, *self._arrays["reference"]))

@@ -59,6 +59,15 @@ class Laplace:
         logs, slopes, curvatures, modes = self._quadrature.integrate(y, fine, shape)
         return SiteMarginals(logs, slopes, curvatures + LEAST_CURVATURE, y + modes[self._data.site])
 
+    def drift(self, gamma: Array, precision: Array, fine: float, shape: float) -> Array | None:
+        """How fast γ's mode moves with σξ², from where it is and its posterior precision."""
+        from scipy.linalg import lapack
+
+        y = self._data.predictor(gamma)
+        low, high = (self.marginal(y, share * fine, shape).slopes for share in (0.5, 1.5))
+        _, drift, failed = lapack.dposv(precision, self._data.matrix.T @ (high - low) / fine)
+        return None if failed or not np.isfinite(drift).all() else np.asarray(drift)
+
     def mode(
         self,
         gamma: Array,
