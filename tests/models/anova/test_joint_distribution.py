@@ -17,6 +17,8 @@ GIVENS = GivensAngle(
 )
 PRIORS = {
     "block exponential": {},
+    # Nothing is stretched, so only the move of a range takes effects along.
+    "ranges alone": {"K_variance": 0.5, "noise_variance": InverseGamma(3, 0.1)},
     # This resists the stretching of one block of a main effect.
     "a K that ties the blocks together": {"K": {"a:b": np.eye(5) / 20 + 1}},
     "the others": {
@@ -34,7 +36,7 @@ UPPER = np.triu_indices(5, 1)
 def scores(priors, damage=None, replicates=700):
     priors = {"noise_variance": InverseGamma(3, 1), **priors}
     if isinstance(priors.get("K", {}), dict):
-        priors["K_variance"] = HalfStudentT(4, 1)
+        priors.setdefault("K_variance", HalfStudentT(4, 1))
     options = {"basis": BASIS, "weights": "v", "groups": {"b": {"pair": ["p", "q"]}}}
     model = sp.SpatialANOVA("z ~ a * b", TABLE, XY, priors=priors, **options)
     if damage:
@@ -92,8 +94,10 @@ def scores(priors, damage=None, replicates=700):
         diagonals = q.diagonal(axis1=1, axis2=2)
         positive = [np.linalg.eigvalsh(q), diagonals, sizes, noise, left @ centring @ left / noise]
         correlations = (q / np.sqrt(diagonals[:, None] * diagonals[..., None]))[:, *UPPER]
+        # An error that every term shares shows best in a total.
+        totals = [sizes.sum() - theta.size, correlations.sum(axis=0)]
         values = np.concatenate(
-            [*map(np.log, positive), np.arcsinh(theta), correlations], axis=None
+            [*map(np.log, positive), np.arcsinh(theta), correlations, *totals], axis=None
         )
         return np.round(np.append(values, values**2), 10)
 
@@ -123,8 +127,9 @@ def test_the_noise_is_drawn_given_the_stretched_effects(monkeypatch):
     assert_allclose(model._predictor.deviance(rows[1]), model._problem.deviance(squares, second))
 
 
-def test_a_planted_error_is_caught():
-    def forget_the_data_in_stretching(model):
+@pytest.mark.parametrize("name", ["block exponential", "ranges alone"])
+def test_a_planted_error_is_caught(name):
+    def forget_the_data(model):
         model._problem.contrasts.shifts[:] = 0
 
-    assert np.abs(scores({}, forget_the_data_in_stretching, 200)).max() > LIMIT
+    assert np.abs(scores(PRIORS[name], forget_the_data, 200)).max() > LIMIT

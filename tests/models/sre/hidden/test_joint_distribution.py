@@ -4,6 +4,9 @@ import pytest
 import spmcmc as sp
 from reference.families import distribution
 from spmcmc.components.likelihood import Observations
+from spmcmc.models.sre.hidden import chain as chains
+from spmcmc.models.sre.hidden import sketch
+from spmcmc.models.sre.hidden.laplace import Laplace
 from spmcmc.priors import GivensAngle, HalfStudentT, InverseWishart, LogNormal, Normal, UniformSD
 from support.counts import FAMILIES, counts, model_of
 from support.covariances import precision_at
@@ -28,7 +31,7 @@ CASES = {
 }
 
 
-def scores(name, scheme, repeated, priors, true_link=None):
+def scores(name, scheme, repeated, priors, true_link=None, is_sketched=False):
     priors = {"coef": Normal(0.3, 0.5), "fine_variance": UniformSD(1), **priors}
     priors |= {"shape": LogNormal(1, 0.7)} if name in ("gamma", "negative binomial") else {}
     table = counts(name, 8, repeated)
@@ -59,6 +62,7 @@ def scores(name, scheme, repeated, priors, true_link=None):
         data.observed = Observations(response.family, z, data.observed.sizes)
         (chain,) = model._chains([rng], {"scheme": scheme})
         chain.set_state(tuned | state | {"anchor": data.observed.linked})
+        assert chain._sketch.is_ready == is_sketched
         chain.advance(2)
         return {key: value for key, value in chain.get_state().items() if key in state}
 
@@ -67,7 +71,8 @@ def scores(name, scheme, repeated, priors, true_link=None):
         misfit = response.family.linked(z, data.observed.sizes) - hidden(state)
         sizes = [*np.linalg.eigvalsh(q), shape, eta @ q @ eta, misfit @ misfit]
         sizes += [fine, state["fine"] @ state["fine"] / fine] if fine else []
-        signed = [*state["gamma"][:-1], *state["fine"][:2], q[0, 1] / q[0, 0], misfit.mean()]
+        signed = [*state["gamma"][:-1], *state["fine"][:2], misfit.mean()]
+        signed += [q[0, 1] / q[0, 0], q[2, 3] / q[2, 2]]
         values = np.append(np.log(sizes), np.arcsinh(signed))
         return np.round(np.append(values, values**2), 10)
 
@@ -77,6 +82,22 @@ def scores(name, scheme, repeated, priors, true_link=None):
 @pytest.mark.parametrize("case", CASES)
 def test_a_sweep_keeps_the_joint_distribution(case):
     assert np.abs(scores(*CASES[case])).max() < LIMIT
+
+
+@pytest.mark.parametrize("case", ["poisson", "logit", "repeated sites", "no fine-scale term"])
+def test_so_do_the_moves_for_a_large_basis(case, monkeypatch):
+    """The sketch and the drift are made poor, so that all rests on their exact corrections."""
+
+    def poor_tables(*arguments):
+        scores, *rest = sketch.tables(*arguments)
+        return scores + 3, *rest
+
+    for name, value in {"FEWEST_TO_SKETCH": 0, "SHORTEST_WALK": 0, "tables": poor_tables}.items():
+        monkeypatch.setattr(chains, name, value)
+    monkeypatch.setattr(chains, "factorisation", lambda data: data.n)
+    monkeypatch.setattr(sketch, "MOST_DENSE", 2)
+    monkeypatch.setattr(Laplace, "drift", lambda *arguments: np.linspace(2, -1, 6))
+    assert np.abs(scores(*CASES[case], is_sketched=True)).max() < LIMIT
 
 
 def test_a_planted_error_is_caught():
