@@ -2,6 +2,7 @@ from typing import Any
 
 from spmcmc.runtime.checks import Array
 
+from ..core.variates import Variates
 from ..covariance.structures import Covariance
 
 class Sketch:
@@ -18,5 +19,6 @@ class Sketch:
         sizes: Array,
         log_roots: Array,
     ) -> None: ...
+    def walk(self, variates: Variates) -> float: ...
     def clear(self) -> None: ...
     def present_height(self) -> float: ...

@@ -52,6 +52,10 @@ cdef class Sketch:
     def present_height(self):
         return self.height() if self.is_ready else NAN
 
+    def walk(self, Variates variates not None):
+        """Only the walk, whose errors the rest of a sweep would hide."""
+        return self.wander(variates) if self.is_ready else NAN
+
     cdef double height(self) noexcept nogil:
         """The log likelihood less ½ log|K⁻¹|, which the covariance's own proposals count."""
         cdef Py_ssize_t b, j, at, m = self.dense, rest = self.scores.shape[0] - m

@@ -11,6 +11,8 @@ from reference.correlation import exponential
 from reference.sre import angle_of_logit
 from spmcmc._kernels.core.variates import Variates
 from spmcmc._kernels.covariance.givens import Givens
+from spmcmc._kernels.sre.sketch import Sketch
+from spmcmc.models.sre.hidden.sketch import tables
 from spmcmc.priors import LogNormal, Normal
 from support.counts import counts
 from support.data import XY, short_fit, sites_of, survey
@@ -56,6 +58,32 @@ def test_block_moves_keep_the_posterior_confined_to_where_the_finest_is_faint():
     logs = -(np.linalg.slogdet(total)[1] + np.linalg.solve(total, z) @ z) / 2
     states[:, :3] = np.log(states[:, :3])
     assert_moments(states, np.vstack([np.log(variances), chosen]).T[is_faint], logs[is_faint])
+
+
+def test_a_walk_keeps_the_posterior_under_its_sketch():
+    table, rng, n = counts("poisson", 12), np.random.default_rng(1), 30_000
+    basis = sp.basis.Bisquare(centres=CENTRES, widths=[1.2] * 2 + [0.9] * 2 + [0.7] * 4)
+    priors = {"K_variance": LogNormal(-0.5, 1), "K_range": LogNormal(0, 1)}
+    response = sp.SRE("z ~ 1", table, XY, family="poisson", basis=basis, priors=priors)._predictor
+    covariance, design = response.covariance, response.rows.matrix.toarray()
+    kernel, means = covariance.kernel(), [np.eye(size) for size in (2, 2, 4)]
+    sketch, state, variates = Sketch(kernel), np.asarray(kernel.state), Variates(rng)
+    sketch.prepare(
+        *tables(covariance, means, 4 * design.T @ design, design.T @ rng.normal(0, 3, 12))
+    )
+    from_prior, logs = np.array([covariance._draw_state(rng) for _ in range(n)]), np.empty(n)
+    for i in range(n):
+        state[:] = from_prior[i]
+        kernel.prepare()
+        logs[i] = (
+            sketch.present_height() + np.log(np.linalg.cholesky(kernel.precision).diagonal()).sum()
+        )
+    walked = np.empty((n, 6))
+    for row in walked:
+        sketch.walk(variates)
+        row[:] = state
+    walked[:, :3], from_prior[:, :3] = np.log(walked[:, :3]), np.log(from_prior[:, :3])
+    assert_moments(walked, from_prior, logs)
 
 
 def test_moves_for_counts_are_exact_when_badly_tuned():
