@@ -20,7 +20,7 @@ import pandas as pd
 import spmcmc as sp
 from spmcmc.cli import anova, covariance, irregular
 from spmcmc.models.base import predictor_of, recipe_of
-from spmcmc.models.gp.model import SCHEMES
+from spmcmc.models.gp.gaussian import SCHEMES
 from spmcmc.results.new_rows import checked_rows
 from spmcmc.results.prediction import Report
 from spmcmc.results.predictor import KINDS
@@ -30,10 +30,10 @@ from spmcmc.storage.writing import beside, prepare_folder, superseding, write_cs
 
 OUTPUTS = ("fit.nc", "summary.csv", "predictions.csv", "map.png", "trace.png", "density.png")
 INVERSES = {"exp": np.exp, "expm1": np.expm1, "square": np.square}
-SRE_KEYWORDS = ("family", "link", "exposure", "trials", "weights", "fine_weights")
+FAMILY_KEYWORDS = ("family", "link", "exposure", "trials", "weights", "fine_weights")
 OWN_OPTIONS = {
-    "gp": ("varying", *covariance.OPTIONS, "scheme", "neighbors", "weights"),
-    "sre": ("resolutions", "noise_variance", *SRE_KEYWORDS),
+    "gp": ("varying", *covariance.OPTIONS, "scheme", "neighbors", "censored", *FAMILY_KEYWORDS),
+    "sre": ("resolutions", "noise_variance", *FAMILY_KEYWORDS),
     "anova": ("resolutions", "weights", "noise_variance", "group"),
     "lattice": irregular.LATTICE,
     "selection": (*irregular.SELECTION, "cov", "range", "nu", "power"),
@@ -64,8 +64,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--resolutions", type=int, metavar="N", help="of the bisquare basis (default: automatic)")
     add("--noise-variance", type=float, metavar="VALUE", help="fix it (sre estimates it first)")
     anova.add_arguments(parser)
-    add = parser.add_argument_group("--model sre").add_argument
-    add("--family", help="gaussian (default), poisson, negative_binomial, binomial or gamma")
+    add = parser.add_argument_group("--model gp or sre").add_argument
+    add(
+        "--family",
+        help="gaussian (default), poisson, negative_binomial, binomial or gamma; "
+        "for gp also student_t or tweedie",
+    )
     add("--link", help="logit (default) or probit, for binomial data")
     add("--exposure", metavar="COLUMN", help="what multiplies the mean of a count")
     add("--trials", metavar="COLUMN", help="of binomial data (default: one in each row)")
@@ -76,7 +80,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--varying", nargs="*", metavar="TERM", help="terms that vary in space (default: Intercept)"
     )
     covariance.add_arguments(add)
-    add("--scheme", choices=SCHEMES, help="all but the default, collapsed, need --range")
+    add("--scheme", choices=SCHEMES, help="for Gaussian data, all but the default need --range")
+    add(
+        "--censored",
+        metavar="COLUMN",
+        help="the response's, if it has cells such as <0.1; or one that marks the limits",
+    )
     add("--neighbors", type=int, metavar="M", help="for large data, such as 15 (default: exact)")
 
     irregular.add_arguments(parser)
@@ -114,10 +123,14 @@ def with_flags(message: str) -> str:
         "use lonlat=False", "drop --lonlat"
     )
     message = message.replace("give cov=sp.Exponential().anisotropic()", "give --anisotropic")
+    message = re.sub(
+        r"sp\.GP\(\.\.\., censored=.*?\), or (--censored .*) on the command line", r"\1", message
+    )
+    message = re.sub(r'(?:sp\.GP with )?family="(\w+)"', r"--family \1", message)
     message = message.replace("neighbors=", "--neighbors ").replace("use sp.SRE", "use --model sre")
     message = re.sub(r"needs targets=(.*) To estimate.*", r"needs --predict\1", message)
     return re.sub(
-        rf"\b({'|'.join(READING + SRE_KEYWORDS + irregular.LATTICE)}|scheme|time)=(')?",
+        rf"\b({'|'.join(READING + FAMILY_KEYWORDS + irregular.LATTICE)}|scheme|time|censored)=(')?",
         lambda match: f"--{match[1].replace('_', '-')}" + (" '" if match[2] else ""),
         message,
     )
@@ -181,9 +194,11 @@ def _model(options: argparse.Namespace, data: pd.DataFrame, new: pd.DataFrame) -
         chosen["targets"] = new if options.predict else None
         cov = covariance.keywords(options)["cov"]
         return sp.SiteSelection(*common, lonlat=options.lonlat, cov=cov, **chosen)
+    given = {name: getattr(options, name) for name in FAMILY_KEYWORDS}
+    given = {name: value for name, value in given.items() if value is not None}
     if options.model == "gp":
         varying = ["Intercept"] if options.varying is None else options.varying
-        given = {name: getattr(options, name) for name in ("lonlat", "neighbors", "weights")}
+        given |= {name: getattr(options, name) for name in ("lonlat", "neighbors", "censored")}
         given |= covariance.keywords(options)
         return sp.GP(*common, varying=varying, **given)
     priors = {} if options.noise_variance is None else {"noise_variance": options.noise_variance}
@@ -195,8 +210,6 @@ def _model(options: argparse.Namespace, data: pd.DataFrame, new: pd.DataFrame) -
             "groups": anova.groups(options.group),
         }
         return sp.SpatialANOVA(*common, lonlat=options.lonlat, priors=priors, **own)
-    given = {name: getattr(options, name) for name in SRE_KEYWORDS}
-    given = {name: value for name, value in given.items() if value is not None}
     return sp.SRE(*common, lonlat=options.lonlat, priors=priors, basis=basis, **given)
 
 

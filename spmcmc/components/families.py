@@ -1,10 +1,9 @@
 """Distributions for the data given the hidden process Y (Sengupta and Cressie 2013).
 
 A family is one class here. It needs no compiled code, so long as its log likelihood can be written
-a u − b · curve(u) with u linear in Y.
+a u − b · curve(u) with u linear in Y. One with a `second` parameter takes it stacked after ν.
 """
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -12,8 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from spmcmc._kernels.families.likelihood import Curve
-from spmcmc.runtime.checks import Array, Mask, one_of
+from spmcmc._kernels.families.likelihood import Curve, Likelihood
+from spmcmc._kernels.families.quadrature import Quadrature
+from spmcmc.runtime.checks import Array, Indices, Mask, one_of
 
 LARGEST_COUNT = 1e12  # beyond this, rounding in the log likelihood would show
 _FURTHEST = 150.0  # on the log scale, so that a variance stays finite
@@ -40,6 +40,8 @@ class Family:
     links: tuple[str, ...] = ("log",)
     has_shape = False
     is_discrete = True
+    second: str | None = None
+    for_scatter = "Check for outliers, or for a missing covariate."  # if the data have too much
 
     def __init__(self, link: str | None = None, column: str | None = None):
         self.column = column
@@ -75,9 +77,49 @@ class Family:
         """What the log density has besides its `terms`."""
         raise NotImplementedError
 
+    def scatter(self, means: Array, sizes: Array, shape: Array) -> None:
+        """Replace means, by target, repeat and draw, by responses. No target affects another."""
+        rng = np.random.default_rng(0)
+        start = rng.bit_generator.state
+        for row, size in zip(means, sizes.ravel(), strict=True):
+            rng.bit_generator.state = start
+            row[:] = self.draw(rng, row, size, shape)
+
+    def kernel(self, z: Array, size: Array, spreads: Array) -> Likelihood:
+        """With each row a site of its own."""
+        terms, groups = self.tabulated(z, size)
+        form, starts = self.terms(z, size), own_sites(len(z))
+        return Likelihood(form.curve, form.sign, form.shape_power, terms, groups, starts, spreads)
+
+    def tabulated(self, z: Array, size: Array) -> tuple[Array, Array]:
+        """The terms and groups of a `Likelihood`."""
+        form, groups = self.terms(z, size), np.empty((0, 5))
+        terms = np.array([np.broadcast_to(t, len(z)) for t in (*form.a, *form.b, form.c)], float)
+        if self.has_shape:
+            groups = np.column_stack(np.unique(terms[:4].T, axis=0, return_counts=True))
+        return terms, np.ascontiguousarray(groups)
+
+    def log_density(self, z: Array, size: Array, shape: Any, mean: Array, variance: Array) -> Array:
+        """Of each response, if its Y is normal with this mean and variance, which may be zero."""
+        kernel = self.kernel(z, size, np.where(variance > 0, variance, 1))
+        return averaged(kernel, shape, mean, variance) + self.log_constant(z, size, shape)
+
+
+def own_sites(rows: int) -> Indices:
+    return np.arange(rows + 1, dtype=np.intp)
+
+
+def averaged(kernel: Likelihood, shape: float, mean: Array, variance: Array) -> Array:
+    """The log of each row's average likelihood. The kernel's spreads are the variances."""
+    plain = kernel.at(mean, shape)[0]
+    if not variance.any():
+        return np.asarray(plain)
+    return np.where(variance > 0, Quadrature(kernel).integrate(mean, 1, shape)[0], plain)
+
 
 class Poisson(Family):
     name, sized_by = "poisson", "exposure"
+    for_scatter = 'Try family="negative_binomial", which allows for many zeros and much scatter.'
 
     def variance(self, mean: Array, size: Array, shape: Array) -> Array:
         return mean
@@ -94,6 +136,7 @@ class Poisson(Family):
 
 class NegativeBinomial(Family):
     name, sized_by, has_shape = "negative_binomial", "exposure", True
+    for_scatter = 'If most counts are zero, try sp.GP with family="tweedie".'
 
     def variance(self, mean: Array, size: Array, shape: Array) -> Array:
         return mean + mean**2 / shape
@@ -149,9 +192,10 @@ class Gamma(Family):
         if not (z == 0).any():
             return super().remedy(z)
         return (
-            "True zeros are data, and the mean would be too high without them. Use a two-part "
-            'model: fit I(z > 0), for a response z, to every row with family="binomial", fit the '
-            'positive amounts with family="gamma", and multiply the two predicted means.'
+            "True zeros are data, and the mean would be too high without them. Use sp.GP with "
+            'family="tweedie". Or use a two-part model: fit I(z > 0), for a response z, to every '
+            'row with family="binomial", fit the positive amounts with family="gamma", and '
+            "multiply the two predicted means."
         )
 
     def linked(self, z: Array, size: Array) -> Array:
@@ -172,28 +216,3 @@ class Gamma(Family):
     def log_constant(self, z: Array, size: Array, shape: float) -> Array:
         total = size * shape
         return np.asarray(total * np.log(total) - special.gammaln(total) - np.log(z))
-
-
-def find(name: object, link: str | None, **columns: str | None) -> Family | None:
-    """The family that `name` spells, or None for the Gaussian one, which needs none of this.
-
-    `columns` are a model's `weights`, `exposure` and `trials`, of which each family takes one.
-    """
-    known = {kind.name: kind for kind in Family.__subclasses__()} | {"binary": Binomial}
-    spellings = {key.replace("_", ""): key for key in ("gaussian", *known)}
-    name = (
-        spellings.get(re.sub(r"[ _-]", "", name.lower()), name) if isinstance(name, str) else name
-    )
-    family, sized_by = None, "weights"
-    if (key := one_of(name, ["gaussian", *known], "family")) == "gaussian":
-        one_of("identity" if link is None else link, ["identity"], "gaussian link")
-    else:
-        key, sized_by = known[key].name, known[key].sized_by
-        family = known[key](link, columns.get(sized_by))
-    for keyword, column in columns.items():
-        if keyword != sized_by and column is not None:
-            raise ValueError(
-                f"family={key!r} takes {sized_by}=, and has no use for {keyword}=. "
-                "Change the family or the keyword. To scale fine_variance, use fine_weights=."
-            )
-    return family

@@ -1,22 +1,76 @@
 """A table's response under a family: its checks, its default priors and its kernel."""
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
 
 from spmcmc._kernels.families.likelihood import Likelihood
 from spmcmc.components import priors
-from spmcmc.components.families import LARGEST_COUNT, Family
+from spmcmc.components.families import (
+    LARGEST_COUNT,
+    Binomial,
+    Family,
+    Gamma,
+    NegativeBinomial,
+    Poisson,
+)
+from spmcmc.components.measurements import Noise, StudentT, Tweedie
 from spmcmc.components.parameters import Parameter, coefficients
 from spmcmc.data.model_data import ModelData
 from spmcmc.data.tables import WIDEST_WEIGHTS, positive_column
-from spmcmc.runtime.checks import Array, Indices, row_error, rows
+from spmcmc.runtime.checks import Array, Indices, one_of, row_error, rows
 
 COEF_SDS = 5.0
 SMALLEST_SCATTER = 1e-3
 WIDEST_SIZES = 1e15
 NO_SHAPE = Parameter("shape", "shape", 1.0, 1.0)  # what kernels are given, if a family has none
+
+
+KINDS: tuple[type[Family], ...] = Poisson, NegativeBinomial, Binomial, Gamma, Tweedie, StudentT
+
+
+def find_family(name: object, link: str | None, **columns: str | None) -> Family | None:
+    """The family that `name` spells, or None for the Gaussian one, which needs none of this.
+
+    `columns` are a model's `weights`, `exposure` and `trials`, of which each family takes one.
+    """
+    known = {kind.name: kind for kind in KINDS} | {"binary": Binomial}
+    spellings = {key.replace("_", ""): key for key in ("gaussian", *known)}
+    name = (
+        spellings.get(re.sub(r"[ _-]", "", name.lower()), name) if isinstance(name, str) else name
+    )
+    family, sized_by = None, "weights"
+    if (key := one_of(name, ["gaussian", *known], "family")) == "gaussian":
+        one_of("identity" if link is None else link, ["identity"], "gaussian link")
+    else:
+        key, sized_by = known[key].name, known[key].sized_by
+        family = known[key](link, columns.get(sized_by))
+    for keyword, column in columns.items():
+        if keyword != sized_by and column is not None:
+            raise ValueError(
+                f"family={key!r} takes {sized_by}=, and has no use for {keyword}=. "
+                "Change the family or the keyword. To scale fine_variance, use fine_weights=."
+            )
+    return family
+
+
+def read_fine_weights(data: ModelData, name: str | None, site: Indices) -> Array:
+    """Each observation's multiple of the fine-scale variance, which its site's rows must share."""
+    weights = positive_column(data.rows, name, "fine_weights")
+    if name is not None and (bad := weights != weights[np.unique(site, True)[1]][site]).any():
+        raise ValueError(
+            f"Rows at one site share their fine-scale term, so need one value of the "
+            f"fine_weights {name!r}. It changes in {rows(data.rows.index, bad)}."
+        )
+    return weights
+
+
+def fine_variance(scatter: float, scale: float, weights: Array) -> Parameter:
+    weight = float(np.median(weights))
+    prior = priors.HalfStudentT(scale=scale / weight**0.5)
+    return Parameter("fine_variance", "variance", prior, scatter**2 / weight / 5, may_be_zero=True)
 
 
 def needs_sizes(sized_by: str, kind: str) -> bool:
@@ -65,13 +119,16 @@ class LinkedResponse:
         axes, triangle = np.linalg.qr(design / norms)
         solver = np.linalg.inv(triangle) / norms[:, None]
         estimates, flat = solver @ (axes.T @ linked), solver @ axes.sum(axis=0)
-        sds = COEF_SDS * max(linked.std(), 1) * len(design) ** 0.5 * np.linalg.norm(solver, axis=1)
+        unit = 0 if isinstance(family, Noise) else 1  # other links leave the scale without one
+        sds = (
+            COEF_SDS * max(linked.std(), unit) * len(design) ** 0.5 * np.linalg.norm(solver, axis=1)
+        )
         means = np.where(np.abs(flat) > 1e-9 * sds, flat * linked.mean(), 0)
         normals = list(map(priors.Normal, means, sds))
         self.coefs = coefficients(data, estimates, 0, normals=normals)
 
         self.residuals = linked - design @ estimates
-        self.scatter = max(float(np.sqrt(np.mean(self.residuals**2))), SMALLEST_SCATTER)
+        self.scatter = max(float(np.sqrt(np.mean(self.residuals**2))), unit * SMALLEST_SCATTER)
         # Small counts hide most of the hidden process's variation, so their scatter understates it.
         self.sd = max(self.scatter, np.median(data.y + 0.5) ** -0.5 if family.is_discrete else 0)
         # A typical row's own variance, on the link scale, is about 1 / (ν · averaged).
@@ -86,12 +143,7 @@ class Observations:
 
     def __init__(self, family: Family, z: Array, sizes: Array):
         self.family, self.z, self.sizes, self.linked = family, z, sizes, family.linked(z, sizes)
-        self._form = form = family.terms(z, sizes)
-        columns = [np.broadcast_to(term, len(z)) for term in (*form.a, *form.b, form.c)]
-        self._terms, self._groups = np.array(columns, float), np.empty((0, 5))
-        if family.has_shape:
-            groups = np.unique(self._terms[:4].T, axis=0, return_counts=True)
-            self._groups = np.ascontiguousarray(np.column_stack(groups))
+        self._form, (self._terms, self._groups) = family.terms(z, sizes), family.tabulated(z, sizes)
 
     def log_constant(self, shape: float) -> Array:
         return self.family.log_constant(self.z, self.sizes, shape)

@@ -20,7 +20,7 @@ _VALUES_IN_CACHE = 50_000
 
 
 class ConvergenceWarning(UserWarning):
-    """The chains disagree, or hold too few effective draws to trust."""
+    """The draws are not to be trusted yet, as when chains disagree or hold too few of them."""
 
 
 def ess(draws: Array, method: str = "bulk") -> Array:
@@ -93,12 +93,14 @@ def _quantiles(count: int) -> Array:
 
 
 def warn_if_unconverged(draws: Array, parameters: Sequence[Parameter], remedy: str) -> None:
-    # On a short run the check can cost more than the sampling, so skip it if none will hear.
-    if is_silenced(ConvergenceWarning) or _user_ignores_it():
-        return
-    if problem := describe_poor_mixing(draws, parameters):
+    if is_heard() and (problem := describe_poor_mixing(draws, parameters)):
         advice = f"Draw more with fit.extend({3 * draws.shape[1]}). {remedy}".strip()
         warn(f"{problem} {advice}", ConvergenceWarning)
+
+
+def is_heard() -> bool:
+    """On a short run a check can cost more than the sampling, so skip it if none will hear."""
+    return not (is_silenced(ConvergenceWarning) or _user_ignores_it())
 
 
 def _user_ignores_it() -> bool:

@@ -15,6 +15,7 @@ from spmcmc.runtime.checks import Array
 REFITS = (0.1, 0.2, 0.35, 0.5, 0.75, 1.0)  # as fractions of warm-up
 # So long a warm-up is for sweeps that cost less than refits, and gives the first fit enough points.
 AMPLE_WARMUP, AMPLE_REFITS = 200, (0.1, 0.35, 1.0)  # the first is a multiple of dimension²
+NUMBERS = ("bound", "walk_share", "reflected_share")  # format version 1 has only the first
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class MetropolisChain:
         self.target, self._tuning = target, tuning or usual_tuning(target.dimension)
         self._rng, self._failure = rng, failure
         self._kernel = Metropolis(target, Variates(rng))
-        self._proposal: Proposal | None = None
+        self.proposal: Proposal | None = None
         self._stages: list[int] = []  # the sweeps left in each stage of warm-up
         self._trials: list[Array] = []
 
@@ -60,7 +61,7 @@ class MetropolisChain:
 
         # The tuner is not told `values`: a proposal that depended on them would bias a short run.
         self._tuner = self._tuning.tuner(log_density, self._rng)
-        self._propose_from(self._tuner.proposal)
+        self.propose_from(self._tuner.proposal)
         refits = AMPLE_REFITS if warmup >= AMPLE_WARMUP * d**2 else REFITS
         self._stages = np.diff(sorted({0, *(int(share * warmup) for share in refits)})).tolist()
 
@@ -79,19 +80,26 @@ class MetropolisChain:
             if self._stages[0] == 0:
                 del self._stages[0]
                 self._tuner.learn(np.vstack(self._trials), final=not self._stages)
-                self._propose_from(self._tuner.proposal)
+                self.propose_from(self._tuner.proposal)
                 self._trials = []
         self._kernel.advance(rest)
         return out
 
-    def _propose_from(self, proposal: Proposal) -> None:
-        self._proposal = proposal
-        self._kernel.propose_from(proposal.mixture(), proposal.walk, proposal.steps, proposal.bound)
+    def propose_from(self, proposal: Proposal) -> None:
+        self.proposal = proposal
+        self._kernel.propose_from(
+            proposal.mixture(),
+            proposal.walk,
+            proposal.steps,
+            proposal.bound,
+            proposal.walk_share,
+            proposal.reflected_share,
+        )
 
     def get_state(self) -> State:
-        if self._proposal is None:
+        if self.proposal is None:
             return {}
-        arrays = {"point": self._kernel.point, **vars(self._proposal)}
+        arrays = vars(self.proposal) | ({} if self.target.drifts else {"point": self._kernel.point})
         return {name: np.array(array) for name, array in arrays.items()}
 
     def set_state(self, state: State) -> None:
@@ -99,8 +107,9 @@ class MetropolisChain:
             weights, means = np.array(state["weights"]), np.array(state["means"])
             factors, walk = np.array(state["factors"]), np.array(state["walk"])
             steps = min(max(int(state["steps"]), 1), MOST_STEPS)
-            self._propose_from(
-                Proposal(weights, means, factors, walk, steps, float(state["bound"]))
-            )
+            numbers = {name: float(state[name]) for name in NUMBERS if name in state}
+            self.propose_from(Proposal(weights, means, factors, walk, steps, **numbers))
+        if self.target.drifts:
+            return
         if not self._kernel.move_to(np.array(state.get("point", ()), dtype=float)):
             raise ValueError("The chain's state is not a possible one for this model.")

@@ -28,6 +28,8 @@ class Proposal:
     walk: Array
     steps: int = 1
     bound: float = math.inf
+    walk_share: float = 0.05
+    reflected_share: float = 0.0
 
     def mixture(self) -> StudentMixture:
         return StudentMixture(self.weights, self.means, self.factors)
@@ -56,6 +58,8 @@ class Tuner:
     modes and thin ridges weigh enough to be found. The prior covers what both of them miss.
     """
 
+    ceiling = math.inf  # a log density that is known only roughly cannot truly be above this
+
     def __init__(self, log_density: LogDensity, candidates: Array, rng: np.random.Generator):
         self._rng, dimension = rng, candidates.shape[1]
         self._prior = _single(np.zeros(dimension), np.eye(dimension))
@@ -68,9 +72,12 @@ class Tuner:
     def _exploring(self) -> Proposal:
         return blend([(2, self._sharp), (1, self._flat), (1, self._prior)], 1, math.inf)
 
+    def _usable(self, trials: Array) -> Array:
+        return trials[np.isfinite(trials[:, -1]) & (trials[:, -1] < self.ceiling)]
+
     def learn(self, trials: Array, final: bool) -> None:
         """Refit `proposal` after a stage of draws from it: each a point, then its log density."""
-        trials = trials[np.isfinite(trials[:, -1])]
+        trials = self._usable(trials)
         if len(trials) == 0:
             return
         self._stages.append((len(trials), self.proposal.mixture()))

@@ -22,11 +22,13 @@ TREND = 30.0
 
 @dataclass(frozen=True)
 class Effort:
-    """The regression's `bumps` are the widths and heights to try, in sds and log density."""
+    """The regression's `bumps` are the widths and heights to try, in sds and log density, and
+    `noises` are the sds to try for the log density's own error."""
 
     points: int
     rounds: int
     bumps: Sequence[tuple[float, float]]
+    noises: Sequence[float] = (0.05,)
 
 
 THOROUGH = Effort(1500, 3, list(itertools.product((1.5, 3.0), (1.0, 4.0, 16.0))))
@@ -41,8 +43,9 @@ class Surrogate:
 
         self._centre, self._whitening = frame.weights @ frame.means, np.linalg.inv(frame.walk).T
         self._known, depths = self._whitened(points), np.minimum(heights.max() - heights, DEEPEST)
-        noise, squares, fits = (0.05 + depths**2 / 72) ** 2, self._squares(self._known), []
-        for bump in effort.bumps:
+        squares, fits = self._squares(self._known), []
+        for bump, least in itertools.product(effort.bumps, effort.noises):
+            noise = (least + depths**2 / 72) ** 2
             factor = cho_factor(self._kernel(self._known, squares, *bump) + np.diag(noise))
             weights = cho_solve(factor, -depths)
             fits.append((2 * np.log(factor[0].diagonal()).sum() - depths @ weights, bump, weights))
@@ -80,7 +83,7 @@ class FrugalTuner(Tuner):
         return blend([(1, self._sharp), (1, self._flat)], 1, math.inf)
 
     def learn(self, trials: Array, final: bool) -> None:
-        fresh = trials[np.isfinite(trials[:, -1])]
+        fresh = self._usable(trials)
         self._trials = np.vstack([self._trials, fresh])[-MOST_KNOWN:]
         if len(self._trials) <= self._trials.shape[1] ** 2 / 2 or not len(fresh):
             return  # too few for a quadratic

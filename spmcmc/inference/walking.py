@@ -94,8 +94,8 @@ class Walk:
         if not self._ends:
             self._walker.adapting = False
             if len(recent) >= SWEEPS_TO_JUDGE:
-                needed = _slowest_time(recent[:, : self._watched]) / DRAWS_PER_EFFECTIVE_DRAW
-                self._repeats = min(self._repeats * math.ceil(needed), MOST_REPEATS)
+                needed = repeats_needed(recent[:, : self._watched])
+                self._repeats = min(self._repeats * needed, MOST_REPEATS)
             self._history = np.empty((0, 0))
 
     def _fit_proposal(self, points: Array) -> None:
@@ -120,6 +120,11 @@ class Walk:
         self._repeats = min(max(int(state["walk"][1]), 1), MOST_REPEATS)
 
 
+def repeats_needed(rows: Array, margin: float = 1.0) -> int:
+    """How many of these sweeps should make one draw."""
+    return math.ceil(margin * _slowest_time(rows) / DRAWS_PER_EFFECTIVE_DRAW)
+
+
 def _slowest_time(rows: Array) -> float:
     """The longest autocorrelation time of any column, summed until the correlation is small."""
     times = [1.0]
@@ -129,7 +134,7 @@ def _slowest_time(rows: Array) -> float:
     return max(times)
 
 
-def describe_repeats(states: Sequence[State]) -> str:
-    counts = np.concatenate([np.ravel(state["walk"][..., 1]) for state in states])
+def describe_repeats(states: Sequence[State], key: str = "walk") -> str:
+    counts = np.concatenate([np.ravel(state[key][..., -1]) for state in states])
     span = " to ".join(map(str, sorted({counts.min(), counts.max()})))
     return f"{span} sweep{'s' * (span != '1')} to a draw"

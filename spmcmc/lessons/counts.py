@@ -12,7 +12,8 @@ import pandas as pd
 
 from spmcmc.basis import Bisquare
 from spmcmc.components.correlation import Exponential
-from spmcmc.components.families import Family, find
+from spmcmc.components.families import Family
+from spmcmc.components.likelihood import find_family
 from spmcmc.inference.diagnostics import ConvergenceWarning, ess
 from spmcmc.lessons.scene import IMPORTS, Settings
 from spmcmc.models.sre.model import SRE
@@ -74,7 +75,7 @@ def _cells() -> tuple[pd.DataFrame, Array]:
 
 
 def _family_and_size(name: str, count: float) -> tuple[Family, float]:
-    family = find(name, None)
+    family = find_family(name, None)
     assert family is not None
     return family, max(round(2 * count), 1) if family.sized_by == "trials" else count
 

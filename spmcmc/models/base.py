@@ -10,7 +10,7 @@ from spmcmc.data.slips.search import DataWarning
 from spmcmc.inference import sampling
 from spmcmc.inference.chain import Chain, Generators, Options, Run, Sampler
 from spmcmc.models.signatures import CLASSES, model_keywords, own_sample
-from spmcmc.results.fit import Fit, Parts
+from spmcmc.results.fit import Fit, Parts, with_warnings
 from spmcmc.results.predictor import Predictor
 from spmcmc.runtime.alerts import silenced
 from spmcmc.runtime.blas import SerialMethods
@@ -115,7 +115,7 @@ class Model(SerialMethods, Generic[F]):
         options, enough = self._plan(whole_number(chains, "chains"), **own)
         sizes = draws, enough if warmup is None else warmup, chains, thin
         run = sampling.sample(self._sampler(), options, *sizes, seed, init, progress, threads)
-        return self._fit(run)
+        return with_warnings(self._fit(run))
 
     def _sampler(self) -> Sampler:
         return Sampler(self._parameters, self._chains, self._remedy)

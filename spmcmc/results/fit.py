@@ -22,10 +22,12 @@ from spmcmc.inference.chain import Run, Sampler
 from spmcmc.inference.labelled import as_dataset
 from spmcmc.results import scores
 from spmcmc.results.export import as_inference_data
+from spmcmc.results.linked import warn_of_far_means
 from spmcmc.results.new_rows import predictable
 from spmcmc.results.prediction import Prediction, Report, at_sites, with_gaps
 from spmcmc.results.predictor import KINDS, PARTS, Predictor
-from spmcmc.runtime.blas import SerialMethods
+from spmcmc.runtime.alerts import warn
+from spmcmc.runtime.blas import SerialMethods, serial_blas
 from spmcmc.runtime.checks import (
     Array,
     Indices,
@@ -52,6 +54,7 @@ PREDICTION_DRAWS = 200
 CRITERION_DRAWS = 2000
 SIMULATED_AT_ONCE = 20_000_000  # values
 M = TypeVar("M")
+F = TypeVar("F", bound="Fit[Any]")
 Names = str | Sequence[str] | None
 
 
@@ -117,7 +120,7 @@ class Fit(SerialMethods, Generic[M]):
         `progress` and `threads` are as in `GP.sample`.
         """
         run = sampling.extend(self._parts.sampler, self._run, draws, progress, threads)
-        return type(self)(self.model, self._parts, run)
+        return with_warnings(type(self)(self.model, self._parts, run))
 
     @suggests_keywords
     def predict(
@@ -160,6 +163,8 @@ class Fit(SerialMethods, Generic[M]):
         title = title if inverse is None else f"{title}, back-transformed"
         if by is None:
             summary = report.of_mixtures(self._predictor.marginals(chosen, table[known], kind))
+            if kind != "latent":
+                warn_of_far_means(self._predictor, table[known].index, summary, report)
             return at_sites(self._data, table, known, summary, title)
 
         caution(look_alike_levels(require_complete(column(table, by)[known])))
@@ -210,12 +215,8 @@ class Fit(SerialMethods, Generic[M]):
         The plug-in takes the mean of coefficients and effects, and the geometric mean of the rest.
         """
         draws = self._thinned(CRITERION_DRAWS)
-        centre = draws.mean(axis=0)
-        scales = [not (p.signed or p.fixed) for p in self._parameters]
-        centre[scales] = np.exp(np.log(draws[:, scales]).mean(axis=0))
-        return scores.dic(
-            self._predictor.deviance(draws), self._predictor.deviance(centre[None])[0]
-        )
+        deviance = self._predictor.deviance
+        return scores.dic(deviance(draws), deviance(self._centre(draws)[None])[0])
 
     def waic(self) -> scores.Criterion:
         """The widely applicable information criterion: a float, with `effective_parameters`.
@@ -308,6 +309,17 @@ class Fit(SerialMethods, Generic[M]):
         """The draws that predictions and criteria take theirs from, one chain after another."""
         return self._draws.reshape(-1, self._draws.shape[2])
 
+    def _centre(self, draws: Array) -> Array:
+        centre = draws.mean(axis=0)
+        scales = np.flatnonzero([not (p.signed or p.fixed) for p in self._parameters])
+        centre[scales] = np.exp(np.log(draws[:, scales]).mean(axis=0))
+        return np.asarray(centre)
+
+    @cached_property
+    def _doubts(self) -> list[str]:
+        with serial_blas():
+            return self._predictor.doubts(self._draws.reshape(-1, self._draws.shape[2]))
+
     def _numbered(self) -> tuple[Array, Indices]:
         """Pooled draws, and their numbers within each chain."""
         return self._pooled(), np.arange(self._draws.shape[1])
@@ -359,7 +371,7 @@ class Fit(SerialMethods, Generic[M]):
             *([f"Fixed: {', '.join(fixed)}"] if fixed else []),
             diagnostics.describe_poor_mixing(self._draws, parameters)
             or "R-hat and effective sample sizes are fine.",
-            *(f"Warning: {slip}" for slip in self._data.slips),
+            *(f"Warning: {text}" for text in (*self._doubts, *self._data.slips)),
         ]
 
     def _display(self) -> tuple[list[str], pd.DataFrame]:
@@ -389,6 +401,13 @@ class Fit(SerialMethods, Generic[M]):
 def load(path: str | os.PathLike[str]) -> Fit[Any]:
     """Restore what `Fit.save` wrote. Nothing in the file is ever run as code."""
     return read_fit(path)
+
+
+def with_warnings(fit: F) -> F:
+    """Of anything but poor mixing that is amiss with a new fit."""
+    for doubt in fit._doubts if diagnostics.is_heard() else ():
+        warn(doubt, diagnostics.ConvergenceWarning)
+    return fit
 
 
 def run_of(fit: Fit[Any]) -> Run:

@@ -1,7 +1,7 @@
 """What a fit needs from a model: its distribution at new rows, and its likelihood, given draws."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -32,7 +32,11 @@ class Mixture:
 
     mean: Array
     variance: Array
-    is_whole: bool = field(default=False, kw_only=True)  # for a subclass whose values are counts
+
+    @property
+    def is_whole(self) -> bool:
+        """For a subclass whose values are counts."""
+        return False
 
     def values(self, targets: slice, normals: Array) -> tuple[Array, Moments | None]:
         """Equally likely values for each target, from standard normals with a column for each
@@ -52,6 +56,10 @@ class Predictor(Protocol):
     sized_by: str = "weights"  # the keyword whose column only some kinds of prediction need
     size_column: str | None = None  # that column
     has_normal_averages: bool = True  # given a draw; if not, averages over regions are simulated
+    # What to try when a predicted mean rests on the far tail
+    for_scatter: str = (
+        'Model the amounts themselves, with family="gamma" or "tweedie" and no inverse.'
+    )
 
     def marginals(self, draws: Array, table: pd.DataFrame, kind: str) -> Iterator[Mixture]:
         """The distribution at the table's rows given each draw, a chunk of rows at a time."""
@@ -87,6 +95,10 @@ class Predictor(Protocol):
         self.data.locate(table)
         if "trend" in parts:
             self.data.formula.design(table)
+
+    def doubts(self, draws: Array) -> list[str]:
+        """Sentences on why these draws may mislead, however well they have mixed."""
+        return []
 
     def default_table(self) -> pd.DataFrame:
         return self.data.table

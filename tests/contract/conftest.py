@@ -20,6 +20,8 @@ MODELS = {
     "GPLearnt": functools.partial(sp.GP, cov=sp.Matern() + sp.Independent()),
     "GPAnisotropic": functools.partial(sp.GP, cov=sp.Exponential().anisotropic(), neighbors=6),
     "GPInTime": in_time,
+    "GPCounts": functools.partial(sp.GP, family="poisson"),
+    "GPOutliers": functools.partial(sp.GP, family="student_t", neighbors=6),
     "SRE": sp.SRE,
     "SRECounts": functools.partial(sp.SRE, family="poisson"),
     "AuxiliaryLattice": sp.AuxiliaryLattice,

@@ -13,7 +13,7 @@ TABLE["count"] = np.exp(TABLE["z"] / 3).round()
 
 @pytest.mark.parametrize("offset", ["offset(log(area))", "offset(log(area) - a) + offset(a)"])
 def test_it_is_the_same_as_subtracting_it_or_as_an_exposure(build, offset, tmp_path):
-    if is_counts := "family" in getattr(build, "keywords", {}):
+    if is_counts := getattr(build, "keywords", {}).get("family") == "poisson":
         model = build(f"count ~ {offset} + a", TABLE, XY)
         other = build("count ~ a", TABLE, XY, exposure="area")
     else:

@@ -17,7 +17,7 @@ DRAWS = 10
 
 
 def table_for(build):
-    return COUNTS if "family" in getattr(build, "keywords", {}) else TABLE
+    return COUNTS if getattr(build, "keywords", {}).get("family") == "poisson" else TABLE
 
 
 @pytest.fixture

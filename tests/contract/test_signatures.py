@@ -27,7 +27,7 @@ def test_shared_arguments_have_one_order_and_default(model):
 @pytest.mark.parametrize(
     ("model", "keyword", "owners"),
     [
-        (sp.GP, "family", "sp.SRE"),
+        (sp.AuxiliaryLattice, "family", "sp.GP or sp.SRE"),
         (sp.GP, "basis", "sp.SRE or sp.SpatialANOVA"),
         (sp.SRE, "cov", "sp.GP or sp.SiteSelection"),
         (sp.SpatialANOVA, "shape", "sp.AuxiliaryLattice"),

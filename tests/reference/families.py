@@ -31,3 +31,12 @@ def fine_posterior(family, link, z, y, size, shape, variance):
     logs += stats.norm.logpdf(GRID) + np.log(GRID[1] - GRID[0])
     total = special.logsumexp(logs)
     return fine, np.exp(logs - total), total
+
+
+def tweedie_log_density(z, mean, dispersion, power):
+    """A Poisson number of gamma amounts, summed by brute force."""
+    rate = mean ** (2 - power) / (dispersion * (2 - power))
+    each, counts = (2 - power) / (power - 1), np.arange(1, 3000)[:, None]
+    amounts = stats.gamma.logpdf(np.where(z > 0, z, 1), counts * each, scale=mean / (rate * each))
+    total = special.logsumexp(stats.poisson.logpmf(counts, rate) + amounts, axis=0)
+    return np.where(z > 0, total, -rate)

@@ -7,6 +7,7 @@ import pandas as pd
 
 import spmcmc as sp
 from reference import learnt
+from spmcmc.priors import Anisotropy
 from support.data import XY
 
 
@@ -107,3 +108,28 @@ CASES = {
         shape=(3, 19),
     ),
 }
+
+
+def from_prior(parameters, rng):
+    row = np.zeros(len(parameters))
+    turning = {p.term for p in parameters if p.circular}
+    for i, p in enumerate(parameters):
+        if p.fixed:
+            row[i] = p.prior
+        elif p.name == "coef":
+            row[i] = rng.normal(p.prior.mean, p.prior.sd)
+        elif p.name == "group_effect":
+            variance = row[parameters.slot("group_variance", p.term.partition(":")[0])]
+            row[i] = rng.normal(0, variance**0.5)
+        elif isinstance(p.prior, Anisotropy):
+            t = p.prior.scale * rng.normal(size=2) / (rng.chisquare(p.prior.df) / p.prior.df) ** 0.5
+            row[i] = np.exp(np.hypot(*t) if p.term in turning else t[0])
+        else:
+            low, high = {
+                "smoothness": (0.1, 10),
+                "df": (2, np.inf),
+                "ratio": (p.term in turning, np.inf),
+            }.get(p.name, (0, np.inf))
+            while not low < row[i] < high:
+                row[i] = p.drawn(rng)
+    return row

@@ -18,6 +18,7 @@ class EffectsPrior:
     ) -> None: ...
 
 class AnovaSampler:
+    reshapes: bool
     width: int
     noise: Any
     effects: Any

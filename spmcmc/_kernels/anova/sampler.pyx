@@ -272,6 +272,7 @@ cdef class AnovaSampler:
     cdef readonly Py_ssize_t width
     cdef double count, factorised_at
     cdef bint all_known
+    cdef public bint reshapes  # and moves small blocks' variances given u
     cdef readonly double[::1] noise, effects
     cdef double[::1, :] factor
     cdef double[::1] u, step, shift, product, reshaping, saved
@@ -294,7 +295,7 @@ cdef class AnovaSampler:
         self.repeats, self.rounds, self.variates = repeats, rounds, variates
         self.width = 1 + sum([one.width for one in prior.covariances]) + len(report) * prior.r
         self.all_known = sum([len(one.state) for one in prior.covariances]) == 0
-        self.noise, self.factorised_at = np.ones(1), -1
+        self.noise, self.factorised_at, self.reshapes = np.ones(1), -1, True
         self.effects, self.step, self.reshaping = np.zeros((3, prior.vectors * prior.r))
         self.saved = np.zeros(max([len(one.state) for one in prior.covariances]))
         self.u, self.shift, self.product = np.zeros((3, self.size + 1))
@@ -328,7 +329,7 @@ cdef class AnovaSampler:
                     return False
                 if turn == 0 and not self.draw_contrasts():
                     return False
-                if not self.all_known:
+                if self.reshapes and not self.all_known:
                     self.prior.move_variances(&self.u[0], self.variates)
                 self.prior.draw(&self.u[0], &self.effects[0], self.variates)
                 if not self.update_covariances():
@@ -372,7 +373,8 @@ cdef class AnovaSampler:
                 if self.owners[k] == m:
                     for b in range((<Covariance>own).parts.shape[0] - 1):
                         self.stretch(k, b)
-                        self.reshape(k, b)
+                        if self.reshapes:
+                            self.reshape(k, b)
             if not (<Covariance>own).refresh():
                 return False
         return True

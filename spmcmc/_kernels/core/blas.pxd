@@ -29,6 +29,19 @@ cdef inline void gemv(
     )
 
 
+cdef inline void add_product(
+    bint transpose, blas_int rows, blas_int columns,
+    double alpha, const double* a, const double* x, double* y,
+) noexcept nogil:
+    # y += alpha A x, or with Aᵀ for A
+    cdef blas_int one = 1
+    cdef double unit = 1
+    cdef char form = b"T" if transpose else b"N"
+    cython_blas.dgemv(
+        &form, &rows, &columns, &alpha, <double*>a, &rows, <double*>x, &one, &unit, y, &one
+    )
+
+
 cdef inline void gemm(
     bint transpose, blas_int rows, blas_int columns, blas_int inner,
     double alpha, const double* a, const double* b, double beta, double* c,
@@ -96,6 +109,23 @@ cdef inline void gram(blas_int rows, blas_int n, const double* a, double* c) noe
     # C = Aᵀ A, for A of n columns
     cdef double unit = 1, zero = 0
     cython_blas.dsyrk("L", "T", &n, &rows, &unit, <double*>a, &rows, &zero, c, &n)
+
+
+cdef inline void add_outer_products(
+    blas_int n, blas_int columns, double alpha, const double* a, double* c
+) noexcept nogil:
+    # C += alpha A Aᵀ, for A of n rows
+    cdef double unit = 1
+    cython_blas.dsyrk("L", "N", &n, &columns, &alpha, <double*>a, &n, &unit, c, &n)
+
+
+cdef inline void multiply_lower(
+    bint transpose, blas_int n, const double* factor, double* x
+) noexcept nogil:
+    # x = L x, or Lᵀ x
+    cdef blas_int one = 1
+    cdef char form = b"T" if transpose else b"N"
+    cython_blas.dtrmv("L", &form, "N", &n, <double*>factor, &n, x, &one)
 
 
 cdef inline void solve_lower_transposed(

@@ -80,6 +80,24 @@ static inline void probit_curve(CURVE_ARGUMENTS) {
     }
 }
 
+/* b (a m^(1 - p) / (1 - p) - m^(2 - p) / (2 - p)) at m = exp(u), where b has the factor `shape` */
+WIDE static void tweedie_curve(
+    ptrdiff_t n, const double *__restrict y, const double *__restrict fine, double shift,
+    double shape, double p, const double *__restrict a, const double *__restrict b,
+    double *__restrict value, double *__restrict slope, double *__restrict curvature
+) {
+    const double below = p - 1.0, above = 2.0 - p;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double u = y[i] + fine[i] + shift;
+        u = u < LARGEST_EXPONENT ? u > -LARGEST_EXPONENT ? u : -LARGEST_EXPONENT : LARGEST_EXPONENT;
+        double seen = shape * b[i] * a[i] * exp_minus(below * u);
+        double expected = shape * b[i] * exp_minus(-above * u);
+        value[i] = -seen * (1.0 / below) - expected * (1.0 / above);
+        slope[i] = seen - expected;
+        curvature[i] = below * seen + above * expected;
+    }
+}
+
 WIDE static void exponentiate(ptrdiff_t n, const double *__restrict x, double *__restrict out) {
     for (ptrdiff_t i = 0; i < n; i++) out[i] = exp_minus(x[i] < 1.0 ? -x[i] : -1.0);
 }

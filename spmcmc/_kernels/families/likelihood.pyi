@@ -1,4 +1,5 @@
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,8 @@ class Curve(IntEnum):
 class Likelihood:
     rows: int
     sites: int
+    second: float
+    multiples: Any
     def __init__(
         self,
         curve: Curve,

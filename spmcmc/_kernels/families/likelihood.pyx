@@ -5,6 +5,9 @@ import numpy as np
 from libc.math cimport NAN, lgamma, log
 from libc.stddef cimport ptrdiff_t
 
+from ..core.priors cimport Prior
+from ..core.variates cimport Variates
+
 
 cdef extern from "families/curves.h" nogil:
     ctypedef void CurveLoop(
@@ -24,27 +27,34 @@ cdef class Likelihood:
 
     `evaluate` leaves the value, slope and downward curvature in `by_row`, and their sums in
     `by_site`. So each thread needs a Likelihood of its own.
+
+    A subclass may have a `second` parameter, and `multiples` of each row's precision to redraw.
     """
 
     def __init__(
         self, Curve curve, double sign, double shape_power, terms, groups, starts, spreads
     ):
-        self.rows, self.sites = terms.shape[1], len(spreads)
-        sizes = np.diff(starts)
+        if len(terms) != 5 or groups.shape[1] != 5:
+            raise ValueError("the arrays' shapes disagree")
+        self.set_sites(terms.shape[1], starts, spreads)
+        self.curve, self.sign, self.shape_power = curve, sign, shape_power
+        self.terms, self.groups = terms, groups
+        self.a, self.b = np.empty((2, self.rows))
+        self.set_shape(1)
+
+    cdef set_sites(self, Py_ssize_t rows, starts, spreads):
+        self.rows, self.sites, sizes = rows, len(spreads), np.diff(starts)
         if (
-            len(terms) != 5 or groups.shape[1] != 5 or min(self.rows, self.sites) < 1
-            or len(sizes) != self.sites or starts[0] != 0 or sizes.min() < 0
-            or sizes.sum() != self.rows
+            min(rows, self.sites) < 1 or len(sizes) != self.sites or starts[0] != 0
+            or sizes.min() < 0 or sizes.sum() != rows
         ):
             raise ValueError("the arrays' shapes disagree")
-        self.curve, self.sign, self.shape_power = curve, sign, shape_power
-        self.terms, self.groups, self.starts, self.spreads = terms, groups, starts, spreads
+        self.starts, self.spreads, self.shape = starts, spreads, NAN
         self.site_of_row = np.repeat(np.arange(self.sites, dtype=np.intp), sizes)
-        self.a, self.b, self.row_fine = np.empty((3, self.rows))
-        self.by_row = np.zeros((3, self.rows))
+        self.largest_shape = 1e10  # beyond this the normaliser is mostly rounding error
+        self.row_fine, self.multiples = np.ones((2, rows))
+        self.by_row = np.zeros((3, rows))
         self.by_site = self.by_row if (sizes == 1).all() else np.zeros((3, self.sites))
-        self.shape = NAN
-        self.set_shape(1)
 
     def at(self, const double[::1] hidden, double shape):
         """Each row's value, slope and curvature."""
@@ -62,6 +72,14 @@ cdef class Likelihood:
             for i in range(self.rows):
                 self.a[i] = self.terms[0, i] + shape * self.terms[1, i]
                 self.b[i] = self.terms[2, i] + shape * self.terms[3, i]
+
+    cdef double dispersion(self) noexcept nogil:
+        """What a row's variance grows with."""
+        return 1 / self.shape
+
+    cdef bint redraw(self, const double* y, const Prior* prior, Variates variates) noexcept nogil:
+        """Draw any `multiples`, and `second` under this prior. False if there are none."""
+        return False
 
     cdef double normaliser(self) noexcept nogil:
         """What else depends on ν: u is the log of a gamma variate, or the logit of a beta one."""
@@ -87,26 +105,31 @@ cdef class Likelihood:
         cdef Py_ssize_t i, k, s, start = self.starts[first], stop = self.starts[last]
         cdef bint one_each = &self.by_site[0, 0] == &self.by_row[0, 0]
         cdef double total
-        cdef CurveLoop* loop = exponential_curve
-        if self.curve != EXPONENTIAL:
-            loop = softplus_curve if self.curve == SOFTPLUS else probit_curve
         if fine == NULL or not one_each:
             for i in range(start, stop):
                 self.row_fine[i] = 0 if fine == NULL else fine[self.site_of_row[i]]
             fine = &self.row_fine[0]
         if start < stop:
-            loop(
-                stop - start, y + start, fine + start, self.sign,
-                self.shape_power * log(self.shape), &self.a[start], &self.b[start],
-                &self.terms[4, start], &self.by_row[VALUE, start], &self.by_row[SLOPE, start],
-                &self.by_row[CURVATURE, start],
-            )
+            self.fill_rows(start, stop, y, fine)
         for k in range(0 if one_each else 3):
             for s in range(first, last):
                 total = 0
                 for i in range(self.starts[s], self.starts[s + 1]):
                     total += self.by_row[k, i]
                 self.by_site[k, s] = total
+
+    cdef void fill_rows(
+        self, Py_ssize_t start, Py_ssize_t stop, const double* y, const double* fine
+    ) noexcept nogil:
+        cdef CurveLoop* loop = exponential_curve
+        if self.curve != EXPONENTIAL:
+            loop = softplus_curve if self.curve == SOFTPLUS else probit_curve
+        loop(
+            stop - start, y + start, fine + start, self.sign,
+            self.shape_power * log(self.shape), &self.a[start], &self.b[start],
+            &self.terms[4, start], &self.by_row[VALUE, start], &self.by_row[SLOPE, start],
+            &self.by_row[CURVATURE, start],
+        )
 
     cdef const double* site_sums(self, const double* values, double* work) noexcept nogil:
         """Of a value for each row. The result is in `work`, unless each site has one row."""

@@ -41,3 +41,4 @@ cdef class DenseMarginal(Marginal):
     cdef double[:, ::1] work
     cdef double[:, ::1] moved
     cdef void add_column(self, Process process, Py_ssize_t k, Py_ssize_t j) noexcept nogil
+    cdef double factorise(self) noexcept nogil

@@ -299,7 +299,8 @@ cdef class DenseMarginal(Marginal):
             correlation, &self.factor[j, j],
         )
 
-    cdef double whiten(self) noexcept nogil:
+    cdef double factorise(self) noexcept nogil:
+        """Return log|Σ|, or NaN if Σ is singular."""
         cdef Py_ssize_t j, k, n = self.n
         cdef double total = 0
         if not self.processes.prepare(&self.values[0]):
@@ -311,8 +312,13 @@ cdef class DenseMarginal(Marginal):
             self.factor[j, j] += self.values[self.slots.noise_variance]
         if not cholesky(n, &self.factor[0, 0]):
             return NAN
-        memcpy(&self.whitened[0, 0], &self.data[0, 0], n * self.columns * sizeof(double))
-        solve_lower(n, self.columns, &self.factor[0, 0], &self.whitened[0, 0], n)
         for j in range(n):
             total += log(self.factor[j, j])
         return 2 * total
+
+    cdef double whiten(self) noexcept nogil:
+        cdef double log_determinant = self.factorise()
+        if isfinite(log_determinant):
+            memcpy(&self.whitened[0, 0], &self.data[0, 0], self.n * self.columns * sizeof(double))
+            solve_lower(self.n, self.columns, &self.factor[0, 0], &self.whitened[0, 0], self.n)
+        return log_determinant

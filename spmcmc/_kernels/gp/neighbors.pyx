@@ -37,16 +37,6 @@ cdef class Regressions:
     in `loadings[k]`. The last are 1 if the point has noise and 0 if not, then [x y].
     """
 
-    cdef readonly Py_ssize_t count, size, p, q, noisy
-    cdef Slots slots
-    cdef Processes processes
-    cdef const double[:, ::1] points
-    cdef const int[:, ::1] members
-    cdef Py_ssize_t[::1] first_axis, loadings, same_as  # the first with the same distances
-    cdef double[::1] no_one  # a point with no variance, which therefore gets no weight
-    cdef double[:, ::1] batch, moved, distances, gaps, correlations, matrix, work, weights
-    cdef double[:, ::1] residuals
-
     def __init__(self, Slots slots not None, processes, first_axis, loadings, points, members):
         self.points, self.members = points, members
         self.processes = Processes(processes, slots.width)
@@ -147,17 +137,22 @@ cdef class Regressions:
         """For each point, its neighbours' weights and then its variance given them."""
         if row.shape[0] != self.slots.width:
             raise ValueError("row has the wrong length")
-        cdef Py_ssize_t batch, lane, i
         cdef double[:, ::1] out = np.empty((self.count, self.size))
         with nogil:
-            self.processes.prepare(&row[0])
-            for batch in range((self.count + BATCH - 1) // BATCH):
-                self.gather(batch * BATCH)
-                self.solve(&row[0])
-                for lane in range(min(BATCH, self.count - batch * BATCH)):
-                    for i in range(self.size):
-                        out[batch * BATCH + lane, i] = self.weights[i, lane]
+            self.write_coefficients(&row[0], &out[0, 0])
         return np.asarray(out)
+
+    cdef bint write_coefficients(self, const double* row, double* out) noexcept nogil:
+        """False if the row is beyond what the processes allow."""
+        cdef Py_ssize_t batch, rows, lane, i
+        cdef bint is_possible = self.processes.prepare(row)
+        for batch in range((self.count + BATCH - 1) // BATCH):
+            rows = self.gather(batch * BATCH)
+            self.solve(row)
+            for lane in range(rows):
+                for i in range(self.size):
+                    out[(batch * BATCH + lane) * self.size + i] = self.weights[i, lane]
+        return is_possible
 
     def errors(
         self, const double[:, ::1] draws, double[:, :] errors, double[:, :] variances,

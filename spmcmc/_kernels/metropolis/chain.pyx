@@ -4,6 +4,9 @@ An accepted independent proposal is a fresh draw. But where the mixture is too t
 ridge, nearly all of them are rejected. So while the ratio of target to mixture is above a bound, a
 sweep also takes many steps of a walk confined to such places, which finds the edge where the chain
 can leave. Confining the walk keeps the target invariant, and elsewhere it costs nothing.
+
+A target that drifts may also be reflected through its centre (over-relaxation; Adler 1981), which
+makes up for some of the drag of whatever else it holds still.
 """
 
 import numpy as np
@@ -15,7 +18,6 @@ from ..core.variates cimport Variates
 from .mixture cimport StudentMixture, scatter
 from .target cimport Target
 
-cdef double WALK_SHARE = 0.05
 cdef int CONFINED_STEPS = 4  # for each dimension
 
 
@@ -29,11 +31,13 @@ cdef class Metropolis:
     cdef double log_density, log_proposal, trial_density, trial_proposal
     cdef bint placed
     cdef Py_ssize_t steps
-    cdef double bound
+    cdef double bound, walk_share, reflected_share
+    cdef const double[::1] centre
 
     def __init__(self, Target target not None, Variates variates not None):
         self.target, self.variates = target, variates
         self.point, self.trial = np.zeros((2, target.dimension))
+        self.placed = target.drifts
 
     def move_to(self, const double[::1] point):
         """Put the chain here, and say whether the density is positive."""
@@ -44,15 +48,21 @@ cdef class Metropolis:
             self.point[:] = point
         return self.placed
 
-    def propose_from(self, StudentMixture proposal not None, walk, Py_ssize_t steps, double bound):
+    def propose_from(
+        self, StudentMixture proposal not None, walk, Py_ssize_t steps, double bound,
+        double walk_share, double reflected_share,
+    ):
         """A sweep makes `steps` proposals, and walks while the log ratio is above `bound`.
 
-        `walk` is a factor of about the target's covariance.
+        `walk` is a factor of about the target's covariance. The shares are those of the proposals
+        that are not independent.
         """
         cdef Py_ssize_t d = self.target.dimension
         if proposal.dimension != d or walk.shape != (d, d):
             raise ValueError("the arrays' shapes disagree")
         self.proposal, self.walk, self.steps, self.bound = proposal, walk, steps, bound
+        self.walk_share, self.reflected_share = walk_share, reflected_share
+        self.centre = np.asarray(proposal.weights) @ np.asarray(proposal.means)
 
     def advance(self, double[:, ::1] out, double[:, ::1] trials=None):
         """Write one sweep in each row of `out`.
@@ -60,7 +70,8 @@ cdef class Metropolis:
         Each proposal goes in a row of `trials`, then its log density if it was independent.
         """
         cdef Py_ssize_t i, step, d = self.target.dimension
-        cdef bint walks, keep_trials = trials is not None
+        cdef double choice
+        cdef bint is_independent, keep_trials = trials is not None
         if out.shape[1] != self.target.width or (
             keep_trials and np.shape(trials) != (out.shape[0] * self.steps, d + 1)
         ):
@@ -71,15 +82,21 @@ cdef class Metropolis:
             if self.steps > 0:
                 self.log_proposal = log(self.proposal.density(&self.point[0]))
             for i in range(out.shape[0]):
+                if self.steps > 0 and self.target.drifts:
+                    self.log_density = self.target.current(&self.point[0])
+                    self.log_proposal = log(self.proposal.density(&self.point[0]))
                 for step in range(i * self.steps, (i + 1) * self.steps):
-                    walks = self.variates.uniform() < WALK_SHARE
-                    if walks:
+                    choice = self.variates.uniform()
+                    is_independent = choice >= self.walk_share + self.reflected_share
+                    if is_independent:
+                        self.step_independent()
+                    elif choice < self.walk_share:
                         self.step_walk(-INFINITY)
                     else:
-                        self.step_independent()
+                        self.step_reflected()
                     if keep_trials:
                         memcpy(&trials[step, 0], &self.trial[0], d * sizeof(double))
-                        trials[step, d] = NAN if walks else self.trial_density
+                        trials[step, d] = self.trial_density if is_independent else NAN
                 if self.steps > 0 and self.log_density - self.log_proposal > self.bound:
                     for _ in range(CONFINED_STEPS * d):
                         self.step_walk(self.bound)
@@ -89,6 +106,13 @@ cdef class Metropolis:
         self.proposal.draw(&self.trial[0], self.variates)
         self.evaluate_trial()
         self.decide(self.log_proposal - self.trial_proposal)
+
+    cdef void step_reflected(self) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.target.dimension):
+            self.trial[j] = 2 * self.centre[j] - self.point[j]
+        self.evaluate_trial()
+        self.decide(0)
 
     cdef void step_walk(self, double bound) noexcept nogil:
         cdef Py_ssize_t j, d = self.target.dimension

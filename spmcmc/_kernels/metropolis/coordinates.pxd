@@ -3,7 +3,8 @@ from ..core.priors cimport PriorTable
 
 cdef class Coordinates:
     cdef PriorTable priors
-    cdef Py_ssize_t dimension, n_shared, n_single
+    cdef readonly Py_ssize_t dimension
+    cdef Py_ssize_t n_shared, n_single
     cdef bint has_scale
     cdef Py_ssize_t[::1] columns
     cdef Py_ssize_t[:, ::1] directions

@@ -3,6 +3,7 @@ from collections.abc import Sequence
 from ..core.priors import PriorTable
 
 class Coordinates:
+    dimension: int
     def __init__(
         self,
         priors: PriorTable,

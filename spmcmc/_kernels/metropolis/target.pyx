@@ -9,11 +9,16 @@ cdef class Target:
     """A log density over `dimension` unconstrained values, whose draws have `width` columns.
 
     The values are scaled so that a standard normal distribution roughly covers the prior.
+    One that `drifts` changes its density whenever it records a draw, and keeps its own point.
     """
 
     def locate(self, const double[::1] values):
         """The point that a row of parameters stands for; not finite if there is none."""
         raise NotImplementedError
+
+    cdef double current(self, double* u) noexcept nogil:
+        """For one that drifts: write the current point, and return the log density there."""
+        return -INFINITY
 
     cdef double evaluate(self, const double* u) noexcept nogil:
         """The log density up to a constant, or −∞ where it cannot be computed."""

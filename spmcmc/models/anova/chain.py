@@ -57,7 +57,7 @@ class AnovaChain:
             self._arrays[f"covariance_{m}"] = np.asarray(kernel.state)
 
     def start(self, values: Array, warmup: int, checkpoint: Checkpoint) -> None:
-        state = {"noise_variance": values[[self._noise]]}
+        state = {"noise_variance": values[[self._noise]], "reshapes": np.ones(1)}
         for m, covariance in enumerate(self._on_K):
             state[f"covariance_{m}"] = covariance.start(values[self._slots[m]], self._rng)
         self.set_state(state)
@@ -74,11 +74,14 @@ class AnovaChain:
         return out.take(self._columns, axis=1)
 
     def get_state(self) -> State:
-        return {name: array.copy() for name, array in self._arrays.items()}
+        state = {name: array.copy() for name, array in self._arrays.items()}
+        return state | {"reshapes": np.array([float(self._sampler.reshapes)])}
 
     def set_state(self, state: State) -> None:
         for name, array in self._arrays.items():
             array[...] = state[name]
+        # A chain saved in format version 1 carries on with the moves that it began with.
+        self._sampler.reshapes = bool(np.any(state.get("reshapes", False)))
         if not (self._sampler.noise[0] > 0 and all(kernel.prepare() for kernel in self.kernels)):
             raise ValueError("The chain's state is not a possible one for this model.")
 

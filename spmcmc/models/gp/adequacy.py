@@ -14,7 +14,8 @@ from spmcmc.runtime.checks import Array, Indices
 # Actual over claimed sds. At the first, a 95% interval covers 0.925, and at the second 0.88.
 # A coefficient's interval also spans the doubt in the covariance, so more is needed to warn.
 TOO_NARROW, TOO_NARROW_COEF = 1.1, 1.25
-MOST_POINTS = 100_000
+QUICK_POINTS, MOST_POINTS = 20_000, 100_000
+QUIET_SHARE = 0.1  # of a row's variance given its neighbours
 MULTIPLES, MOST_TRIED = (2, 3, 4), 64  # time grows as the cube of the neighbours
 MOST_ADVISED = 300  # as many as the model takes
 MOST_NAMED = 4
@@ -25,6 +26,8 @@ def too_few_neighbors(solver: Vecchia, draws: Array) -> str:
     """A warning that says which intervals are too narrow and what to pass, or "" if none is."""
     graph, row = solver.graph, np.median(draws, axis=0)
     if graph.neighbors >= len(graph.points) - 1:
+        return ""
+    if len(graph.points) > QUICK_POINTS and _is_quiet(solver, row):
         return ""
     try:
         checks = [_Check(part, row, draws, part is solver) for part in _parts(solver, row)]
@@ -49,6 +52,14 @@ def too_few_neighbors(solver: Vecchia, draws: Array) -> str:
         f"{size} {math.erf(1.96 / ratios.max() / 2**0.5):.0%}. "
         f"{advice}"
     )
+
+
+def _is_quiet(solver: Vecchia, row: Array) -> bool:
+    """With one process and little noise, the nearest neighbours screen off the rest."""
+    if len(solver.problem.components) > 1:
+        return False
+    variances = solver.regressions(solver.observed, solver.graph.members).coefficients(row)[:, -1]
+    return bool(row[solver.problem.noise] < QUIET_SHARE * np.median(variances))
 
 
 def _parts(solver: Vecchia, row: Array) -> list[Vecchia]:

@@ -120,14 +120,14 @@ def with_jitter(problem: GPProblem, row: Array) -> Iterator[tuple[Array, float]]
 def _condition(problem: GPProblem, factor: Factor, draw: Array, rows: Indices) -> Conditioned:
     row = next(row for row, least in with_jitter(problem, draw) if factor.move_to(row, least))
     coef_mean, columns = row[problem.coefs], np.array(problem.data.T, order="C")
-    if problem.indicators is None:
+    if (shifts := problem.shifts(row[None])) is None:
         free = [j for j, slot in enumerate(problem.coefs) if not problem.parameters[slot].fixed]
         triangle = np.asarray(factor.marginal.triangle)[:-1]
         coef_root = np.zeros((len(coef_mean), len(free)))
         coef_root[free] = np.linalg.inv(triangle[:, :-1])
         coef_mean[free] = coef_root[free] @ triangle[:, -1]
     else:
-        columns[-1] -= problem.indicators @ problem.effects_of(row)
+        columns[-1] -= shifts[0]
         coef_root = np.zeros((len(coef_mean), 0))
     factor.whiten(columns)
     return Conditioned(rows, row, factor, columns.T, coef_mean, coef_root)

@@ -20,6 +20,7 @@ from numpy.random import Generator
 from spmcmc._kernels.gp.marginal import DiagonalMarginal, Marginal
 from spmcmc.models.gp.conditioning import CholeskyFactor, Conditioned, Factor, for_each_distinct
 from spmcmc.models.gp.problem import GPProblem
+from spmcmc.models.gp.solver import LeftOut
 from spmcmc.results.predictor import Mixture, Regions
 from spmcmc.results.targets import Targets, require_room_to_average, require_room_to_simulate
 from spmcmc.runtime.checks import Array, T
@@ -165,18 +166,16 @@ class DenseSolver:
         self.for_each_distinct(draws, evaluate)
         return result
 
-    def leave_one_out(self, draws: Array) -> Array:
+    def leave_out(self, draws: Array, take: LeftOut) -> None:
         """With Q = Σ⁻¹ and residuals r, yᵢ given the rest has error (Qr)ᵢ/Qᵢᵢ, variance 1/Qᵢᵢ."""
-        result = np.empty((len(draws), len(self.problem.y)))
 
         def evaluate(given: Conditioned) -> None:
             root = given.factor.inverse_root()
             precision = np.vecdot(root.T, root.T)
             pulled = self._whitened_residuals(given, draws) @ root
-            result[given.draws] = (np.log(precision) - LOG_2PI - pulled**2 / precision) / 2
+            take(given.draws, pulled / precision, 1 / precision)
 
         self.for_each_distinct(draws, evaluate)
-        return result
 
     def _chunk(self, draws: Array, blocks: list[_Block]) -> Mixture:
         result = Mixture(*np.empty((2, len(draws), sum(len(block.design) for block in blocks))))

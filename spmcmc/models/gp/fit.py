@@ -4,19 +4,23 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from spmcmc.data.formulas.formula import find_term
+from spmcmc.models.gp.latent.predictor import LatentResponse
 from spmcmc.models.gp.response import GaussianResponse
-from spmcmc.models.gp.schemes import SchemeComparison, compare_schemes
+from spmcmc.models.gp.schemes import NOT_GAUSSIAN, SchemeComparison, compare_schemes
 from spmcmc.models.gp.units import describe_units
 from spmcmc.results.fit import PREDICTION_DRAWS, Fit, M
 from spmcmc.results.prediction import Prediction, Report, at_sites
+from spmcmc.results.targets import Targets
 from spmcmc.runtime.checks import suggests_keywords
 
 
 class GPFit(Fit[M]):
     """The `Fit` of a `GP`, which adds maps of varying coefficients, and convergence rates."""
 
-    _predictor: GaussianResponse
+    _predictor: GaussianResponse | LatentResponse
 
     @suggests_keywords
     def surface(
@@ -36,7 +40,11 @@ class GPFit(Fit[M]):
         term = find_term(term, [self._data.terms[j] for j in sorted(set(columns))], "varying term")
         report = Report(level, None, exceeds)
         table, known = self._rows(new, "latent", ())
-        mixtures = self._predictor.surface(self._thinned(draws), table[known], term)
+        # A coefficient is the hidden process at a covariate of one, with all the others zero.
+        indicator = np.eye(self._data.design.shape[1])[self._data.terms.index(term)]
+        design = np.broadcast_to(indicator, (known.sum(), len(indicator)))
+        targets = Targets(self._data.locate(table[known]), design)
+        mixtures = self._predictor.coefficients(self._thinned(draws), targets)
         summary = report.of_mixtures(mixtures)
         return at_sites(self._data, table, known, summary, f"coefficient of {term}")
 
@@ -45,9 +53,14 @@ class GPFit(Fit[M]):
 
         Unknown variances and ranges are held at their posterior median.
         """
+        if not isinstance(self._predictor, GaussianResponse):
+            raise ValueError(NOT_GAUSSIAN)
         return compare_schemes(self._predictor.solver, self._draws)
 
     def _description(self) -> list[str]:
         lines = super()._description()
-        units = describe_units(self._data, self._predictor.problem, self._pooled())
+        draws = self._draws.reshape(-1, self._draws.shape[2])
+        units = describe_units(
+            self._data, self._predictor.problem.components, self._parameters, draws
+        )
         return [*lines[:3], *units, *lines[3:]]

@@ -1,6 +1,7 @@
 """Who conditions on whom, under the nearest-neighbour likelihood."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -45,13 +46,13 @@ class Nearness(Specification):
             self._check(name, number if name == "angle" else positive)
 
 
-def leader(problem: GPProblem) -> Component:
+def leader(components: Sequence[Component]) -> Component:
     """The component by which nearness is judged."""
-    return next((one for one in problem.components if one.time_cov), problem.components[0])
+    return next((one for one in components if one.time_cov), components[0])
 
 
 def nearness_at(problem: GPProblem, row: Array, neighbors: int) -> Nearness:
-    component, speed = leader(problem), 1.0
+    component, speed = leader(problem.components), 1.0
     cov = component.cov_at(problem.parameters, row)
     if component.time_cov:
         slots = component.slots(problem.parameters)
@@ -71,16 +72,17 @@ def nearness_at(problem: GPProblem, row: Array, neighbors: int) -> Nearness:
 
 
 def stretched(problem: GPProblem, nearness: Nearness, points: Array) -> Array:
-    component = leader(problem)
+    component = leader(problem.components)
     axes = axes_of(with_values(component.cov, **vars(nearness)), points[:, component.coordinates]).T
     return np.column_stack([axes, nearness.speed * points[:, -1]]) if component.time_cov else axes
 
 
-def pooled(points: Array, loadings: Array) -> tuple[Any, Indices]:
+def pooled(points: Array, loadings: Array, pools: bool = True) -> tuple[Any, Indices]:
     """A sparse H with orthonormal rows, and a row of the data at the site of each.
 
     All that a site's rows say of p processes is in p combinations of them, and the rest is noise.
     H forms those, so that the repeats at one site cannot crowd out every other neighbour.
+    Unless it `pools`, H only reorders the rows.
     """
     from scipy.sparse import csr_array
 
@@ -89,7 +91,7 @@ def pooled(points: Array, loadings: Array) -> tuple[Any, Indices]:
     starts, entries, sources = counts.cumsum() - counts, [], []
     for count in np.unique(counts):
         rows = by_site[starts[counts == count, None] + np.arange(count)]
-        if count <= len(loadings):
+        if count <= len(loadings) or not pools:
             rows, basis = rows.reshape(-1, 1), np.ones((rows.size, 1, 1))
         else:
             basis = np.linalg.qr(loadings.T[rows])[0].transpose(0, 2, 1)
@@ -107,12 +109,12 @@ class Graph:
     `order` lists them from coarse to fine, and `members` is as `Regressions` describes.
     """
 
-    def __init__(self, problem: GPProblem, nearness: Nearness):
+    def __init__(self, problem: GPProblem, nearness: Nearness, pools: bool = True):
         self._problem, self._nearness, self.neighbors = problem, nearness, nearness.neighbors
-        self._has_time = leader(problem).time_cov is not None
+        self._has_time = leader(problem.components).time_cov is not None
         self._snap = Snap(self.stretched(problem.points))
         columns = list(dict.fromkeys(one.column for one in problem.components))
-        pooling, sources = pooled(problem.points, problem.design.T[columns])
+        pooling, sources = pooled(problem.points, problem.design.T[columns], pools)
         nodes = self._snap(self.stretched(problem.points[sources]))
         nearby, self.order = arrange(nodes)
         self.pooling, self.points = pooling[nearby], problem.points[sources[nearby]]

@@ -33,10 +33,17 @@ class GroupedRows:
         shares = (combining @ self.unseen).power(2)
         mixture.variance[...] += (shares @ draws[:, self._variances].T).T
 
+    def add_at(self, mixture: Mixture, draws: Array, rows: Indices) -> None:
+        self.add_to(mixture, draws, _indicators(rows, self.seen.shape[0]))
+
     def simulate(self, draws: Array, rng: Generator) -> Array:
         sds = np.sqrt(draws[:, self._variances].T)
         new = self.unseen @ (sds * rng.standard_normal(sds.shape))
         return np.asarray(self.seen @ draws[:, self._effects].T + new).T
+
+
+def groups_of(data: ModelData, parameters: Parameters, table: pd.DataFrame) -> GroupedRows | None:
+    return GroupedRows(data, parameters, table) if data.formula.groupings else None
 
 
 def effect_slots(data: ModelData, parameters: Parameters) -> list[tuple[int, int]]:

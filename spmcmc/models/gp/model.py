@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from spmcmc._kernels.gp.gibbs import SCHEMES as GIBBS_SCHEMES
 from spmcmc.components.correlation import (
     Correlation,
     Exponential,
@@ -18,48 +17,40 @@ from spmcmc.components.correlation import (
     values_of,
     with_range,
 )
-from spmcmc.components.parameters import (
-    as_settings,
-)
+from spmcmc.components.likelihood import find_family
+from spmcmc.components.measurements import Noise
+from spmcmc.components.parameters import as_settings
+from spmcmc.data.censoring import sides
 from spmcmc.data.formulas.formula import find_term
 from spmcmc.data.model_data import read_data
 from spmcmc.data.slips.coordinates import unlike_scales
-from spmcmc.data.tables import positive_column
 from spmcmc.inference.chain import Chain, Generators, Options
-from spmcmc.inference.metropolis import Tuning
 from spmcmc.models.base import Model
-from spmcmc.models.gp.dense import DenseSolver, EigenSolver
-from spmcmc.models.gp.filtering import FilterSolver, suits_filter
+from spmcmc.models.gp.engine import Engine
 from spmcmc.models.gp.fit import GPFit
-from spmcmc.models.gp.graph import Nearness
-from spmcmc.models.gp.groups import GroupedRows, effect_slots
-from spmcmc.models.gp.neighbors import NeighborSolver
-from spmcmc.models.gp.pilot import PILOT_NEIGHBORS, near_mode, needs_pilot, pilot
-from spmcmc.models.gp.problem import GPProblem
+from spmcmc.models.gp.gaussian import GaussianEngine
+from spmcmc.models.gp.latent.engine import LatentEngine
+from spmcmc.models.gp.latent.fit import LatentFit
+from spmcmc.models.gp.latent.limits import censor, with_flag_column
+from spmcmc.models.gp.latent.problem import LatentProblem
+from spmcmc.models.gp.pilot import needs_pilot
 from spmcmc.models.gp.range_choice import RangeChoice, choose_ranges
-from spmcmc.models.gp.response import GaussianResponse
-from spmcmc.models.gp.schemes import SchemeComparison, compare_schemes, require_exact
-from spmcmc.models.gp.solver import Solver
-from spmcmc.models.gp.structure import components_of, parameters_of, time_correlation
-from spmcmc.models.gp.tuning import tuning_of
+from spmcmc.models.gp.schemes import SchemeComparison
+from spmcmc.models.gp.structure import components_of, time_correlation
 from spmcmc.models.signatures import model_keywords
-from spmcmc.runtime.alerts import warn
-from spmcmc.runtime.checks import Array, listed, one_of, suggests_keywords, whole_number
-from spmcmc.runtime.memory import require_memory
+from spmcmc.runtime.checks import Array, listed, suggests_keywords
 
-SCHEMES = ("collapsed", *GIBBS_SCHEMES)
-GIBBS_WARMUP = 1000
-MOST_NEIGHBORS = 300
-SLOW_ABOVE = 5000  # rows, at which one factorisation takes about a second
-_SMALLER = "Pass neighbors=15 for the nearest-neighbour likelihood, or use sp.SRE."
+_OPTIONAL = ("time", "time_cov", "weights", "exposure", "trials", "fine_weights", "censored")
 
 
 class GP(Model[GPFit["GP"]]):
-    """Regression whose coefficients may vary over space: model (1) of Bass and Sahu (2016)::
+    """A Gaussian-process model of measurements, counts or proportions. Its hidden process is::
 
-        y(s) = Σₖ {θₖ + βₖ(s)} xₖ(s) + ε(s)
+        Y(s) = Σₖ {θₖ + βₖ(s)} xₖ(s)
 
-    Each βₖ is zero or an independent Gaussian process, and ε is independent noise.
+    Each βₖ is zero or an independent Gaussian process. Gaussian data are Y plus noise, which is
+    model (1) of Bass and Sahu (2016). For counts and amounts, Y plus an independent fine-scale term
+    at each site is the link of their mean.
 
     Parameters
     ----------
@@ -90,6 +81,16 @@ class GP(Model[GPFit["GP"]]):
         `sp.Independent()` makes the times replicates.
     weights
         A column of known multiples of the noise variance: a larger weight means a noisier row.
+        For Gamma and Tweedie data, a column of how many values each row averages.
+    family
+        ``"gaussian"``, ``"student_t"`` (for outliers), ``"poisson"``, ``"negative_binomial"``,
+        ``"binomial"`` (or ``"binary"``), ``"gamma"`` or ``"tweedie"`` (amounts with exact zeros).
+    link, exposure, trials, fine_weights
+        As for `SRE`.
+    censored
+        For Gaussian or Student-t data, a column that is true where the response is only an upper
+        limit, or that holds ``"left"``, ``"right"`` and ``""``. Or the response's own column, if it
+        has cells such as ``<0.1``.
 
     Examples
     --------
@@ -99,8 +100,7 @@ class GP(Model[GPFit["GP"]]):
     """
 
     _fit_class = GPFit
-    _predictor: GaussianResponse
-    _nearness: Nearness | None
+    _engine: Engine
 
     @model_keywords
     def __init__(
@@ -117,49 +117,53 @@ class GP(Model[GPFit["GP"]]):
         time: str | None = None,
         time_cov: Correlation | None = None,
         weights: str | None = None,
+        family: str = "gaussian",
+        link: str | None = None,
+        exposure: str | None = None,
+        trials: str | None = None,
+        fine_weights: str | None = None,
+        censored: str | None = None,
     ):
-        self._nearness = neighbors if isinstance(neighbors, Nearness) else None  # of a saved fit
-        neighbors = self._nearness.neighbors if self._nearness else neighbors
-        self.neighbors = None if neighbors is None else whole_number(neighbors, "neighbors")
-        own: dict[str, Any] = {"columns": [weights], "takes_groups": True, "time": time}
+        found = find_family(family, link, weights=weights, exposure=exposure, trials=trials)
+        self.family, self.link = (found.name, found.link) if found else ("gaussian", "identity")
+        if fine_weights is not None and (found is None or isinstance(found, Noise)):
+            raise ValueError(
+                f"family={self.family!r} has noise in place of a fine-scale term. Use weights=."
+            )
+        if censored is not None:
+            data, censored = with_flag_column(formula, data, censored)
+        self.weights, self.exposure, self.trials = weights, exposure, trials
+        self.fine_weights, self.censored = fine_weights, censored
+        columns = [weights, exposure, trials, fine_weights]
+        own: dict[str, Any] = {"columns": columns, "takes_groups": True, "time": time}
         super().__init__(read_data(formula, data, coords, lonlat, most_coords=3, **own))
         self.time, self.time_cov = time, time_correlation(self._data, time_cov)
-        self.varying, self.weights = self._varying_terms(varying), weights
-        given = self._correlations(cov)
-        self._problem = problem = self._set_problem(given, priors)
-        self._parameters, self._exact = problem.parameters, None
-        if self.neighbors is None:
-            self._exact = exact_solver(problem, self.n_sites)
-        elif not problem.components:
+        self.varying = self._varying_terms(varying)
+        if neighbors is not None and not self.varying:
             raise ValueError("neighbors needs a varying term. Name one, or leave neighbors out.")
-        self._require_room(chains=0)
+        given, data = self._correlations(cov), self._data
+        if any(part.vertical_ratio == 1 for one in given.values() for part in summands(one)):
+            self._data = data = data.with_slips(unlike_scales(self.coords, data.points))
+        components = components_of(data, given, self.time_cov)
+        if censored is not None:
+            found = censor(found, data, censored, weights)
+        if found is None:
+            self._engine = GaussianEngine(data, components, priors, neighbors, weights)
+        else:
+            problem = LatentProblem(data, found, components, fine_weights, priors)
+            self._engine, self._fit_class = (
+                LatentEngine(problem, neighbors, fine_weights),
+                LatentFit,
+            )
+        engine = self._engine
+        self._parameters, self._predictor = engine.parameters, engine.predictor
+        self.neighbors = engine.neighborhood.count if engine.neighborhood else None
         # A range that `priors` fixes joins its term's cov, unless that cov serves several.
-        columns = [one.column for one in problem.components]
-        alone = {one.name: one.cov for one in problem.components if columns.count(one.column) == 1}
+        loaded = [one.column for one in engine.components]
+        alone = {one.name: one.cov for one in engine.components if loaded.count(one.column) == 1}
         self.cov = given | {
             t: with_range(given[t], values_of(c).get("range")) for t, c in alone.items()
         }
-        self._predictor = GaussianResponse(self._data, problem, self._solver, weights)
-
-    def _set_problem(self, cov: Mapping[str, Correlation], priors: Any) -> GPProblem:
-        data, rows = self._data, self._data.rows
-        if any(part.vertical_ratio == 1 for one in cov.values() for part in summands(one)):
-            self._data = data = data.with_slips(unlike_scales(self.coords, data.points))
-        weights, points = positive_column(rows, self.weights, "weights"), data.locate(rows)
-        components = components_of(data, cov, self.time_cov)
-        components, parameters = parameters_of(data, points, weights, components, priors)
-        scales, groups = weights[:, None] ** -0.5, None
-        if data.formula.groupings:
-            groups = GroupedRows(data, parameters, rows).seen.multiply(scales).tocsr()
-        arrays = data.design * scales, data.y * scales[:, 0], points
-        return GPProblem(*arrays, components, parameters, groups, effect_slots(data, parameters))
-
-    def _solver(self) -> Solver:
-        return self._exact or NeighborSolver(self._problem, self._near())
-
-    def _near(self) -> Nearness:
-        self._nearness = self._nearness or pilot(self._problem, self.neighbors or 1)
-        return self._nearness
 
     @suggests_keywords
     def choose_ranges(
@@ -187,6 +191,8 @@ class GP(Model[GPFit["GP"]]):
         seed, progress
             As in `sample`, but progress counts fits.
         """
+        if self.censored is not None:
+            raise ValueError("choose_ranges cannot score limits. Let sample() learn the ranges.")
         terms = [term for term, cov in self.cov.items() if isinstance(cov, Ranged)]
         if not terms and any(len(summands(cov)) > 1 for cov in self.cov.values()):
             raise ValueError("choose_ranges does not take a sum. Let sample() learn its ranges.")
@@ -199,7 +205,7 @@ class GP(Model[GPFit["GP"]]):
 
         Unknown variances and ranges are held at their posterior mode.
         """
-        return compare_schemes(self._exact)
+        return self._engine.compare_schemes()
 
     def _varying_terms(self, varying: Any) -> tuple[str, ...]:
         names = [varying] if isinstance(varying, str) else varying
@@ -228,72 +234,10 @@ class GP(Model[GPFit["GP"]]):
             ``"collapsed"`` integrates out the coefficients and processes, and can sample ranges.
             The Gibbs samplers need fixed ranges: ``"cp"`` (centred), ``"ncp"`` (non-centred),
             ``"asis"`` (the two interwoven) and ``"pcp"`` (partially centred). All have the same
-            posterior.
+            posterior. Other families and censored data take ``"pcp"``, their default, and on small
+            data ``"cp"`` and ``"ncp"``, with or without fixed ranges.
         """
-        self._check_scheme(scheme, chains)
-        if self._problem.dimension and self._cost(scheme) > SLOW_ABOVE**3 / 3:
-            warn(
-                f"Every sweep of this exact GP factorises a matrix of {self.n_observed:,} rows, so "
-                f"sampling may take hours. {_SMALLER}"
-            )
-        return {"scheme": scheme}, self._tuning().warmup if scheme == "collapsed" else GIBBS_WARMUP
-
-    def _tuning(self) -> Tuning:
-        return tuning_of(self._problem, self._exact, self._near_mode)
-
-    def _check_scheme(self, scheme: str, chains: int) -> None:
-        if one_of(scheme, SCHEMES, "scheme") != "collapsed":
-            require_exact(self._exact, f"scheme={scheme!r}")
-            unknown = self._problem.unknown_correlation()
-            if ranges := [p.term for p in unknown if p.name == "range"]:
-                raise ValueError(
-                    f"scheme={scheme!r} needs fixed ranges, but the range of {listed(ranges)} is "
-                    "unknown. Give one, as in cov=sp.Exponential(range=...), find one with "
-                    "model.choose_ranges(...), or use scheme='collapsed'."
-                )
-            if unknown:
-                raise ValueError(
-                    f"scheme={scheme!r} needs a fixed correlation, but {unknown[0].label} is "
-                    "unknown. Give it a value, or use scheme='collapsed'."
-                )
-        self._require_room(chains, scheme)
-
-    def _cost(self, scheme: str) -> float:
-        return self._exact.cost() if self._exact and scheme in ("collapsed", "pcp") else 0.0
-
-    def _require_room(self, chains: int, scheme: str = "collapsed") -> None:
-        """With no chains, for the least that any use of the model needs."""
-        n, p, levels = self.n_observed, len(self._problem.components), len(self._problem.effects)
-        if levels:
-            size = (chains + 1) * levels * (3.0 * levels + n * (self._exact is not None))
-            require_memory(size, f"A GP with {levels:,} groups", "Use fewer groups or chains.")
-        if self._exact is None:
-            self._require_room_for_neighbors(self.neighbors or 1, chains * (len(self.terms) + 1))
-        elif isinstance(self._exact, FilterSolver):
-            work = f"An exact GP on {n:,} observations at {self.n_sites:,} sites"
-            require_memory(max(chains, 1) * self._exact.size(), work, _SMALLER)
-        elif not chains:
-            require_memory(1.5 * n**2, f"An exact GP on {n:,} observations", _SMALLER)
-        else:
-            factors = chains * bool(self._cost(scheme))
-            shared = p / 2 if scheme == "collapsed" and factors else (p + 4 if p else 0)
-            require_memory(
-                (factors + shared) * n**2,
-                f"Sampling {chains} chains of an exact GP on {n:,} observations",
-                f"Use fewer chains. Otherwise: {_SMALLER}" if factors > 1 else _SMALLER,
-            )
-
-    def _require_room_for_neighbors(self, neighbors: int, columns: int) -> None:
-        if min(neighbors, self.n_observed - 1) > MOST_NEIGHBORS:
-            raise ValueError(
-                f"neighbors may be at most {MOST_NEIGHBORS}, not {neighbors:,}. Time grows as its "
-                "cube, and from 10 to 30 is usually enough."
-            )
-        require_memory(
-            self.n_observed * (2.0 * min(neighbors, self.n_observed) + 30 + columns),
-            f"A GP with {neighbors} neighbors on {self.n_observed:,} observations",
-            "Use fewer neighbors or chains, or sp.SRE.",
-        )
+        return self._engine.plan(chains, scheme)
 
     def _settings(self) -> dict[str, Any]:
         in_cov = [p for p in self._parameters.named("range") if p.fixed and p.term in self.cov]
@@ -301,31 +245,33 @@ class GP(Model[GPFit["GP"]]):
             p for p in self._parameters if p.exists and (p not in in_cov or self.time)
         )
         own = {"priors": priors, "lonlat": self.lonlat, "cov": self.cov, "varying": self.varying}
-        is_learnt = self.neighbors is not None and needs_pilot(self._problem)
-        optional = {"neighbors": self._near() if is_learnt else self.neighbors}
-        optional |= {name: getattr(self, name) for name in ("time", "time_cov", "weights")}
+        near = self._engine.neighborhood
+        neighbors = (
+            near.nearness if near and needs_pilot(self._engine.components) else self.neighbors
+        )
+        optional = {"neighbors": neighbors} | {name: getattr(self, name) for name in _OPTIONAL}
+        if self.family != "gaussian":
+            optional |= {"family": self.family, "link": self.link}
         return own | {name: value for name, value in optional.items() if value is not None}
 
     def _describe(self) -> str:
-        text = super()._describe()
-        if self.time is not None:
-            text += f"; {len(np.unique(self._problem.points[:, -1])):,} times"
-        for grouping in self._data.formula.groupings:
+        text, data = super()._describe(), self._data
+        if data.clock:
+            text += f"; {len(np.unique(data.clock.times(data.rows))):,} times"
+        for grouping in data.formula.groupings:
             text += f"; {len(grouping.levels):,} groups by {grouping.name}"
-        return text + f"; {self.neighbors} neighbors" * (self.neighbors is not None)
+        text += f"; {self.neighbors} neighbors" * (self.neighbors is not None)
+        if self.family != "gaussian":
+            text += f"; {self.family}" + f" with {self.link} link" * (self.link != "identity")
+        if self.censored is not None:
+            text += f"; {np.count_nonzero(sides(data.rows, self.censored)):,} censored"
+        return text
 
     def _chains(self, generators: Generators, options: Options) -> Sequence[Chain]:
-        self._check_scheme(options["scheme"], len(generators))
-        return self._predictor.chains(generators, options["scheme"], self._tuning())
-
-    def _near_mode(self) -> Array:
-        nearness = pilot(self._problem, PILOT_NEIGHBORS) if self._exact else self._near()
-        return near_mode(self._problem, nearness)
+        return self._engine.chains(generators, options)
 
     def _remedy(self, options: Options) -> str:
-        if options["scheme"] != "collapsed":
-            return "Or use the default scheme='collapsed', which usually mixes best."
-        return "Or give it a more informative prior, or let fewer coefficients vary."
+        return self._engine.remedy(options)
 
     def _with_ranges(self, table: pd.DataFrame | None, ranges: dict[str, float]) -> Self:
         cov = {t: with_range(c, ranges[t]) if t in ranges else c for t, c in self.cov.items()}
@@ -333,9 +279,3 @@ class GP(Model[GPFit["GP"]]):
         again = [*ranges, *[f"Intercept:{self.time}"] * ("Intercept" in ranges)]
         priors["range"] = {t: one for t, one in priors.get("range", {}).items() if t not in again}
         return self._rebuilt(table, cov=cov, priors=priors)
-
-
-def exact_solver(problem: GPProblem, sites: int) -> DenseSolver:
-    if len(problem.components) <= 1 and not problem.unknown_correlation():
-        return EigenSolver(problem)
-    return FilterSolver(problem) if suits_filter(problem, sites) else DenseSolver(problem)

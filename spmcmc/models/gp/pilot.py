@@ -1,10 +1,12 @@
 """A quick estimate of the anisotropy and the pace of time, under which neighbours are chosen."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from spmcmc.components.parameters import Parameters
+from spmcmc.models.gp.component import Component
 from spmcmc.models.gp.graph import Nearness, leader, nearness_at, stretched
 from spmcmc.models.gp.problem import GPProblem
 from spmcmc.models.gp.solver import mode_of, posterior_mode
@@ -15,13 +17,14 @@ PATCHES, ROWS_PER_PATCH = 8, 1000
 ROUNDS, PILOT_NEIGHBORS = 2, 10
 
 
-def needs_pilot(problem: GPProblem) -> bool:
-    return leader(problem).moves or leader(problem).time_cov is not None
+def needs_pilot(components: Sequence[Component]) -> bool:
+    return leader(components).moves or leader(components).time_cov is not None
 
 
 def pilot(problem: GPProblem, neighbors: int) -> Nearness:
     row = np.array([p.prior if p.fixed else p.typical for p in problem.parameters])
-    for _ in range(ROUNDS if needs_pilot(problem) and neighbors < len(problem.y) - 1 else 0):
+    matters = needs_pilot(problem.components) and neighbors < len(problem.y) - 1
+    for _ in range(ROUNDS * matters):
         part = _on_patches(problem, nearness_at(problem, row, neighbors))
         row = posterior_mode(part.problem, part.marginal())
     return nearness_at(problem, row, neighbors)

@@ -16,6 +16,8 @@ from spmcmc.components.parameters import Parameter, Parameters, prior_table
 from spmcmc.models.gp.component import Component
 from spmcmc.runtime.checks import Array, Indices, Sparse
 
+CORRELATION = ("range", *SHAPES, "time_range")
+
 
 @dataclass(frozen=True)
 class GPProblem:
@@ -48,37 +50,41 @@ class GPProblem:
 
     @cached_property
     def slots(self) -> Slots:
-        parameters, directions = self.parameters, []
-        for own in (component.slots(parameters) for component in self.components):
-            if "angle" in own and parameters[own["angle"]].circular:
-                directions.append((own.get("ratio", -1), own["angle"], own["range"]))
-        turning = [slot for ratio, angle, _ in directions for slot in (ratio, angle)]
-        others = [i for i in parameters.slots("range", *SHAPES, "time_range") if i not in turning]
-        named: dict[str, Any] = {"coef": self.coefs, "variance": self.variances, "others": others}
-        named |= {"noise_variance": self.noise, "directions": directions, "effects": self.effects}
-        return Slots(prior_table(parameters), **named)
+        others, directions = correlation_slots(self.parameters, self.components)
+        named: dict[str, Any] = {"coef": self.coefs, "variance": self.variances}
+        named |= {"others": [*others, *self.parameters.slots("field")], "effects": self.effects}
+        named |= {"noise_variance": self.noise, "directions": directions}
+        return Slots(prior_table(self.parameters), **named)
 
     @property
     def dimension(self) -> int:
-        """The unknowns that are not integrated out."""
-        return sum(not p.fixed and p.name not in ("coef", "group_effect") for p in self.parameters)
+        """The coordinates of the unknowns that are not integrated out."""
+        others, directions = correlation_slots(self.parameters, self.components)
+        scales = [*self.parameters.slots("variance", "group_variance", "noise_variance"), *others]
+        return sum(not self.parameters[i].fixed for i in scales) + 2 * len(directions)
 
     def unknown_correlation(self) -> list[Parameter]:
-        return [p for p in self.parameters.named("range", *SHAPES, "time_range") if not p.fixed]
+        return [p for p in self.parameters.named(*CORRELATION) if not p.fixed]
 
     def processes(self) -> list[Process]:
         """For one thread."""
         return [component.process(self.parameters) for component in self.components]
 
-    def effects_of(self, draws: Array) -> Array:
-        return draws[..., self.parameters.slots("group_effect")]
+    def shifts(self, draws: Array, combining: "Sparse | None" = None) -> Array | None:
+        """What each draw takes from y, or from these combinations of its rows: any Zu."""
+        if self.indicators is None:
+            return None
+        indicators = self.indicators if combining is None else combining @ self.indicators
+        return np.asarray(indicators @ draws[:, self.parameters.slots("group_effect")].T).T
+
+    @property
+    def has_shifts(self) -> bool:
+        return self.indicators is not None
 
     def residuals(self, draws: Array) -> Array:
         """y − Xθ − Zu, by draw."""
-        residuals = self.y - draws[:, self.coefs] @ self.design.T
-        if self.indicators is not None:
-            residuals -= (self.indicators @ self.effects_of(draws).T).T
-        return residuals
+        residuals, shifts = self.y - draws[:, self.coefs] @ self.design.T, self.shifts(draws)
+        return np.asarray(residuals if shifts is None else residuals - shifts)
 
     def covariance_of(self, draws: Array) -> Array:
         """What Σ depends on in each draw, and any group effects."""
@@ -126,12 +132,28 @@ class GPProblem:
         return DenseMarginal(data, self.slots, self.processes(), self._sites, self.loadings)
 
     def not_factorised(self, row: Array) -> np.linalg.LinAlgError:
-        where = ", ".join(
-            f"{parameter.label} = {value:.4g}"
-            for parameter, value in zip(self.parameters, row, strict=True)
-            if parameter.name not in ("coef", "group_effect") and not np.isnan(value)
-        )
         return np.linalg.LinAlgError(
-            f"The covariance matrix of the observations cannot be factorised at {where}. Try a "
-            "larger noise_variance, a shorter range, or a rougher family such as sp.Exponential()."
+            "The covariance matrix of the observations cannot be factorised at "
+            f"{describe_point(self.parameters, row)}. Try a larger noise_variance, a shorter "
+            "range, or a rougher family such as sp.Exponential()."
         )
+
+
+def describe_point(parameters: Parameters, row: Array) -> str:
+    return ", ".join(
+        f"{parameter.label} = {value:.4g}"
+        for parameter, value in zip(parameters, row, strict=True)
+        if parameter.name not in ("coef", "group_effect") and not np.isnan(value)
+    )
+
+
+def correlation_slots(
+    parameters: Parameters, components: Sequence[Component]
+) -> tuple[list[int], list[tuple[int, int, int]]]:
+    """The `others` and `directions` that `Coordinates` takes."""
+    directions = []
+    for own in (component.slots(parameters) for component in components):
+        if "angle" in own and parameters[own["angle"]].circular:
+            directions.append((own.get("ratio", -1), own["angle"], own["range"]))
+    turning = [slot for ratio, angle, _ in directions for slot in (ratio, angle)]
+    return [i for i in parameters.slots(*CORRELATION) if i not in turning], directions

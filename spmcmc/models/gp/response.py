@@ -1,6 +1,6 @@
 """A Gaussian response: the process plus independent noise."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -9,14 +9,18 @@ from numpy.random import Generator
 
 from spmcmc.data.model_data import ModelData
 from spmcmc.data.tables import positive_column
-from spmcmc.inference.chain import Chain, Generators
-from spmcmc.inference.metropolis import MetropolisChain, Tuning
-from spmcmc.models.gp.gibbs import gibbs_chains
-from spmcmc.models.gp.groups import GroupedRows
+from spmcmc.models.gp.adequacy import too_few_neighbors
+from spmcmc.models.gp.groups import GroupedRows, groups_of
 from spmcmc.models.gp.problem import GPProblem
-from spmcmc.models.gp.solver import Solver
+from spmcmc.models.gp.solver import Solver, leave_one_out
+from spmcmc.models.gp.vecchia import Vecchia
 from spmcmc.results.predictor import Mixture, Predictor, Regions, region_codes
-from spmcmc.results.targets import Targets, noise_weights, targets_of, with_noise
+from spmcmc.results.targets import (
+    Targets,
+    noise_weights,
+    targets_of,
+    with_noise,
+)
 from spmcmc.runtime.checks import Array, Indices, Sparse
 
 
@@ -33,18 +37,16 @@ class GaussianResponse(Predictor):
         """Made when it is first needed, since choosing neighbours takes a while."""
         return self._solve()
 
-    def chains(self, generators: Generators, scheme: str, tuning: Tuning) -> Sequence[Chain]:
-        solver, problem = self.solver, self.problem
-        if scheme != "collapsed":
-            return gibbs_chains(problem, scheme, generators)
-        failure = problem.not_factorised
-        return [MetropolisChain(solver.marginal(), rng, failure, tuning) for rng in generators]
-
     def check(self, table: pd.DataFrame, kind: str, parts: Collection[str]) -> None:
         super().check(table, kind, parts)
         noise_weights(table, self.size_column, kind)
         for grouping in self.data.formula.groupings if "trend" in parts else ():
             grouping.codes(table)
+
+    def doubts(self, draws: Array) -> list[str]:
+        if not isinstance(self.solver, Vecchia):
+            return []
+        return list(filter(None, [too_few_neighbors(self.solver, draws)]))
 
     def marginals(self, draws: Array, table: pd.DataFrame, kind: str) -> Iterator[Mixture]:
         weights, groups, start = (
@@ -55,14 +57,11 @@ class GaussianResponse(Predictor):
         for chunk in self.solver.marginals(draws, targets_of(self.data, table)):
             rows = np.arange(start, start := start + chunk.mean.shape[1])
             if groups:
-                groups.add_to(chunk, draws, _averaging(rows - rows[0], rows, len(table)))
+                groups.add_at(chunk, draws, rows)
             yield with_noise(chunk, self._noise(draws) * weights[rows])
 
-    def surface(self, draws: Array, table: pd.DataFrame, term: str) -> Iterator[Mixture]:
-        """A coefficient is the mean response to a covariate of one, with all the others zero."""
-        indicator = np.eye(self.data.design.shape[1])[self.data.terms.index(term)]
-        design = np.broadcast_to(indicator, (len(table), len(indicator)))
-        return self.solver.marginals(draws, Targets(self.data.locate(table), design))
+    def coefficients(self, draws: Array, targets: Targets) -> Iterator[Mixture]:
+        return self.solver.marginals(draws, targets)
 
     def averages(self, draws: Array, table: pd.DataFrame, kind: str, regions: Regions) -> Mixture:
         weights, groups = noise_weights(table, self.size_column, kind), self._groups(table)
@@ -83,7 +82,7 @@ class GaussianResponse(Predictor):
         return self.solver.deviance(draws) + self._log_weights().sum()
 
     def pointwise_log_likelihood(self, draws: Array) -> Array:
-        result = self.solver.leave_one_out(draws)
+        result = leave_one_out(self.solver, draws)
         result -= self._log_weights() / 2
         return result
 
@@ -91,9 +90,7 @@ class GaussianResponse(Predictor):
         return np.log(positive_column(self.data.rows, self.size_column, "weights"))
 
     def _groups(self, table: pd.DataFrame) -> GroupedRows | None:
-        if not self.data.formula.groupings:
-            return None
-        return GroupedRows(self.data, self.problem.parameters, table)
+        return groups_of(self.data, self.problem.parameters, table)
 
     def _noise(self, draws: Array) -> Array:
         return draws[:, [self.problem.noise]]

@@ -19,6 +19,10 @@ from spmcmc.runtime.checks import Array
 from spmcmc.runtime.markup import without_math
 
 TOO_SLOW = 100  # sweeps
+NOT_GAUSSIAN = (
+    "Exact rates need Gaussian data with no censoring. To compare the schemes on other data, "
+    "sample with scheme='cp', 'ncp' and 'pcp', and compare the effective sample sizes."
+)
 
 
 @dataclass(frozen=True, repr=False)

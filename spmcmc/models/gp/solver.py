@@ -1,6 +1,6 @@
 """What a Gaussian process needs of linear algebra, however its covariance is factorised."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import numpy as np
@@ -12,8 +12,11 @@ from spmcmc._kernels.metropolis.chain import Metropolis
 from spmcmc.inference.proposal import find_mode, from_prior
 from spmcmc.models.gp.problem import GPProblem
 from spmcmc.results.predictor import Mixture, Regions
-from spmcmc.results.targets import Targets
-from spmcmc.runtime.checks import Array
+from spmcmc.results.targets import Targets, require_room_for_likelihoods
+from spmcmc.runtime.checks import Array, Indices
+
+# Some draws' positions, their errors by draw and observation, and the variances that they share
+LeftOut = Callable[[Indices, Array, Array], None]
 
 
 class Solver(Protocol):
@@ -38,7 +41,20 @@ class Solver(Protocol):
 
     def deviance(self, draws: Array) -> Array: ...
 
-    def leave_one_out(self, draws: Array) -> Array: ...
+    def leave_out(self, draws: Array, take: LeftOut) -> None:
+        """Each observation given all the others. Several threads may call `take`."""
+
+
+def leave_one_out(solver: Solver, draws: Array) -> Array:
+    """The log density of each observation (axis 1) given the others and each draw."""
+    require_room_for_likelihoods(len(draws), len(solver.problem.y))
+    result = np.empty((len(draws), len(solver.problem.y)))
+
+    def take(rows: Indices, errors: Array, variances: Array) -> None:
+        result[rows] = -(np.log(2 * np.pi * variances) + errors**2 / variances) / 2
+
+    solver.leave_out(draws, take)
+    return result
 
 
 def mode_of(target: Marginal) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -83,11 +83,49 @@ def _fitted_to(data: ModelData, cov: Correlation) -> Correlation:
     return with_values(cov, angle=0) if cov.ratio == 1 and cov.angle is None else cov
 
 
+@dataclass(frozen=True)
+class ResponseDefaults:
+    """What a response gives the default priors. `sd` is of what the trend leaves, and `prior`
+    replaces the usual one for a variance of that size."""
+
+    sd: float
+    coefs: Sequence[Parameter]
+    own: Sequence[Parameter]
+    prior: priors.HalfStudentT | None = None
+
+
+def gaussian_defaults(
+    data: ModelData, weights: Array, components: Sequence[Component]
+) -> ResponseDefaults:
+    estimates, sd = data.least_squares()
+    firsts = {one.column: f"variance[{one.name}]" for one in reversed(components)}
+    scaled_by = [firsts.get(j, "noise_variance") for j in range(len(data.terms))]
+    coefs = coefficients(data, estimates, 3 * data.coef_scales(sd), scaled_by)
+    return ResponseDefaults(sd, coefs, [noise_variance(data, sd, weights, components)])
+
+
+def noise_variance(
+    data: ModelData, sd: float, weights: Array, components: Sequence[Component]
+) -> Parameter:
+    return _variance("noise_variance", sd / float(np.median(weights)) ** 0.5, data, components)
+
+
+def _variance(
+    name: str, scale: float, data: ModelData, components: Sequence[Component]
+) -> Parameter:
+    shares = len(components) + len(data.formula.groupings) + 1
+    return Parameter(name, "variance", priors.HalfStudentT(scale=scale), scale**2 / shares)
+
+
 def parameters_of(
-    data: ModelData, points: Array, weights: Array, components: Sequence[Component], given: Any
+    data: ModelData,
+    points: Array,
+    components: Sequence[Component],
+    response: ResponseDefaults,
+    given: Any,
 ) -> tuple[list[Component], Parameters]:
     """Under the `given` priors. The components come back with any values that those fix."""
-    parameters = with_priors(list(_defaults(data, points, weights, components)), given)
+    parameters = with_priors(list(_defaults(data, points, components, response)), given)
     parameters = Parameters(_limited(parameter, parameters) for parameter in parameters)
 
     def with_known(one: Component) -> Component:
@@ -120,19 +158,18 @@ def _limited(parameter: Parameter, parameters: Parameters) -> Parameter:
 
 
 def _defaults(
-    data: ModelData, points: Array, weights: Array, components: Sequence[Component]
+    data: ModelData, points: Array, components: Sequence[Component], response: ResponseDefaults
 ) -> Iterator[Parameter]:
-    (estimates, sd), groupings = data.least_squares(), data.formula.groupings
-    scales, shares = data.coef_scales(sd), len(components) + len(groupings) + 1
-    sites = data.points[np.unique(data.site, return_index=True)[1]]
+    sd, groupings = response.sd, data.formula.groupings
+    scales, sites = data.coef_scales(sd), data.points[np.unique(data.site, return_index=True)[1]]
 
-    def variance(name: str, scale: float, dim: Any = None, term: Any = None) -> Parameter:
-        prior = priors.HalfStudentT(scale=scale)
-        return Parameter(name, "variance", prior, scale**2 / shares, dim=dim, term=term)
+    def variance(name: str, scale: float, dim: str, term: str) -> Parameter:
+        usual = replace(_variance(name, scale, data, components), dim=dim, term=term)
+        if response.prior is None:
+            return usual
+        return replace(usual, prior=replace(response.prior, scale=scale))
 
-    firsts = {one.column: f"variance[{one.name}]" for one in reversed(components)}
-    scaled_by = [firsts.get(j, "noise_variance") for j in range(len(data.terms))]
-    yield from coefficients(data, estimates, 3 * scales, scaled_by)
+    yield from response.coefs
     yield from (variance("variance", scales[c.column], "varying", c.name) for c in components)
     yield from (_range(one, components, sites) for one in components)
     for name in SHAPES:
@@ -141,7 +178,7 @@ def _defaults(
     if time_cov := next((one.time_cov for one in components if one.time_cov), None):
         yield replace(default_range(time_cov, np.unique(points[:, -1])[:, None]), name="time_range")
     yield from (variance("group_variance", sd, "group", one.name) for one in groupings)
-    yield variance("noise_variance", sd / float(np.median(weights)) ** 0.5)
+    yield from response.own
     for label in (f"{one.name}: {level}" for one in groupings for level in one.levels):
         yield Parameter("group_effect", "effect", IMPLIED, 0.0, dim="group_level", term=label)
 

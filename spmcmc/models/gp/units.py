@@ -1,25 +1,27 @@
 """Sentences that put a GP's ranges and angles in a reader's terms."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from spmcmc.components.parameters import Parameters
 from spmcmc.data.model_data import ModelData
-from spmcmc.models.gp.problem import GPProblem
+from spmcmc.models.gp.component import Component
 from spmcmc.runtime.checks import Array
 
 CLEAR_DIRECTION = 90  # degrees: a wider interval than this says that no direction stands out
 
 
-def describe_units(data: ModelData, problem: GPProblem, draws: Array) -> Iterator[str]:
-    parameters = problem.parameters
+def describe_units(
+    data: ModelData, components: Sequence[Component], parameters: Parameters, draws: Array
+) -> Iterator[str]:
     names, lonlat = data.system.names, data.system.lonlat
     units = {"range": "km" if lonlat else f"units of {' and '.join(names[:2])}", "angle": "radians"}
     units |= {"time_range": data.clock.unit} if data.clock else {}
     shown = [name for name in units if any(p.exists for p in parameters.named(name))]
     if shown:
         yield f"Units: {'; '.join(f'{name} in {units[name]}' for name in shown)}."
-    for component in (one for one in problem.components if one.cov.angle is None):
+    for component in (one for one in components if one.cov.angle is None):
         slots, axis = component.slots(parameters), "east" if lonlat else f"the {names[0]} axis"
         ratios = np.quantile(component.cov.ratio or draws[:, slots["ratio"]], [0.025, 0.5, 0.975])
         term, i, is_along = component.name, slots["angle"], ratios[1] < 1

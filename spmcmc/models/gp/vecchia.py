@@ -12,7 +12,7 @@ from spmcmc.models.gp.conditioning import with_jitter
 from spmcmc.models.gp.dense import LOG_2PI
 from spmcmc.models.gp.graph import Graph, Nearness
 from spmcmc.models.gp.problem import GPProblem
-from spmcmc.results.targets import require_room_for_likelihoods
+from spmcmc.models.gp.solver import LeftOut
 from spmcmc.runtime.checks import Array, Indices, Sparse
 from spmcmc.runtime.chunks import slices
 from spmcmc.runtime.threads import in_threads
@@ -23,8 +23,8 @@ VALUES_PER_CALL = 200_000  # draws × points: an interrupt waits for one call of
 class Vecchia:
     """The regression of each row on its neighbours, and the likelihoods that those give."""
 
-    def __init__(self, problem: GPProblem, nearness: Nearness):
-        self.problem, self.graph = problem, Graph(problem, nearness)
+    def __init__(self, problem: GPProblem, nearness: Nearness, pools: bool = True):
+        self.problem, self.graph = problem, Graph(problem, nearness, pools)
         self._has_time = any(one.time_cov for one in problem.components)
         self._geometries = {one.geometry: one for one in problem.components}
         starts, self._width = {}, 0  # the first column of each one's axes in a record
@@ -45,10 +45,9 @@ class Vecchia:
         return None if whole is None else (self.graph.pooling @ whole).tocsr()
 
     def shifts(self, draws: Array, points: Any = slice(None)) -> Array | None:
-        """What any groups add to these of the graph's points, by draw."""
-        if self.indicators is None:
-            return None
-        return np.asarray(self.indicators[points] @ self.problem.effects_of(draws).T).T
+        """What each draw takes from y at these of the graph's points."""
+        problem = self.problem
+        return problem.shifts(draws, self.graph.pooling[points]) if problem.has_shifts else None
 
     @cached_property
     def observed(self) -> Array:
@@ -112,16 +111,15 @@ class Vecchia:
         in_threads(add, slices(len(draws), 10 * VALUES_PER_CALL // n))
         return np.asarray(result)
 
-    def leave_one_out(self, draws: Array) -> Array:
+    def leave_out(self, draws: Array, take: LeftOut) -> None:
         """As for the exact likelihood, with Q = Hᵀ WᵀW H + (I − HᵀH) / σε², where W whitens."""
         from scipy.sparse import csr_array
 
         problem = self.problem
         n, noise = len(problem.y), problem.noise
-        require_room_for_likelihoods(len(draws), n)
         members, pooling = self.graph.members, self.graph.pooling
         pattern = np.maximum(members, 0).ravel(), np.arange(0, members.size + 1, members.shape[1])
-        unpooled, result = 1 - pooling.power(2).sum(axis=0), np.empty((len(draws), n))
+        unpooled = 1 - pooling.power(2).sum(axis=0)
         changes = np.flatnonzero(np.diff(problem.covariance_of(draws), axis=0).any(axis=1)) + 1
 
         def evaluate(rows: Indices) -> None:
@@ -132,10 +130,9 @@ class Vecchia:
             precision = np.bincount(root.indices, root.data**2, n) + unpooled / row[noise]
             residuals = problem.residuals(draws[rows]).T
             pulled = (root.T @ (root @ residuals) + self._unpooled(residuals) / row[noise]).T
-            result[rows] = (np.log(precision) - LOG_2PI - pulled**2 / precision) / 2
+            take(rows, pulled / precision, 1 / precision)
 
         in_threads(evaluate, np.split(np.arange(len(draws)), changes))
-        return result
 
     def _factorised(self, draw: Array) -> tuple[Array, Array]:
         """The draw with any jitter that it needs, and each point's weights and variance."""

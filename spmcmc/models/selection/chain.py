@@ -3,12 +3,12 @@
 import numpy as np
 
 from spmcmc.inference.chain import Checkpoint, State
+from spmcmc.inference.keeping import Keeper
 from spmcmc.inference.walking import Walk
 from spmcmc.models.selection.problem import THETA, SelectionProblem
 from spmcmc.runtime.checks import Array
 
 DEFAULT_WARMUP = 300
-MOST_KEPT = 256  # whole draws in a chain; at this many, every other one is dropped
 FEW_RESPONSES = 200
 
 
@@ -26,12 +26,11 @@ class SelectionChain:
         self._latest = np.full((len(self._kernels), self._width + problem.most), -1.0)
         named = problem.parameters.slots("coef", *THETA, "n_selected")
         self._slots = np.append(named, np.arange(self._width, self._latest.shape[1]))
-        self._kept: list[Array] = []
+        self._keeper = Keeper()
         self._counts = np.zeros(len(problem.y), np.int64)
-        self._done, self._stride = 0, 1  # sweeps since warm-up, and between those that are kept
 
     def start(self, values: Array, warmup: int, checkpoint: Checkpoint) -> None:
-        problem, self._done = self._problem, -warmup
+        problem, self._keeper.done = self._problem, -warmup
         for batch, kernel, walk in zip(problem.batches, self._kernels, self._walks, strict=True):
             checkpoint()
             point = kernel.locate(values[problem.parameters.slots(*THETA)])
@@ -58,19 +57,13 @@ class SelectionChain:
                 out = walk.advance(len(turn))[:, : kernel.width - kernel.dimension]
                 rows = np.hstack([self._problem.regression.coefs(out[:, :p]), out[:, p:]])
                 turn[:, b, self._slots[: rows.shape[1]]] = rows
-        self._remember(whole[max(-self._done, 0) :])
-        self._latest, self._done = whole[-1].copy(), self._done + sweeps
+        chosen = whole[max(-self._keeper.done, 0) :, :, width:]
+        np.add.at(self._counts, chosen[chosen >= 0].astype(np.intp), 1)
+        for draw in whole:
+            self._keeper.offer(1, kept=draw)
+        self._latest = whole[-1].copy()
         total = sum(whole[:, b, :width] for b in range(len(self._walks)))  # always in this order
         return np.asarray(total / len(self._walks))
-
-    def _remember(self, whole: Array) -> None:
-        chosen = whole[:, :, self._width :]
-        np.add.at(self._counts, chosen[chosen >= 0].astype(np.intp), 1)
-        for done, draw in enumerate(whole, max(self._done, 0) + 1):
-            if done % self._stride == 0:
-                self._kept.append(draw.copy())
-            if len(self._kept) == MOST_KEPT:
-                self._kept, self._stride = self._kept[1::2], 2 * self._stride
 
     def get_state(self) -> State:
         walks = [walk.get_state() for walk in self._walks]
@@ -78,14 +71,13 @@ class SelectionChain:
             **{name: np.array([walk[name] for walk in walks]) for name in walks[0]},
             "growing": np.array([int(kernel.growing) for kernel in self._kernels]),
             "latest": self._latest.copy(),
-            "kept": np.array(self._kept),
             "counts": self._counts.copy(),
-            "sweeps": np.array([self._done, self._stride]),
+            **self._keeper.get_state(),
         }
 
     def set_state(self, state: State) -> None:
         self._latest[...], self._counts[:] = state["latest"], state["counts"]
-        self._kept, (self._done, self._stride) = list(state["kept"]), state["sweeps"].tolist()
+        self._keeper.set_state(state, "kept")
         for b, (kernel, walk) in enumerate(zip(self._kernels, self._walks, strict=True)):
             walk.set_state({name: state[name][b] for name in walk.get_state()})
             chosen = self._problem.selected(self._latest[b])

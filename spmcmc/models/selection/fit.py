@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from spmcmc.inference.keeping import numbered
 from spmcmc.inference.walking import describe_repeats
 from spmcmc.models.selection.predictor import SelectionPredictor
 from spmcmc.models.selection.problem import THETA
@@ -102,12 +103,8 @@ class SelectionFit(Fit[M]):
         return self._whole
 
     def _numbered(self) -> tuple[Array, Indices]:
-        """A kept sweep that thinning passed over stands for the next draw."""
-        state = self._run.states[0]
-        sweeps = state["sweeps"][1] * np.arange(1, len(state["kept"]) + 1)
-        ends = ((sweeps - 1) // self._run.thin)[::-1]
-        numbers, back = np.unique(ends, return_index=True)
-        return np.concatenate([own["kept"][-1 - back] for own in self._run.states]), numbers
+        positions, numbers = numbered(self._run)
+        return self._whole[positions], numbers
 
     def _description(self) -> list[str]:
         lines = super()._description()

@@ -30,10 +30,11 @@ from spmcmc.data.model_data import read_data
 from spmcmc.data.sites import distinct_sites
 from spmcmc.data.tables import as_table
 from spmcmc.inference.chain import Chain, Generators, Options
+from spmcmc.inference.keeping import MOST_KEPT
 from spmcmc.models.base import Model
 from spmcmc.models.choosing import quick_fit
 from spmcmc.models.selection.batches import Batch, make_batches
-from spmcmc.models.selection.chain import DEFAULT_WARMUP, MOST_KEPT, SelectionChain
+from spmcmc.models.selection.chain import DEFAULT_WARMUP, SelectionChain
 from spmcmc.models.selection.fit import SelectionFit
 from spmcmc.models.selection.predictor import SelectionPredictor
 from spmcmc.models.selection.problem import SelectionProblem

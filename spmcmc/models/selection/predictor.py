@@ -15,6 +15,7 @@ from spmcmc.models.gp.component import Component
 from spmcmc.models.gp.conditioning import Conditioned
 from spmcmc.models.gp.dense import DenseSolver
 from spmcmc.models.gp.problem import GPProblem
+from spmcmc.models.gp.solver import leave_one_out
 from spmcmc.models.selection.problem import SelectionProblem
 from spmcmc.results.predictor import Mixture, Predictor, Regions, region_codes
 from spmcmc.results.targets import (
@@ -184,7 +185,7 @@ class SelectionPredictor(Predictor):
         """The log density of each batch's each response, given its others and those selected."""
         parts = []
         for b, batch in enumerate(self.problem.batches):
-            by_draw = _in_batch(self.problem, draws, b, DenseSolver.leave_one_out)
+            by_draw = _in_batch(self.problem, draws, b, leave_one_out)
             parts.append([densities[0, : len(batch.responses)] for densities in by_draw])
         return np.hstack(parts)
 

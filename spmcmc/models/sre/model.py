@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from spmcmc.components import families
 from spmcmc.components.basis.base import Basis, Empty, as_basis, columns_of, matrix_of
 from spmcmc.components.basis.bisquare import Bisquare
+from spmcmc.components.likelihood import find_family
 from spmcmc.components.parameters import as_settings, by_name
 from spmcmc.data.model_data import read_data
 from spmcmc.data.tables import as_table
@@ -98,7 +98,11 @@ class SRE(Model[SREFit["SRE"]]):
     ):
         self.weights, self.exposure, self.trials = weights, exposure, trials
         self.fine_weights = fine_weights
-        found = families.find(family, link, weights=weights, exposure=exposure, trials=trials)
+        found = find_family(family, link, weights=weights, exposure=exposure, trials=trials)
+        if found and found.second:
+            raise ValueError(
+                f"Only sp.GP takes family={found.name!r}. For large data, give it neighbors=15."
+            )
         self.family, self.link = (found.name, found.link) if found else ("gaussian", "identity")
         own = ["shape"] * found.has_shape if found else ["noise_variance"]
         basis = Bisquare() if basis is None else as_basis(basis)

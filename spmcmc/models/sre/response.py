@@ -13,7 +13,7 @@ import pandas as pd
 from spmcmc.components import covariances, priors
 from spmcmc.components.basis.base import columns_of, matrix_of
 from spmcmc.components.basis.bisquare import Bisquare
-from spmcmc.components.likelihood import NO_SHAPE
+from spmcmc.components.likelihood import NO_SHAPE, fine_variance, read_fine_weights
 from spmcmc.components.parameters import IMPLIED, Parameter, Parameters, with_priors
 from spmcmc.data.model_data import ModelData
 from spmcmc.data.tables import finite_column, positive_column
@@ -23,7 +23,7 @@ from spmcmc.models.sre.rows import Rows
 from spmcmc.results.predictor import PARTS, Mixture, Predictor, Regions
 from spmcmc.results.targets import ObservedSites, require_room_to_simulate
 from spmcmc.runtime.alerts import warn
-from spmcmc.runtime.checks import Array, Indices, Sparse, rows
+from spmcmc.runtime.checks import Array, Indices, Sparse
 from spmcmc.runtime.chunks import VALUES_PER_CHUNK, slices
 
 R = TypeVar("R", bound=Rows)
@@ -59,19 +59,10 @@ class Response(Predictor, Generic[R]):
 
     def __init__(self, data: ModelData, size_column: str | None, fine_column: str | None):
         self.data, self.size_column, self.fine_column = data, size_column, fine_column
-        self.fine_weights = positive_column(data.rows, fine_column, "fine_weights")
-        if fine_column is not None:
-            first = self.fine_weights[np.unique(data.site, return_index=True)[1]]
-            if (bad := self.fine_weights != first[data.site]).any():
-                raise ValueError(
-                    f"Rows at one site share their fine-scale term, so need one value of the "
-                    f"fine_weights {fine_column!r}. It changes in {rows(data.rows.index, bad)}."
-                )
+        self.fine_weights = read_fine_weights(data, fine_column, data.site)
 
     def default_fine(self, sd: float, scale: float) -> Parameter:
-        weight = float(np.median(self.fine_weights))
-        prior = priors.HalfStudentT(scale=scale / weight**0.5)
-        return Parameter("fine_variance", "variance", prior, sd**2 / weight / 5, may_be_zero=True)
+        return fine_variance(sd, scale, self.fine_weights)
 
     def set_priors(
         self,

@@ -63,7 +63,8 @@ def scores(priors, damage=None, replicates=700):
     def prior(rng):
         state = {f"covariance_{m}": K._draw_state(rng) for m, K in enumerate(model._on_K)}
         chain.set_state(
-            {**state, "noise_variance": model._parameters.one("noise_variance").drawn(rng)}
+            chain.get_state()
+            | {**state, "noise_variance": model._parameters.one("noise_variance").drawn(rng)}
         )
         each = np.repeat(precisions(), np.diff(contrasts.runs), axis=0)
         theta = np.linalg.solve(np.linalg.cholesky(each).mT, rng.normal(size=(len(each), 5, 1)))

@@ -17,6 +17,7 @@ from spmcmc.models.gp.gibbs import gibbs_chains
 from spmcmc.models.gp.graph import Nearness
 from spmcmc.models.gp.neighbors import NeighborSolver
 from spmcmc.models.gp.problem import GPProblem
+from spmcmc.models.gp.solver import leave_one_out
 from spmcmc.results.targets import Targets
 from support.data import GIBBS_SCHEMES, XY, survey
 
@@ -80,6 +81,6 @@ def test_nor_do_collapsed_draws_and_predictions(solver):
         own, rng = solver(problem), np.random.default_rng(1)
         draws = draws_of(MetropolisChain(own.marginal(), rng, problem.not_factorised), problem)
         (mixture,) = own.marginals(draws, Targets(problem.points + 0.1, problem.design))
-        results.append((draws, mixture.mean, mixture.variance, own.leave_one_out(draws)))
+        results.append((draws, mixture.mean, mixture.variance, leave_one_out(own, draws)))
     assert_allclose(results[1][0], results[0][0][:, order], rtol=1e-12)
     assert_allclose(results[1][1:], results[0][1:], rtol=1e-9)

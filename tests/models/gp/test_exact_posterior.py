@@ -85,7 +85,7 @@ def test_the_collapsed_sampler_is_exact_with_a_poor_proposal():
     poor = {"weights": [0.7, 0.3], "means": [[1.0, 0.5], [-1, 0]], "walk": np.eye(2), "steps": 1}
     poor["factors"], point = [0.6 * np.eye(2), 1.5 * np.eye(2)], np.zeros(2)
     chain.set_state({**poor, "point": point, "bound": np.inf})
-    height = chain._proposal.mixture().densities(point[None]).item()
+    height = chain.proposal.mixture().densities(point[None]).item()
     bound = chain.target.log_density(point) - np.log(height) - 0.5
     chain.set_state({**poor, "point": point, "bound": bound})
     assert_exact(chain.advance(100_000)[None], 1, "default", 0.5)

@@ -199,7 +199,9 @@ def joint_scores(p, replicates, samplers_noise_scale=0.7):
     def sweep(row, y, rng):
         given = dataclasses.replace(model._predictor.solver.problem, y=y)
         chain = MetropolisChain(
-            NeighborSolver(given, model._near()).marginal(), rng, given.not_factorised
+            NeighborSolver(given, model._engine.neighborhood.nearness).marginal(),
+            rng,
+            given.not_factorised,
         )
         chain.set_state(frozen)
         chain.move_to(row)

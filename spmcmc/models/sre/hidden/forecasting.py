@@ -17,10 +17,9 @@ from spmcmc._kernels.families.quadrature import Quadrature
 from spmcmc.data.sites import distinct_sites
 from spmcmc.models.sre.hidden.data import HiddenRows
 from spmcmc.models.sre.response import Response
-from spmcmc.results.predictor import Mixture, Moments
-from spmcmc.runtime.checks import Array, Indices, rows
-
-FAR_BEYOND = 30
+from spmcmc.results.linked import FamilyMixture, refuse_overflow
+from spmcmc.results.predictor import Mixture
+from spmcmc.runtime.checks import Array, Indices
 
 
 class HiddenForecast:
@@ -54,20 +53,13 @@ class HiddenForecast:
     def _given_draws(self, table: pd.DataFrame) -> _HiddenMixture:
         targets = self._response.targets(table, self._parts)
         mean = targets.offsets + (targets.rows @ self._gamma.T).T
-        if self.family.link == "log" and self.kind != "latent":
-            self._refuse_overflow(table, mean.mean(axis=0))
+        refuse_overflow(self.family, self.kind, table, mean, self._response.rows.observed.linked)
         variance = np.outer(self._fine, targets.fine_weights)
         sites = targets.sites if self._fine.all() else np.full(len(table), -1)
-        is_whole = self.kind == "response" and self.family.is_discrete
         sizes = self._response.sizes(table, self.kind)
-        return _HiddenMixture(mean, variance, self, sites, sizes, is_whole=is_whole)
-
-    def _refuse_overflow(self, table: pd.DataFrame, hidden: Array) -> None:
-        if (bad := hidden > self._response.rows.observed.linked.max() + FAR_BEYOND).any():
-            raise ValueError(
-                f"The predicted mean in {rows(table.index, bad)} is over e^{FAR_BEYOND} times any "
-                "in the data. Check the covariates' units there, or use kind='latent'."
-            )
+        return _HiddenMixture(
+            mean, variance, self.family, self.kind, sizes, self.shape, self, sites
+        )
 
     def fine_quantiles(self, sites: Indices, levels: Array) -> Array:
         """Of ξ at observed sites. The axes are the site, its probabilities and the draw."""
@@ -81,36 +73,17 @@ class HiddenForecast:
 
 
 @dataclass(frozen=True)
-class _HiddenMixture(Mixture):
+class _HiddenMixture(FamilyMixture):
     """`mean` and `variance` are those of the hidden process, before a site's own data speak."""
 
     forecaster: HiddenForecast
     sites: Indices
-    sizes: Array
 
-    def expected(self, targets: slice, normals: Array) -> tuple[Array, Array]:
-        """The hidden process, or the mean of the data given it; and the sizes, shaped to match."""
-        sites, sizes = self.sites[targets], self.sizes[targets, None, None]
-        values = np.sqrt(self.variance[:, targets].T)[:, None] * normals
+    def hidden(self, targets: slice, normals: Array) -> Array:
+        sites, values = self.sites[targets], super().hidden(targets, normals)
         if (seen := sites >= 0).any():
             levels = ndtr(normals[seen] if normals.ndim == 3 else normals)
             levels = np.broadcast_to(levels, (seen.sum(), *values.shape[1:]))
             values[seen] = self.forecaster.fine_quantiles(sites[seen], levels)
-        values += self.mean[:, targets].T[:, None]
-        if self.forecaster.kind == "latent":
-            return values, sizes
-        return self.forecaster.family.mean(values, sizes), sizes
-
-    def values(self, targets: slice, normals: Array) -> tuple[Array, Moments | None]:
-        family, shape = self.forecaster.family, self.forecaster.shape
-        values, sizes = self.expected(targets, normals)
-        if self.forecaster.kind != "response":
-            return values.reshape(len(values), -1), None
-        variance = values.var(axis=(1, 2)) + family.variance(values, sizes, shape).mean(axis=(1, 2))
-        moments = values.mean(axis=(1, 2)), np.sqrt(variance)
-        rng = np.random.default_rng(0)
-        start = rng.bit_generator.state
-        for row, size in zip(values, sizes.ravel(), strict=True):
-            rng.bit_generator.state = start  # so that no row depends on its neighbours
-            row[:] = family.draw(rng, row, size, shape)
-        return values.reshape(len(values), -1), moments
+            values[seen] += self.mean[:, targets].T[seen, None]
+        return values

@@ -45,6 +45,7 @@ class Hidden(Response[HiddenRows]):
         super().__init__(data, family.column, fine_column)
         linked, weight = LinkedResponse(family, data), float(np.median(self.fine_weights))
         self.family, self.sized_by, self.sd = family, family.sized_by, linked.sd
+        self.for_scatter = family.for_scatter
         fine = self.default_fine(linked.scatter, self.sd)
         if family.sized_by == "trials" and linked.sizes.max() == 1 and data.n_sites == len(data.y):
             # One yes or no at a site cannot tell a large ξ from a smaller everything else.

@@ -130,7 +130,7 @@ def test_group_effects_have_their_exact_posterior(neighbors):
 @pytest.mark.parametrize("nu", [0.1, 0.2371, 0.5, 1, 1.5, 3.17, 9.99, 10])
 def test_the_table_of_every_smoothness(nu):
     model = sp.GP("z ~ 1", table_of(), "x", cov=sp.Matern())
-    (process,) = model._problem.processes()
+    (process,) = model._engine.problem.processes()
     distances, out = np.append(0, np.geomspace(1e-9, 50, 400)), np.zeros((1, 401))
     named = {"variance": 1, "range": 0.7, "smoothness": nu}
     row = np.array([named.get(p.name, 1.0) for p in model._parameters], float)

@@ -8,9 +8,9 @@ import pytest
 import spmcmc as sp
 from spmcmc.inference.metropolis import MetropolisChain
 from spmcmc.models.gp.neighbors import NeighborSolver
-from spmcmc.priors import Anisotropy, HalfStudentT, LogNormal, Normal, Uniform
+from spmcmc.priors import HalfStudentT, LogNormal, Normal, Uniform
 from support.data import short_fit
-from support.learnt import CASES
+from support.learnt import CASES, from_prior
 from support.monte_carlo import LIMIT, joint_distribution_scores
 
 PRIORS = {
@@ -19,29 +19,6 @@ PRIORS = {
     "noise_variance": LogNormal(-1, 0.7),
     "group_variance": HalfStudentT(3, 1),
 }
-
-
-def from_prior(parameters, rng):
-    row = np.zeros(len(parameters))
-    turning = {p.term for p in parameters if p.circular}
-    for i, p in enumerate(parameters):
-        if p.fixed:
-            row[i] = p.prior
-        elif p.name == "coef":
-            row[i] = rng.normal(p.prior.mean, p.prior.sd)
-        elif p.name == "group_effect":
-            variance = row[parameters.slot("group_variance", p.term.partition(":")[0])]
-            row[i] = rng.normal(0, variance**0.5)
-        elif isinstance(p.prior, Anisotropy):
-            t = p.prior.scale * rng.normal(size=2) / (rng.chisquare(p.prior.df) / p.prior.df) ** 0.5
-            row[i] = np.exp(np.hypot(*t) if p.term in turning else t[0])
-        else:
-            low, high = {"smoothness": (0.1, 10), "ratio": (p.term in turning, np.inf)}.get(
-                p.name, (0, np.inf)
-            )
-            while not low < row[i] < high:
-                row[i] = p.drawn(rng)
-    return row
 
 
 def scores(name, neighbors=None, replicates=700, priors=None, mistaken=None):
@@ -69,7 +46,11 @@ def scores(name, neighbors=None, replicates=700, priors=None, mistaken=None):
 
     def sweep(row, y, rng):
         problem = dataclasses.replace(solver.problem, y=y / roots)
-        own = NeighborSolver(problem, model._near()) if neighbors else type(solver)(problem)
+        own = (
+            NeighborSolver(problem, model._engine.neighborhood.nearness)
+            if neighbors
+            else type(solver)(problem)
+        )
         chain = MetropolisChain(own.marginal(), rng, problem.not_factorised)
         chain.set_state(frozen)
         chain.move_to(row)

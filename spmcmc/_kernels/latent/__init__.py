@@ -1,0 +1,1 @@
+"""A Gaussian process under any likelihood, sampled by partial centring."""

@@ -1,0 +1,1 @@
+"""A Gaussian process under any likelihood, which cannot be integrated out and so is sampled."""

@@ -1,0 +1,60 @@
+"""The kernels that factorise a latent field: exactly, or by nearest neighbours."""
+
+from typing import Protocol
+
+import numpy as np
+
+from spmcmc._kernels.latent.field import DenseField, Field
+from spmcmc._kernels.latent.neighbor_field import BLOCK, NeighborField, Pattern, parents_first
+from spmcmc.models.gp.graph import Nearness
+from spmcmc.models.gp.ordering import Snap, arrange
+from spmcmc.models.gp.problem import GPProblem
+from spmcmc.models.gp.vecchia import Vecchia
+from spmcmc.runtime.checks import Indices
+
+
+class FieldFactors(Protocol):
+    """Chains share one. The kernels take the nodes in its `order`."""
+
+    order: Indices
+
+    def fields(self, columns: int, count: int) -> list[Field]:
+        """For one chain."""
+
+
+class NoFactors(FieldFactors):
+    def __init__(self, nodes: int):
+        self.order = np.arange(nodes)
+
+    def fields(self, columns: int, count: int) -> list[Field]:
+        return [Field(len(self.order), columns) for _ in range(count)]
+
+
+class DenseFactors(FieldFactors):
+    """From coarse to fine, so that a change of range disturbs each coordinate of u the least."""
+
+    def __init__(self, problem: GPProblem):
+        nearby, order = arrange(Snap(problem.points)(problem.points))
+        self.order = nearby[order]
+        self._problem = problem.subset(self.order)
+
+    def fields(self, columns: int, count: int) -> list[Field]:
+        return [DenseField(self._problem.dense_marginal(), columns) for _ in range(count)]
+
+
+class NeighborFactors(FieldFactors):
+    """`steps` improve the stand-ins' posterior mean, at each row of parameters."""
+
+    def __init__(self, problem: GPProblem, nearness: Nearness, steps: int):
+        self._vecchia, self._steps = Vecchia(problem, nearness, pools=False), steps
+        graph = self._vecchia.graph
+        order = parents_first(graph.members)
+        self.order = graph.pooling.indices[order].astype(np.intp)
+        members = np.where(graph.members < 0, -1, np.argsort(order)[graph.members])
+        self._members = members[order].astype(np.intc)
+        self._records, self._pattern = self._vecchia.observed[order], Pattern(self._members)
+
+    def fields(self, columns: int, count: int) -> list[Field]:
+        arrays = np.zeros((4, len(self.order), -(-columns // BLOCK) * BLOCK))
+        shared = self._vecchia.regressions(self._records, self._members), self._pattern
+        return [NeighborField(*shared, arrays[0], arrays[1:], self._steps) for _ in range(count)]

@@ -1,0 +1,78 @@
+"""Predictions that pass a normal hidden process through a link and a family."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from spmcmc.components.families import Family
+from spmcmc.results.prediction import Report, Summary
+from spmcmc.results.predictor import Mixture, Moments, Predictor
+from spmcmc.runtime.alerts import warn
+from spmcmc.runtime.checks import Array, rows
+
+FAR_BEYOND = 30
+
+
+@dataclass(frozen=True)
+class FamilyMixture(Mixture):
+    """`mean` and `variance` are the hidden process's, and the last axis of `shape` is the draw."""
+
+    family: Family
+    kind: str
+    sizes: Array
+    shape: Array
+
+    @property
+    def is_whole(self) -> bool:
+        return self.kind == "response" and self.family.is_discrete
+
+    def hidden(self, targets: slice, normals: Array) -> Array:
+        """By target, repeat and draw."""
+        values = np.sqrt(self.variance[:, targets].T)[:, None] * normals
+        values += self.mean[:, targets].T[:, None]
+        return values
+
+    def expected(self, targets: slice, normals: Array) -> tuple[Array, Array]:
+        """The hidden process, or the mean of the data given it; and the sizes, shaped to match."""
+        values, sizes = self.hidden(targets, normals), self.sizes[targets, None, None]
+        return values if self.kind == "latent" else self.family.mean(values, sizes), sizes
+
+    def values(self, targets: slice, normals: Array) -> tuple[Array, Moments | None]:
+        values, sizes = self.expected(targets, normals)
+        if self.kind != "response":
+            return values.reshape(len(values), -1), None
+        own = self.family.variance(values, sizes, self.shape).mean(axis=(1, 2))
+        moments = values.mean(axis=(1, 2)), np.sqrt(values.var(axis=(1, 2)) + own)
+        self.family.scatter(values, sizes, self.shape)
+        return values.reshape(len(values), -1), moments
+
+
+def refuse_overflow(
+    family: Family, kind: str, table: pd.DataFrame, hidden: Array, linked: Array
+) -> None:
+    """`hidden` is by draw and row of the table, and `linked` is the data on that scale."""
+    if family.link != "log" or kind == "latent":
+        return
+    if (bad := hidden.mean(axis=0) > linked.max() + FAR_BEYOND).any():
+        raise ValueError(
+            f"The predicted mean in {rows(table.index, bad)} is over e^{FAR_BEYOND} times any "
+            "in the data. Check the covariates' units there, or use kind='latent'."
+        )
+
+
+def warn_of_far_means(
+    predictor: Predictor, index: pd.Index, summary: Summary, report: Report
+) -> None:
+    """A rare event's mean is above its upper limit too, but not above every observation."""
+    mean, lower, upper = (summary.columns[name] for name in ("mean", "lower", "upper"))
+    far = mean - upper > upper - lower
+    if report.level < 0.9 or not far.any():
+        return
+    if (far := far & (mean > report.transformed(predictor.data.y.max(keepdims=True)))).any():
+        worst = np.argmax(np.where(far, mean, -np.inf))
+        warn(
+            f"In {rows(index, far)} the predicted mean is far above its own upper limit, such as "
+            f"{mean[worst]:.3g} against {upper[worst]:.3g}. It rests on the far tail of the "
+            f"hidden process, so do not trust it. {predictor.for_scatter}"
+        )
