@@ -35,6 +35,10 @@ NAMES = (
     "learnt_convergence",
     "learnt_coverage",
     "learnt_scaling",
+    "families_speed",
+    "families_held_out",
+    "families_coverage",
+    "families_scaling",
 )
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

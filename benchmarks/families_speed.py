@@ -1,0 +1,101 @@
+"""The GP for counts and yes-or-no data against nutpie and GPBoost: one chain and one thread each.
+
+Set SPMCMC_DATA as for `against_peers`. Name `rongelap` or `hemlock` to run only that.
+"""
+
+import os
+import sys
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.spatial.distance import cdist
+
+import spmcmc as sp
+from benchmarks.common import SEEDS, XY, smallest_ess, timed
+from benchmarks.families_held_out import HEMLOCK, gpboost_model, read
+
+NAMES = ["coef", "variance", "range", "fine_variance"]
+HEMLOCK_DRAWS = 400
+
+
+def rongelap_peer(table: pd.DataFrame, priors: dict[str, Any], is_centred: bool) -> Any:
+    """With the same priors, and the fine-scale term inside the one normal vector."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    n, sites = len(table), table[list(XY)]
+    level, reach = priors["coef"]["Intercept"], priors["range"]["Intercept"]
+    with pm.Model() as model:
+        coef = pm.Normal("coef", level.mean, level.sd)
+        sd = pm.HalfStudentT("sd", nu=3, sigma=priors["variance"]["Intercept"].scale)
+        fine_sd = pm.HalfStudentT("fine_sd", nu=3, sigma=priors["fine_variance"].scale)
+        exponents = (
+            np.log(0.05) * cdist(sites, sites) / pm.LogNormal("range", reach.mu, reach.sigma)
+        )
+        covariance = pm.Deterministic("variance", sd**2) * pt.exp(exponents)
+        covariance += pm.Deterministic("fine_variance", fine_sd**2) * np.eye(n)
+        if is_centred:
+            hidden = pm.MvNormal("hidden", coef * np.ones(n), covariance)
+        else:
+            hidden = coef + pt.linalg.cholesky(covariance) @ pm.Normal("u", shape=n)
+        mean = table["time"].to_numpy() * pt.exp(hidden)
+        pm.Poisson("count", mean, observed=table["count"].to_numpy())
+    return model
+
+
+def rongelap() -> None:
+    import nutpie
+
+    table = read("rongelap")
+    model = sp.GP("count ~ 1", table, XY, family="poisson", exposure="time")
+    model.sample(10, warmup=10, chains=1, progress=False)  # neither side is charged for imports
+    options: dict[str, Any] = {"chains": 1, "cores": 1, "progress_bar": False}
+    compiled = nutpie.compile_pymc_model(rongelap_peer(table, model.priors, True))
+    nutpie.sample(compiled, draws=10, tune=10, **options)
+    ratios, logs = [], []
+    for seed in SEEDS:
+        fit, seconds = timed(model.sample, chains=1, threads=1, seed=seed, progress=False)
+        trace, peer_seconds = timed(nutpie.sample, compiled, draws=1000, seed=seed, **options)
+        both = fit.posterior[NAMES], xr.Dataset({name: trace.posterior[name] for name in NAMES})
+        ours, theirs = map(smallest_ess, both)
+        ratios.append(ours / seconds / (theirs / peer_seconds))
+        logs.append([[np.log(own[name]).to_numpy().ravel() for name in NAMES] for own in both])
+        print(
+            f"  seed {seed}: our ESS {ours:.0f} in {seconds:.2f} s; centred nutpie's {theirs:.0f} "
+            f"in {peer_seconds:.1f} s; {ratios[-1]:.0f}x",
+            flush=True,
+        )
+    first, second = np.concatenate(logs, axis=2)
+    gaps = np.abs(first.mean(axis=1) - second.mean(axis=1)) / second.std(axis=1)
+    print(f"  median {np.median(ratios):.0f}x; of the logarithms, means differ by {gaps.round(2)}")
+    print(f"  sds, and the sds' ratios are {(first.std(axis=1) / second.std(axis=1)).round(2)}")
+    compiled = nutpie.compile_pymc_model(rongelap_peer(table, model.priors, False))
+    trace, seconds = timed(nutpie.sample, compiled, draws=50, tune=50, seed=1, **options)
+    print(f"  non-centred nutpie makes {100 / seconds:.1f} draws a second, effective or not")
+
+
+def hemlock() -> None:
+    table = read(HEMLOCK.file)
+    train = table[table["fold"] != 1]
+    peers = [timed(gpboost_model, HEMLOCK, train, how, 1)[1] for how in ("cholesky", "iterative")]
+    print(f"  GPBoost: {peers[0]:.1f} s by Cholesky factors, {peers[1]:.1f} s iteratively")
+
+    def fitted(seed: int) -> Any:
+        options: dict[str, Any] = {"chains": 1, "threads": 1, "progress": False}
+        return HEMLOCK.model(train).sample(HEMLOCK_DRAWS, seed=seed, **options)
+
+    for seed in SEEDS:
+        fit, seconds = timed(fitted, seed)
+        size = smallest_ess(fit.posterior)
+        print(f"  seed {seed}: ESS {size:.0f} in {seconds:.1f} s, {seconds / min(peers):.2f} of it")
+
+
+if __name__ == "__main__":
+    if "SPMCMC_DATA" not in os.environ:
+        print("SPMCMC_DATA is not set, so this is left out.")
+    for work in (rongelap, hemlock) * ("SPMCMC_DATA" in os.environ):
+        if work.__name__ in (sys.argv[1:] or [work.__name__]):
+            print(work.__name__, flush=True)
+            work()
