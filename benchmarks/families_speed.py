@@ -45,6 +45,11 @@ def rongelap_peer(table: pd.DataFrame, priors: dict[str, Any], is_centred: bool)
     return model
 
 
+def on_log_scale(posterior: xr.Dataset, name: str) -> np.ndarray:
+    values = posterior[name].to_numpy().ravel()
+    return values if name == "coef" else np.log(values)
+
+
 def rongelap() -> None:
     import nutpie
 
@@ -55,13 +60,13 @@ def rongelap() -> None:
     compiled = nutpie.compile_pymc_model(rongelap_peer(table, model.priors, True))
     nutpie.sample(compiled, draws=10, tune=10, **options)
     ratios, logs = [], []
-    for seed in SEEDS:
+    for seed in range(1, 8):
         fit, seconds = timed(model.sample, chains=1, threads=1, seed=seed, progress=False)
         trace, peer_seconds = timed(nutpie.sample, compiled, draws=1000, seed=seed, **options)
         both = fit.posterior[NAMES], xr.Dataset({name: trace.posterior[name] for name in NAMES})
         ours, theirs = map(smallest_ess, both)
         ratios.append(ours / seconds / (theirs / peer_seconds))
-        logs.append([[np.log(own[name]).to_numpy().ravel() for name in NAMES] for own in both])
+        logs.append([[on_log_scale(own, name) for name in NAMES] for own in both])
         print(
             f"  seed {seed}: our ESS {ours:.0f} in {seconds:.2f} s; centred nutpie's {theirs:.0f} "
             f"in {peer_seconds:.1f} s; {ratios[-1]:.0f}x",
@@ -89,7 +94,13 @@ def hemlock() -> None:
     for seed in SEEDS:
         fit, seconds = timed(fitted, seed)
         size = smallest_ess(fit.posterior)
-        print(f"  seed {seed}: ESS {size:.0f} in {seconds:.1f} s, {seconds / min(peers):.2f} of it")
+        more = timed(fit.extend, 20, progress=False)[1] / 20
+        needed = seconds + more * HEMLOCK_DRAWS * (100 / size - 1)
+        print(
+            f"  seed {seed}: ESS {size:.0f} in {seconds:.1f} s, and so 100 in {needed:.1f} s, "
+            f"which is {needed / min(peers):.2f} of the faster",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import numpy as np
 
 from libc.math cimport isfinite, log, sqrt
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dtrmm, dtrsm
+from scipy.linalg.cython_blas cimport dtrmm, dtrmv, dtrsm, dtrsv
 from scipy.linalg.cython_lapack cimport dlauum
 
 from ..core.blas cimport (
@@ -95,6 +95,25 @@ cdef void mirror(Py_ssize_t n, double* a) noexcept nogil:
             a[j * n + i], a[other] = a[other], a[j * n + i]
 
 
+cdef void apply_triangle(
+    bint solves, bint transpose, blas_int n, double* lower, blas_int k, double* x
+) noexcept nogil:
+    """x = L x, or with L's inverse or transpose, for k columns that are stored by rows."""
+    cdef char form = b"T" if transpose else b"N"
+    cdef char other = b"N" if transpose else b"T"
+    cdef double unit = 1
+    cdef Py_ssize_t j
+    if k > 3 and solves:
+        dtrsm("R", "L", &other, "N", &k, &n, &unit, lower, &n, x, &k)
+    elif k > 3:
+        dtrmm("R", "L", &other, "N", &k, &n, &unit, lower, &n, x, &k)
+    for j in range(k * (k <= 3)):  # those two copy the triangle, which a few columns do not repay
+        if solves:
+            dtrsv("L", &form, "N", &n, lower, &n, x + j, &k)
+        else:
+            dtrmv("L", &form, "N", &n, lower, &n, x + j, &k)
+
+
 cdef class DenseField(Field):
     """Exact, with w = L s for the Cholesky factor L of `prior`. So Q = I and H = I + LᵀDL."""
 
@@ -115,22 +134,22 @@ cdef class DenseField(Field):
     cdef void absorb(self, const double* d, const double* c, double* gram) noexcept nogil:
         cdef blas_int n = self.size, k = self.columns
         cdef Py_ssize_t i, j
-        cdef double unit = 1, ridge = 1
+        cdef double ridge = 1
         cdef double* factor = &self.prior.factor[0, 0]
         cdef double* root = &self.root[0, 0]
         cdef double* means = &self.means[0, 0]
         while not self.factorise_posterior(d, ridge) and ridge < 1e30:
             ridge *= 100
-        # Stored by rows, the matrices are transposed for BLAS: Gᵀ = cᵀ D L R⁻¹ R⁻ᵀ.
+        # G = R⁻¹ R⁻ᵀ Lᵀ D c
         for i in range(n):
             for j in range(i * k, (i + 1) * k):
                 means[j] = d[i] * c[j]
-        dtrmm("R", "L", "N", "N", &k, &n, &unit, factor, &n, means, &k)
-        dtrsm("R", "L", "N", "N", &k, &n, &unit, root, &n, means, &k)
-        dtrsm("R", "L", "T", "N", &k, &n, &unit, root, &n, means, &k)
+        apply_triangle(False, True, n, factor, k, means)
+        apply_triangle(True, True, n, root, k, means)
+        apply_triangle(True, False, n, root, k, means)
         add_outer_products(k, n, 1, means, gram)
         memcpy(&self.work[0, 0], means, self.size * k * sizeof(double))
-        dtrmm("R", "L", "T", "N", &k, &n, &unit, factor, &n, &self.work[0, 0], &k)
+        apply_triangle(False, False, n, factor, k, &self.work[0, 0])
         self.add_misfit(d, c, gram)
 
     cdef bint factorise_posterior(self, const double* d, double ridge) noexcept nogil:

@@ -9,7 +9,7 @@ It then looks much the same at every u, and one fitted proposal serves.
 import numpy as np
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.math cimport INFINITY, NAN, isfinite, log, sqrt
+from libc.math cimport INFINITY, NAN, isfinite, log, pow, sqrt
 from libc.string cimport memcpy
 
 from ..core.blas cimport axpy
@@ -38,6 +38,10 @@ cdef class LatentSampler(Target):
     one, which saves memory and costs time. Probe 0 is at `centre`, and probe k + 1 is `axes[k]`
     from there, which should be one sd. `shape` and `second` are slots, or −1, and
     the likelihood gets one over the former if the sampler `inverts` it.
+
+    Data fix a process's variation over short distances, so a long range goes with a large variance.
+    Each of `ridges` is the slots of those two, and ℓ and p. The variance is written as a multiple
+    of ((1 + range / ℓ) / 2)^p, which straightens that ridge.
     """
 
     cdef readonly Hamiltonian motion
@@ -55,12 +59,13 @@ cdef class LatentSampler(Target):
     cdef PriorTable priors
     cdef Py_ssize_t shape, second, own_frames
     cdef double[::1] trial
+    cdef double[:, ::1] ridges
     cdef double log_mass
     cdef bint inverts, probes_are_stale
 
     def __init__(
         self, frames, Hamiltonian motion not None, Coordinates coordinates not None,
-        Py_ssize_t shape, bint inverts, Py_ssize_t second,
+        Py_ssize_t shape, bint inverts, Py_ssize_t second, ridges,
     ):
         cdef Py_ssize_t i, k
         cdef Frame frame
@@ -68,11 +73,13 @@ cdef class LatentSampler(Target):
         self.state, self.proposed, self.priors = motion.state, motion.proposed, coordinates.priors
         self.coordinates, self.shape, self.second = coordinates, shape, second
         self.inverts = inverts
+        self.ridges = np.array(ridges if coordinates.has_scale else [], float).reshape(-1, 4)
         self.dimension, self.width = coordinates.dimension, self.layout.width + self.layout.terms
         self.keep_alive, self.own_frames, self.drifts = tuple(frames), len(frames) - PROBES, True
         if (
             self.own_frames < 0 or self.priors.size != self.layout.width
             or max(shape, second) >= self.layout.width
+            or not all([0 <= slot < self.layout.width for one in ridges for slot in one[:2]])
         ):
             raise ValueError("the arrays' shapes disagree")
         self.frames = <void**>PyMem_Calloc(len(frames), sizeof(void*))
@@ -92,9 +99,13 @@ cdef class LatentSampler(Target):
     def __dealloc__(self):
         PyMem_Free(self.frames)
 
-    def place_of(self, const double[::1] values):
+    def place_of(self, const double[::1] row):
         """The `point` of a row of parameters."""
         cdef Py_ssize_t i
+        if row.shape[0] != self.layout.width:
+            raise ValueError("row has the wrong length")
+        cdef double[::1] values = np.array(row)
+        self.follow_ridges(&values[0], -1)
         u = self.coordinates.locate(values)
         if self.coordinates.has_scale:
             shared = self.coordinates.columns[:self.coordinates.n_shared]
@@ -197,6 +208,13 @@ cdef class LatentSampler(Target):
         if self.second >= 0:
             self.likelihood.second = frame.values[self.second]
 
+    cdef void follow_ridges(self, double* values, double sign) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef const double* own
+        for k in range(self.ridges.shape[0]):
+            own = &self.ridges[k, 0]
+            values[<int>own[0]] *= pow(0.5 + 0.5 * values[<int>own[1]] / own[2], sign * own[3])
+
     cdef bint take(self, Frame frame, const double* point) noexcept nogil:
         """Set the frame's values and prior, and the part of the density that u does not change."""
         cdef double* values = &frame.values[0]
@@ -204,6 +222,7 @@ cdef class LatentSampler(Target):
             values[self.second] = self.second_value[0]
         frame.constant = self.coordinates.place(point, values)
         if self.coordinates.has_scale:
+            self.follow_ridges(values, 1)
             frame.constant += self.coordinates.apply_scale(
                 SCALE_SPREAD * point[0] + log(self.coordinates.n_shared), values
             )

@@ -12,7 +12,7 @@ from spmcmc.inference.metropolis import MetropolisChain, Tuning
 from spmcmc.inference.proposal import LogDensity, Tuner
 from spmcmc.inference.walking import MOST_REPEATS, repeats_needed
 from spmcmc.models.gp.latent.factors import FieldFactors
-from spmcmc.models.gp.latent.pace import JUDGED_SWEEPS, Pace
+from spmcmc.models.gp.latent.pace import FEWEST_JUDGED, Pace
 from spmcmc.models.gp.latent.posterior import LatentPosterior
 from spmcmc.models.gp.latent.problem import LatentProblem
 from spmcmc.models.gp.latent.tuners import after_failure, finished, tuner_for
@@ -70,7 +70,7 @@ class LatentChain:
 
     def _judge(self) -> None:
         rows, self._history = np.vstack(self._history), []
-        if len(rows) < JUDGED_SWEEPS or self._pace.holding != Holding.COORDINATES:
+        if len(rows) < FEWEST_JUDGED or self._pace.holding != Holding.COORDINATES:
             return
         parameters, proposal = self._problem.parameters, self._metropolis.proposal
         watched = rows[:, [not p.fixed and p.role != "effect" for p in parameters]]

@@ -12,7 +12,7 @@ HOLDINGS = {"pcp": Holding.COORDINATES, "cp": Holding.HIDDEN_VALUES, "ncp": Hold
 # In operations of a Cholesky factorisation: a node with neighbours, a row, and about 50 ms.
 COST_OF_A_NODE, COST_OF_A_ROW, COST_OF_A_DRAW = 30_000, 3000, 1.5e9
 AMPLE_NODES = 1000  # from here the parameters' posterior given u is close to normal
-JUDGED_SWEEPS = 150
+FEWEST_JUDGED, COSTLY = 75, 3e8
 REPEAT_LIMITS = 3, 20
 PROBE_VALUES, KEPT_VALUES, FEWEST_KEPT = 6_000_000, 4_000_000, 32  # in each chain
 
@@ -43,7 +43,7 @@ def pace_of(problem: LatentProblem, scheme: str, neighbors: int | None) -> Pace:
         # With Student-t noise, every probe has to be fitted again in every sweep.
         probes = min(d, 1) if problem.family.second == "df" and not is_ample else d + (d > 0)
         repeats = int(np.clip(COST_OF_A_DRAW / cost, *REPEAT_LIMITS))
-    judged = JUDGED_SWEEPS * (1 if is_ample or d < 4 else 3)
+    judged = FEWEST_JUDGED * (1 if cost > COSTLY else 2 if is_ample or d < 4 else 6)
     warmup = judged + min(max((12 if is_ample else 40) * d**2, 60), 2000)
     frames = 2 + min(probes, int(PROBE_VALUES / size))
     kept = int(np.clip(KEPT_VALUES / problem.field_length, FEWEST_KEPT, MOST_KEPT))

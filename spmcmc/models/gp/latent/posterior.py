@@ -39,7 +39,7 @@ class LatentPosterior:
         fields = factors.fields(layout.terms + 1, pace.frames)
         frames = [Frame(layout, field, self._anchor.array) for field in fields]
         self.motion = motion = Hamiltonian(layout, likelihood, Variates(rng))
-        slots = problem.shape, problem.inverts_shape, problem.second
+        slots = problem.shape, problem.inverts_shape, problem.second, problem.ridges()
         self.kernel = kernel = LatentSampler(frames, motion, problem.coordinates(), *slots)
         kernel.steepest = STEEPEST_TILTS[pace.is_ample]
         self.arrays = {"anchor": self._anchor.array, "u": np.asarray(motion.u)}

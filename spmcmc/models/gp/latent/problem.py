@@ -11,6 +11,7 @@ import numpy as np
 from spmcmc._kernels.latent.layout import LatentLayout
 from spmcmc._kernels.metropolis.coordinates import Coordinates
 from spmcmc.components import priors
+from spmcmc.components.correlation import SquaredExponential
 from spmcmc.components.families import Family
 from spmcmc.components.likelihood import LinkedResponse, read_fine_weights
 from spmcmc.components.measurements import Noise, Tweedie
@@ -124,6 +125,16 @@ class LatentProblem:
         variances += parameters.slots("noise_variance", "group_variance", "variance").tolist()
         others += [i for i in parameters.slots("shape", "power") if i not in variances]
         return Coordinates(prior_table(table), variances, others, directions)
+
+    def ridges(self) -> list[tuple[int, int, float, float]]:
+        """As the sampler takes them. The power is that of 1 − correlation at short distances."""
+        found = []
+        for one in self.components:
+            slots, nu = one.slots(self.parameters), getattr(one.cov, "nu", 0.5) or 0.75
+            power = 2 if isinstance(one.cov, SquaredExponential) else min(2 * nu, 2)
+            if not (reach := self.parameters[slots["range"]]).fixed:
+                found.append((slots["variance"], slots["range"], reach.typical, power))
+        return found
 
     def layout(self, order: Indices) -> LatentLayout:
         """With the nodes in this order."""

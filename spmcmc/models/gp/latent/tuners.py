@@ -13,7 +13,7 @@ from spmcmc.runtime.checks import Array
 
 CEILING = 3.0  # the log density is about zero at its mode, unless the probes misjudged its mass
 NOISY = Effort(1500, 2, [(3.0, 1.0), (3.0, 4.0), (1.5, 1.0)], (0.2, 0.6, 2.0))
-WALK_SHARE, REFLECTED_SHARE, LEAST_SYMMETRY = 0.15, 0.55, 0.6
+WALK_SHARE, REFLECTED_SHARE, LEAST_SYMMETRY = 0.15, 0.7, 0.6
 
 
 class WalkTuner(Tuner):
