@@ -59,6 +59,9 @@ def cases():
     for name, neighbors in (("gp-learnt", None), ("gp-learnt-neighbors", 5)):
         formula = "z ~ offset(a) + (1 | soil)"
         yield name, sp.GP(formula, table, **XY, **learnt, neighbors=neighbors), {}
+    for neighbors in (None, 8):
+        model = sp.GP("count ~ a", table, **XY, family="poisson", neighbors=neighbors)
+        yield f"gp-poisson-{neighbors}", model, {}
     yield "gp-sum", sp.GP("z ~ 1", table, **XY, cov=sp.Exponential() + sp.Matern(1.5)), {}
     yield "lattice-lonlat", sp.AuxiliaryLattice("z ~ a", table, **GLOBE, anisotropic=True), {}
     yield "lattice-full", sp.AuxiliaryLattice("z ~ a", table, **XY, neighborhood="full"), {}

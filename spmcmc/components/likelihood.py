@@ -22,7 +22,7 @@ from spmcmc.data.model_data import ModelData
 from spmcmc.data.tables import WIDEST_WEIGHTS, positive_column
 from spmcmc.runtime.checks import Array, Indices, one_of, row_error, rows
 
-COEF_SDS = 5.0
+COEF_SDS, ROBUST_ROUNDS = 5.0, 12
 SMALLEST_SCATTER = 1e-3
 WIDEST_SIZES = 1e15
 NO_SHAPE = Parameter("shape", "shape", 1.0, 1.0)  # what kernels are given, if a family has none
@@ -97,6 +97,16 @@ def read_sizes(family: Family, table: pd.DataFrame, kind: str | None = None) -> 
     return sizes
 
 
+def robust_residuals(design: Array, y: Array) -> Array:
+    """Huber's, by reweighted least squares. One wild value would otherwise tilt them all."""
+    residuals = y - np.median(y)
+    for _ in range(ROBUST_ROUNDS):
+        floor = float(np.median(np.abs(residuals)) or np.abs(residuals).mean() or 1)
+        roots = np.maximum(np.abs(residuals) / floor, 1) ** -0.5
+        residuals = y - design @ np.linalg.lstsq(design * roots[:, None], y * roots)[0]
+    return np.asarray(residuals)
+
+
 class LinkedResponse:
     """The response, checked, and least squares on the link scale, which gives the default priors.
 
@@ -128,6 +138,8 @@ class LinkedResponse:
         self.coefs = coefficients(data, estimates, 0, normals=normals)
 
         self.residuals = linked - design @ estimates
+        if isinstance(family, StudentT):
+            self.residuals = robust_residuals(axes, linked)
         self.scatter = max(float(np.sqrt(np.mean(self.residuals**2))), unit * SMALLEST_SCATTER)
         # Small counts hide most of the hidden process's variation, so their scatter understates it.
         self.sd = max(self.scatter, np.median(data.y + 0.5) ** -0.5 if family.is_discrete else 0)

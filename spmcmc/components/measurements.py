@@ -87,8 +87,8 @@ class StudentT(Noise):
 class Tweedie(Family):
     """A Poisson number of gamma amounts, which may be none.
 
-    The variance is unit² (mean / unit)^power / (ν · size). `unit` is the data's mean, so that ν has
-    no units, and becomes the gamma family's shape as the power nears 2.
+    The variance is unit² (mean / unit)^power / (ν · size). `unit` is the positive data's geometric
+    mean, so that ν has no units.
     """
 
     name, sized_by, has_shape, is_discrete, second = "tweedie", "weights", True, False, "power"

@@ -4,7 +4,6 @@ import numpy as np
 from scipy import stats
 
 from reference.families import distribution, log_density, tweedie_log_density
-from spmcmc.models.gp.latent.field import JITTER
 from support.counts import FAMILIES as OF_SRE
 from support.learnt import CASES
 
@@ -29,7 +28,10 @@ class Example:
         self.is_noise = "censored" in self.options or family == "student_t"
         own = {"weights": None} | self.options | ({} if self.is_noise else {"fine_weights": "u"})
         self.model = self.case.model(table, **own | keywords)
-        self.unit, self.parameters = table["z"].mean(), self.model._parameters
+        self.unit, self.parameters = (
+            self.model._engine.problem.family.unit if family == "tweedie" else 1.0,
+            self.model._parameters,
+        )
 
     def values(self, row):
         return self.case.values(self.model, row)
@@ -77,11 +79,9 @@ class Example:
         """Of w at the nodes, or with an order, under the sampler's own neighbours in that order."""
         nodes = self.node_rows()
         sigma = self.case.covariance(self.model, nodes, nodes, values)
-        peaks = {
-            name: (nodes["a"] ** 2).max() if name == "a" else 1 for name in self.case.processes
-        }
-        largest = sum(values[f"variance[{name}]"] * peak for name, peak in peaks.items())
-        sigma = sigma + JITTER * largest * np.eye(len(nodes))
+        loads = self.model._engine.problem.field.loads
+        variances = [values[p.label] for p in self.parameters.named("variance")]
+        sigma = sigma + loads @ variances * np.eye(len(nodes))
         if order is None:
             return sigma
         sigma = sigma[np.ix_(order, order)]

@@ -6,7 +6,7 @@ first (Schäfer, Katzfuss and Owhadi 2021). That takes O(n m²), and needs no sp
 
 import numpy as np
 
-from libc.math cimport log, sqrt
+from libc.math cimport fabs, log, sqrt
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport uint16_t, uint32_t
 from libc.string cimport memcpy, memset
@@ -22,6 +22,7 @@ cdef extern from "latent/triangles.h" nogil:
     Operation triangle_solve, triangle_solve_transposed
 
 cdef int SETTLING_STEPS = 12
+cdef double BROKEN = -0.01  # a pivot's change, as a share of it. Data can only add to one
 BLOCK = 4  # a field's columns come in multiples of this
 
 
@@ -161,6 +162,30 @@ cdef class NeighborField(Field):
         return True
 
     cdef void factorise_posterior(self, const double* d) noexcept nogil:
+        """What the pattern drops can make a very smooth process's factor break down. Adding its
+        size to the diagonal cannot (Ajiz and Jennings 1984), though the factor is then rougher."""
+        if not (self.eliminate(d, 0) or self.eliminate(d, 0.3)):
+            self.eliminate(d, 1)
+        self.log_root = self.log_diagonal(&self.root[0, 0])
+
+    cdef void compensate(self, Py_ssize_t i, double share) noexcept nogil:
+        cdef Py_ssize_t a, b, k, last = self.pattern.size - 1
+        cdef const double* u = &self.prior[i, 0]
+        cdef const double* r = &self.root[i, 0]
+        cdef const int* members = &self.pattern.members[i, 0]
+        cdef double size
+        for a in range(last):
+            size = 0
+            for b in range(last):
+                size += fabs(u[a] * u[b] - r[a] * r[b]) if a != b else 0
+            self.root[members[a], last] += share * size
+        for k in range(self.pattern.starts[i], self.pattern.starts[i + 1]):  # those are not dropped
+            a, b = self.pattern.links[k].first, self.pattern.links[k].second
+            size = share * fabs(u[a] * u[b] - r[a] * r[b]) if a != b else 0
+            self.root[members[a], last] -= size
+            self.root[members[b], last] -= size
+
+    cdef bint eliminate(self, const double* d, double compensation) noexcept nogil:
         """Until its turn, a row of `root` gathers what the data of finer nodes add to H there."""
         cdef Py_ssize_t i, k, last = self.pattern.size - 1
         cdef double* root = &self.root[0, 0]
@@ -173,6 +198,8 @@ cdef class NeighborField(Field):
         for i in range(self.size - 1, -1, -1):
             u, r = &self.prior[i, 0], &self.root[i, 0]
             own, first = u[last], &self.pattern.links[self.pattern.starts[i]]
+            if compensation < 1 and not r[last] > BROKEN * (own * own + d[i]):
+                return False
             r[last] = sqrt(own * own + d[i] + max(r[last], 0.0))
             scale = 1 / r[last]
             for k in range(last):
@@ -180,7 +207,9 @@ cdef class NeighborField(Field):
             while link > first:
                 link -= 1
                 root[link.entry] += u[link.first] * u[link.second] - r[link.first] * r[link.second]
-        self.log_root = self.log_diagonal(root)
+            if compensation:
+                self.compensate(i, compensation)
+        return True
 
     cdef void absorb(self, const double* d, const double* c, double* gram) noexcept nogil:
         self.descend(d, c, self.steps)

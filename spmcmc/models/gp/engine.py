@@ -21,12 +21,16 @@ SMALLER = "Pass neighbors=15 for the nearest-neighbour likelihood, or use sp.SRE
 FEWER_NEIGHBORS = "Use fewer neighbors or chains, or sp.SRE."
 
 
+def count_of(given: int | Nearness) -> int:
+    return whole_number(getattr(given, "neighbors", given), "neighbors")
+
+
 class Neighborhood:
     """The `neighbors` argument, which a saved fit gives as the `Nearness` that it had learnt."""
 
     def __init__(self, given: int | Nearness, points: int, problem: Callable[[], GPProblem]):
         self._given, self._problem = given, problem
-        self.count = whole_number(getattr(given, "neighbors", given), "neighbors")
+        self.count = count_of(given)
         self.used = min(self.count, points - 1)
         if self.used > MOST_NEIGHBORS:
             raise ValueError(

@@ -26,12 +26,12 @@ from spmcmc.data.model_data import read_data
 from spmcmc.data.slips.coordinates import unlike_scales
 from spmcmc.inference.chain import Chain, Generators, Options
 from spmcmc.models.base import Model
-from spmcmc.models.gp.engine import Engine
+from spmcmc.models.gp.engine import Engine, count_of
 from spmcmc.models.gp.fit import GPFit
 from spmcmc.models.gp.gaussian import GaussianEngine
 from spmcmc.models.gp.latent.engine import LatentEngine
 from spmcmc.models.gp.latent.fit import LatentFit
-from spmcmc.models.gp.latent.limits import censor, with_flag_column
+from spmcmc.models.gp.latent.limits import censor, slips_in_limits, with_flag_column
 from spmcmc.models.gp.latent.problem import LatentProblem
 from spmcmc.models.gp.pilot import needs_pilot
 from spmcmc.models.gp.range_choice import RangeChoice, choose_ranges
@@ -144,13 +144,15 @@ class GP(Model[GPFit["GP"]]):
         given, data = self._correlations(cov), self._data
         if any(part.vertical_ratio == 1 for one in given.values() for part in summands(one)):
             self._data = data = data.with_slips(unlike_scales(self.coords, data.points))
+        self._data = data = data.with_slips(slips_in_limits(data, censored))
         components = components_of(data, given, self.time_cov)
         if censored is not None:
             found = censor(found, data, censored, weights)
+        count = None if neighbors is None else count_of(neighbors)
         if found is None:
             self._engine = GaussianEngine(data, components, priors, neighbors, weights)
         else:
-            problem = LatentProblem(data, found, components, fine_weights, priors)
+            problem = LatentProblem(data, found, components, fine_weights, priors, count)
             self._engine, self._fit_class = (
                 LatentEngine(problem, neighbors, fine_weights),
                 LatentFit,

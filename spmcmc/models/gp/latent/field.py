@@ -1,11 +1,13 @@
 """The processes' sum at the nodes, as a Gaussian problem whose data are the draw's own field."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from spmcmc.components.correlation import Correlation, Matern, SquaredExponential
 from spmcmc.components.parameters import Parameter, Parameters
 from spmcmc.models.gp.component import Component
 from spmcmc.models.gp.problem import CORRELATION, GPProblem
@@ -15,6 +17,8 @@ from spmcmc.runtime.checks import Array, Indices, Sparse
 # A share of the variance that is independent at each node. It lets the smoothest processes be
 # factorised, and its sd of a thousandth is far below what such data can show.
 JITTER = 1e-6
+# With less than this, a very smooth process gives neighbours huge weights of alternate signs.
+SMOOTH_JITTER = 1e-3
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,12 @@ class FieldPrior:
     """Relates a model's rows of parameters to those of its `problem`, which reads their `slots`."""
 
     def __init__(
-        self, design: Array, points: Array, components: Sequence[Component], parameters: Parameters
+        self,
+        design: Array,
+        points: Array,
+        components: Sequence[Component],
+        parameters: Parameters,
+        is_sparse: bool,
     ):
         self.columns = loading_columns(components)
         shared = parameters.slots("variance", *CORRELATION)
@@ -51,7 +60,11 @@ class FieldPrior:
         self.problem = FieldProblem(loadings, np.zeros(len(points)), points, moved, own)
         self.slots: Indices = np.zeros(len(own), np.intp)
         self.slots[own.slots("variance", *CORRELATION)] = shared
-        self.loads = JITTER * np.max(self.problem.loadings**2, axis=1)
+        shares = [
+            SMOOTH_JITTER if is_sparse and smoothness(one.cov) > 1.5 else JITTER
+            for one in components
+        ]
+        self.loads = shares * np.max(self.problem.loadings**2, axis=1)
 
     def given(self, fields: NDArray[np.float32]) -> FieldProblem:
         return replace(self.problem, fields=fields)
@@ -69,3 +82,11 @@ class FieldPrior:
 
 def loading_columns(components: Sequence[Component]) -> list[int]:
     return sorted({one.column for one in components})
+
+
+def smoothness(cov: Correlation) -> float:
+    """As Matérn's ν, and infinite if that is sampled, since it may then be large."""
+    if isinstance(cov, Matern):
+        return cov.nu or math.inf
+    power = 2 if isinstance(cov, SquaredExponential) else getattr(cov, "power", 1)
+    return math.inf if power == 2 else power / 2

@@ -1,5 +1,6 @@
 """The `censored` argument."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -46,11 +47,30 @@ def censor(family: Family | None, data: ModelData, flags: str, weights: str | No
             f"{response}. It must be true where a value is censored. If nearly all are, model "
             "whether each was detected, with family='binomial'."
         )
-    if len(names := data.formula.response_columns) == 1:
-        raw = pd.to_numeric(data.rows[names[0]], errors="coerce").to_numpy(float)
-        if (np.diff(data.y[np.argsort(raw)]) < 0).any():
+    names = data.formula.response_columns
+    for name in (name for name in names if len(names) == 1 or flag_name(name) == flags):
+        rows = data.rows
+        raw = pd.to_numeric(rows[name], errors="coerce").astype(float)
+        if (data.formula.response(rows.assign(**{name: raw + 1e-6 * raw.abs()})) < data.y).any():
             raise ValueError(
-                f"With censored=, the response must rise with {names[0]!r}, or a limit would "
-                f"change sides, but {response} does not. Use {names[0]} or its logarithm."
+                f"With censored=, the response must rise with {name!r}, or a limit would change "
+                f"sides, but {response} does not. Use {name} or its logarithm."
             )
     return family
+
+
+def slips_in_limits(data: ModelData, flags: str | None) -> Iterator[str]:
+    """Limits that `read_table` found but the model is not told of, and the reverse."""
+    for name in data.formula.response_columns:
+        own = flag_name(name)
+        has_limits = own in data.table and data.rows[own].isin(["left", "right"]).any()
+        if flags is None and has_limits:
+            yield (
+                f"Column {own!r} says that some values of {name!r} are only limits, but they are "
+                f"being fitted as measurements. Pass censored={name!r}."
+            )
+        elif flags == own and not has_limits and not sides(data.rows, own).any():
+            yield (
+                f"No value of {name!r} is a limit, so nothing is censored. If another column "
+                "marks the limits, name that one in censored=."
+            )

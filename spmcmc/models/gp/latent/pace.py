@@ -21,6 +21,7 @@ PROBE_VALUES, KEPT_VALUES, FEWEST_KEPT = 6_000_000, 4_000_000, 32  # in each cha
 class Pace:
     holding: Holding
     is_ample: bool
+    is_costly: bool
     warmup: int
     judged: int  # the last sweeps of warm-up, which have the final proposal
     probes: int
@@ -47,4 +48,15 @@ def pace_of(problem: LatentProblem, scheme: str, neighbors: int | None) -> Pace:
     warmup = judged + min(max((12 if is_ample else 40) * d**2, 60), 2000)
     frames = 2 + min(probes, int(PROBE_VALUES / size))
     kept = int(np.clip(KEPT_VALUES / problem.field_length, FEWEST_KEPT, MOST_KEPT))
-    return Pace(HOLDINGS[scheme], is_ample, warmup, judged, probes, frames, size, repeats, kept)
+    return Pace(
+        HOLDINGS[scheme],
+        is_ample,
+        cost > COSTLY,
+        warmup,
+        judged,
+        probes,
+        frames,
+        size,
+        repeats,
+        kept,
+    )

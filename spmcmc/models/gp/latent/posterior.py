@@ -53,7 +53,7 @@ class LatentPosterior:
     def field(self) -> NDArray[np.float32]:
         state = self.motion.state
         values = np.append(np.asarray(state.w)[self._places], state.fine)
-        return values[: self._problem.field_length].astype(np.float32)
+        return values[: self._problem.field_length].clip(-1e38, 1e38).astype(np.float32)
 
     def find_start(self, values: Array, checkpoint: Checkpoint) -> None:
         """Leave the probes about the parameters' mode, and u a draw from its posterior there."""

@@ -11,7 +11,6 @@ import numpy as np
 from spmcmc._kernels.latent.layout import LatentLayout
 from spmcmc._kernels.metropolis.coordinates import Coordinates
 from spmcmc.components import priors
-from spmcmc.components.correlation import SquaredExponential
 from spmcmc.components.families import Family
 from spmcmc.components.likelihood import LinkedResponse, read_fine_weights
 from spmcmc.components.measurements import Noise, Tweedie
@@ -21,7 +20,7 @@ from spmcmc.data.sites import distinct_sites
 from spmcmc.models.gp.component import Component
 from spmcmc.models.gp.groups import GroupedRows, effect_slots
 from spmcmc.models.gp.latent.defaults import latent_defaults, require_possible
-from spmcmc.models.gp.latent.field import FieldPrior, loading_columns
+from spmcmc.models.gp.latent.field import FieldPrior, loading_columns, smoothness
 from spmcmc.models.gp.problem import CORRELATION, GPProblem, correlation_slots
 from spmcmc.models.gp.structure import gaussian_defaults, parameters_of
 from spmcmc.runtime.checks import Array, Indices
@@ -41,9 +40,12 @@ class LatentProblem:
         components: Sequence[Component],
         fine_column: str | None,
         given: Any,
+        neighbors: int | None,
     ):
         if isinstance(family, Tweedie):
-            family.unit = float(data.y.mean())
+            family.unit = (
+                float(np.exp(np.log(data.y[data.y > 0]).mean())) if data.y.max() > 0 else 1.0
+            )
         self.data, self.family, self.linked = data, family, LinkedResponse(family, data)
         self.points = data.locate(data.rows)
         self.sites, self.site = distinct_sites(self.points)
@@ -62,7 +64,8 @@ class LatentProblem:
         firsts = np.unique(self.node, return_index=True)[1]
         self.site_of_node, self.n_nodes = self.site[firsts], len(firsts)
         at_nodes = data.design[firsts], self.points[firsts], self.components, self.parameters
-        self.field = FieldPrior(*at_nodes) if components else None
+        is_sparse = neighbors is not None and neighbors < self.n_nodes - 1
+        self.field = FieldPrior(*at_nodes, is_sparse) if components else None
 
         self.effects = effect_slots(data, self.parameters)
         coefs = self.parameters.named("coef")
@@ -130,8 +133,7 @@ class LatentProblem:
         """As the sampler takes them. The power is that of 1 − correlation at short distances."""
         found = []
         for one in self.components:
-            slots, nu = one.slots(self.parameters), getattr(one.cov, "nu", 0.5) or 0.75
-            power = 2 if isinstance(one.cov, SquaredExponential) else min(2 * nu, 2)
+            slots, power = one.slots(self.parameters), min(2 * smoothness(one.cov), 2)
             if not (reach := self.parameters[slots["range"]]).fixed:
                 found.append((slots["variance"], slots["range"], reach.typical, power))
         return found

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import spmcmc as sp
 from spmcmc.cli import main
+from spmcmc.runtime.alerts import silenced
 from support.counts import counts
 from support.data import XY, extended, short_fit, survey
 from support.latent import FAMILIES, Example
@@ -61,7 +62,7 @@ def test_a_target_at_an_observed_site_is_informed_by_it(neighbors):
     table = table.assign(z=np.round(1e4 * np.exp(table["hidden"])), size=1e4)
     fit = short_fit(poisson(table, neighbors=neighbors), 100, warmup=100)
     there, beside = (fit.predict(own, kind="latent").table for own in (table, table.assign(x=-1)))
-    assert_allclose(there["mean"], table["hidden"], atol=0.01)
+    assert_allclose((there["mean"] - table["hidden"]) / there["sd"], 0, atol=0.5)
     assert_allclose(there["sd"], table["z"] ** -0.5, rtol=0.25)
     assert (beside["sd"] > 5 * there["sd"]).all()
 
@@ -95,7 +96,8 @@ def test_limits_in_the_cells_are_as_a_column_of_flags():
     assert_array_equal(first._run.draws, second._run.draws)
     assert f"{flagged['below'].sum()} censored" in repr(second)
     hidden = second.predict(kind="mean").table["mean"][flagged["below"]]
-    assert hidden.median() < np.log(0.5) - 0.5
+    truth = np.log(table["z"][flagged["below"]])
+    assert np.abs(hidden - truth).mean() < np.abs(np.log(0.5) - truth).mean()
 
 
 def test_outliers_do_not_move_a_t_fit():
@@ -219,3 +221,35 @@ def test_the_command_line_takes_limits_and_says_how(tmp_path, capsys):
     assert "use --censored z." in capsys.readouterr().err
     assert main([*command, "--censored", "z", "--family", "student_t"]) == 0
     assert "df" in pd.read_csv(tmp_path / "out/summary.csv")["parameter"].tolist()
+
+
+@pytest.mark.parametrize("jitter", [1e-3, pytest.param(1e-6, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("family", ["poisson", "student_t"])
+def test_a_very_smooth_process_takes_neighbours(family, jitter, monkeypatch):
+    """With the smaller jitter, the plain incomplete factor breaks down."""
+    monkeypatch.setattr("spmcmc.models.gp.latent.field.SMOOTH_JITTER", jitter)
+    table, rng = survey(200), np.random.default_rng(1)
+    hidden = 1 + np.sin(5 * table["x"]) + np.cos(4 * table["y"]) / 2
+    table["z"] = rng.poisson(np.exp(hidden)) if family == "poisson" else rng.normal(hidden, 0.2)
+    model = sp.GP("z ~ 1", table, XY, family=family, cov=sp.SquaredExponential(), neighbors=15)
+    fit = short_fit(model, 100, chains=1, warmup=100)
+    assert fit.predict(kind="latent").score(hidden)["rmse"] < 0.2
+
+
+def test_one_enormous_value_does_not_set_a_t_fits_scale():
+    table = survey(60).assign(z=lambda t: t["z"].mask(t.index == 3, 123_456_789))
+    with silenced(sp.DataWarning):
+        fit = short_fit(sp.GP("z ~ a", table, XY, family="student_t"), 100, warmup=None)
+    assert fit.posterior["noise_variance"].max() < 5
+    assert fit.summary().loc["coef[a]", "mean"] == pytest.approx(2, abs=0.3)
+
+
+def test_slips_with_limits_are_named():
+    table = survey().assign(z=lambda t: np.exp(t["z"]), z_censored=["left", ""] * 20, b=2.0)
+    with pytest.warns(sp.DataWarning, match="fitted as measurements. Pass censored='z'"):
+        sp.GP("log(z) ~ a", table, XY)
+    with pytest.warns(sp.DataWarning, match="nothing is censored"):
+        sp.GP("z ~ a", survey(), XY, censored="z")
+    with pytest.raises(ValueError, match="must rise with 'z'"):
+        sp.GP("log(b / z) ~ a", table, XY, censored="z")
+    assert "20 censored" in repr(sp.GP("log(z / b) ~ a", table, XY, censored="z"))
