@@ -19,7 +19,6 @@ from spmcmc.models.gp.latent.tuners import after_failure, finished, tuner_for
 from spmcmc.models.gp.problem import describe_point
 from spmcmc.runtime.checks import Array
 
-MARGIN = 1.5  # so short a run misses the tails, where a chain is slowest
 STUCK_BELOW = 0.2  # the share of sweeps that move
 ANCHOR_ENDS = (0.1, 0.3, 0.7)  # shares of the tuning, after which the stand-ins are refitted
 
@@ -75,7 +74,7 @@ class LatentChain:
         parameters, proposal = self._problem.parameters, self._metropolis.proposal
         watched = rows[:, [not p.fixed and p.role != "effect" for p in parameters]]
         ranks = np.array([np.searchsorted(np.sort(own), own) for own in watched.T], float)
-        needed = repeats_needed(ranks.reshape(-1, len(rows)).T, MARGIN)
+        needed = repeats_needed(ranks.reshape(-1, len(rows)).T, self._pace.margin)
         self._repeats = min(needed, self._pace.most_repeats)
         if proposal and np.diff(watched, axis=0).astype(bool).mean(axis=0).min() < STUCK_BELOW:
             axes = np.asarray(self.posterior.kernel.axes)[:-1, :-1].T.copy()

@@ -13,6 +13,8 @@ HOLDINGS = {"pcp": Holding.COORDINATES, "cp": Holding.HIDDEN_VALUES, "ncp": Hold
 COST_OF_A_NODE, COST_OF_A_ROW, COST_OF_A_DRAW = 30_000, 3000, 1.5e9
 AMPLE_NODES = 1000  # from here the parameters' posterior given u is close to normal
 FEWEST_JUDGED, COSTLY = 75, 3e8
+# The judged sweeps miss the tails, where a chain is slowest, and many unknowns have more of them.
+MARGIN, MANY_UNKNOWNS = 1.5, 5
 REPEAT_LIMITS = 3, 20
 PROBE_VALUES, KEPT_VALUES, FEWEST_KEPT = 6_000_000, 4_000_000, 32  # in each chain
 
@@ -21,7 +23,7 @@ PROBE_VALUES, KEPT_VALUES, FEWEST_KEPT = 6_000_000, 4_000_000, 32  # in each cha
 class Pace:
     holding: Holding
     is_ample: bool
-    is_costly: bool
+    margin: float
     warmup: int
     judged: int  # the last sweeps of warm-up, which have the final proposal
     probes: int
@@ -46,12 +48,13 @@ def pace_of(problem: LatentProblem, scheme: str, neighbors: int | None) -> Pace:
         repeats = int(np.clip(COST_OF_A_DRAW / cost, *REPEAT_LIMITS))
     judged = FEWEST_JUDGED * (1 if cost > COSTLY else 2 if is_ample or d < 4 else 6)
     warmup = judged + min(max((12 if is_ample else 40) * d**2, 60), 2000)
+    margin = MARGIN * (2 if is_ample and d >= MANY_UNKNOWNS else 1)
     frames = 2 + min(probes, int(PROBE_VALUES / size))
     kept = int(np.clip(KEPT_VALUES / problem.field_length, FEWEST_KEPT, MOST_KEPT))
     return Pace(
         HOLDINGS[scheme],
         is_ample,
-        cost > COSTLY,
+        margin,
         warmup,
         judged,
         probes,

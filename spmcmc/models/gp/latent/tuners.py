@@ -13,7 +13,6 @@ from spmcmc.runtime.checks import Array
 
 CEILING = 3.0  # the log density is about zero at its mode, unless the probes misjudged its mass
 NOISY = Effort(1500, 2, [(3.0, 1.0), (3.0, 4.0), (1.5, 1.0)], (0.2, 0.6, 2.0))
-MANY_UNKNOWNS = 5
 WALK_SHARE, REFLECTED_SHARE, LEAST_SYMMETRY = 0.15, 0.7, 0.6
 
 
@@ -44,11 +43,8 @@ def finished(proposal: Proposal, pace: Pace, rng: np.random.Generator) -> Propos
         return proposal
     if not pace.is_ample:
         return replace(proposal, walk_share=WALK_SHARE) if proposal.steps > 1 else proposal
-    proposal = replace(proposal, walk_share=WALK_SHARE)
-    if not pace.is_costly and len(proposal.walk) >= MANY_UNKNOWNS:  # some will have a long tail
-        return replace(proposal, steps=2)
     # Errors in the mass would set off the confined walk, which costs too much here.
-    proposal = replace(proposal, bound=math.inf)
+    proposal = replace(proposal, bound=math.inf, walk_share=WALK_SHARE)
     points, mixture = proposal.sample(500, rng), proposal.mixture()
     mirrored = mixture.densities(2 * proposal.weights @ proposal.means - points)
     if np.minimum(mirrored / mixture.densities(points), 1).mean() < LEAST_SYMMETRY:
