@@ -50,7 +50,7 @@ $(BIN)/python:
 # The kernels are compiled against the NumPy and SciPy that will run them.
 $(VENV)/.built: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet "setuptools>=77.0.1" "Cython>=3.1" "numpy>=2.0" "scipy>=1.14"
-	$(BIN)/python -m pip install --quiet --no-build-isolation --editable .
+	$(BIN)/python -m pip install --quiet --no-build-isolation --editable ".[geo]"
 	@touch $@
 
 $(VENV)/.with-%: $(VENV)/.built

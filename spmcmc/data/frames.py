@@ -1,5 +1,6 @@
 """polars and Arrow tables, and Parquet files, as pandas DataFrames."""
 
+import importlib.util
 import io
 import sys
 from typing import Any
@@ -7,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spmcmc.data.geo.libraries import library
+from spmcmc.data.geo.shapes import with_one_geometry
 from spmcmc.data.reading.archives import require_room
 
 
@@ -80,6 +83,8 @@ def parquet_table(content: bytes, name: str) -> pd.DataFrame:
     try:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
         require_room(file.metadata.num_rows * file.metadata.num_columns, name)
+        if b"geo" in (file.schema_arrow.metadata or {}) and importlib.util.find_spec("geopandas"):
+            return with_one_geometry(library("geopandas").read_parquet(io.BytesIO(content)))
         table = _from_arrow(file.read())
     except (pyarrow.ArrowException, OSError) as error:
         raise ValueError(f"the Parquet file is damaged ({error}). Copy it again.") from None

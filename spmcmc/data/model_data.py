@@ -13,9 +13,10 @@ import pandas as pd
 
 from spmcmc.data.formulas.formula import Formula, require_independent
 from spmcmc.data.formulas.grammar import backticks_hint
+from spmcmc.data.geo.placing import placed, with_coordinates
 from spmcmc.data.sites import CoordinateSystem, Places, Sites, coordinate_names, distinct_sites
 from spmcmc.data.slips.search import caution, slips_in_data
-from spmcmc.data.tables import as_table, column, holds_numbers, require_columns
+from spmcmc.data.tables import as_table, column, holds_numbers, require_columns, with_index_columns
 from spmcmc.data.times import Clock, Timing
 from spmcmc.runtime.checks import Array, Indices, Mask
 
@@ -95,6 +96,14 @@ class ModelData:
         vars(copied)["slips"] = (*self.slips, *new)
         return copied
 
+    def adopted(self, new: Any, name: str = "new") -> pd.DataFrame:
+        """Another table, with the coordinate columns that its index or its geometry implies."""
+        times = [self.clock.name] if self.clock else []
+        table = with_index_columns(as_table(new, name), [*self.system.names, *times])
+        whose = "The new table" if name == "new" else name
+        system, sites = self.system, self.system.coordinates(self.rows)
+        return with_coordinates(table, system.names, system.reference, sites, whose)
+
     def sites(self, table: pd.DataFrame) -> Sites:
         return Sites(self.system.coordinates(table), self.system.lonlat, table)
 
@@ -143,7 +152,7 @@ class ModelData:
 def read_data(
     text: str,
     data: Any,
-    coords: str | Sequence[str],
+    coords: str | Sequence[str] | None,
     lonlat: bool,
     *,
     most_coords: int = 2,
@@ -154,7 +163,13 @@ def read_data(
 ) -> ModelData:
     """Check a user's table, and warn of any slips. `columns` are others that the model reads."""
     table = as_table(data, "data").copy()
+    table = with_index_columns(table, coords if isinstance(coords, list | tuple) else [coords])
     formula = Formula(text, table.columns)
+    has_response = table[[name for name in formula.response_columns if name in table]].notna()
+    needed = has_response.all(axis=1).to_numpy()
+    table, coords, lonlat, reference = placed(table, coords, lonlat, needed)
+    if reference.is_derived:  # the formula may name the new columns
+        formula = Formula(text, table.columns)
     if formula.groupings and not takes_groups:
         name = formula.groupings[0].name
         raise ValueError(
@@ -172,7 +187,7 @@ def read_data(
     if not (observed := formula.has_response(table)).any():
         raise ValueError(f"The response {formula.response_name} is missing in every row.")
     rows = table[observed]
-    system = CoordinateSystem(coords, lonlat, rows, most_coords)
+    system = CoordinateSystem(coords, lonlat, rows, most_coords, reference)
     points, y, design = system.points(rows), formula.response(rows), np.empty((len(rows), 0))
     if as_factors:
         formula.factors(rows)
@@ -187,4 +202,4 @@ def read_data(
     used += [clock.name] if clock and holds_numbers(column(table, clock.name)) else []
     checked = ModelData(table, observed, formula, system, y, design, points, clock)
     slips = slips_in_data(table, observed, formula, system, used)
-    return checked.with_slips([*slips, *(clock.doubts if clock else ())])
+    return checked.with_slips([*reference.doubts, *slips, *(clock.doubts if clock else ())])

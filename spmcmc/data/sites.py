@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spmcmc.data.geo.placing import Reference
 from spmcmc.data.tables import column, finite_column
 from spmcmc.data.times import Timing, is_date
 from spmcmc.runtime.checks import Array, Indices, finite_array, flag, row_error, rows
@@ -46,7 +47,15 @@ class CoordinateSystem:
     that distances are chords and anisotropy has a direction to refer to.
     """
 
-    def __init__(self, coords: str | Sequence[str], lonlat: bool, table: pd.DataFrame, most: int):
+    def __init__(
+        self,
+        coords: str | Sequence[str],
+        lonlat: bool,
+        table: pd.DataFrame,
+        most: int,
+        reference: Reference = Reference(),  # noqa: B008 (it is frozen)
+    ):
+        self.reference, self.crs, self.geometry = reference, reference.crs, reference.geometry
         self.names = coordinate_names(coords, table, most)
         self.lonlat = flag(lonlat, "lonlat")
         if lonlat and len(self.names) != 2:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spmcmc.data.frames import from_other_library
+from spmcmc.data.geo.shapes import is_geometry, with_one_geometry
 from spmcmc.data.reading.files import read_table
 from spmcmc.data.reading.limits import is_limit, lacks_limit
 from spmcmc.runtime.checks import Array, Indices, listed, nearest_name, one_of, row_error, rows
@@ -26,7 +27,9 @@ def as_table(data: Any, name: str) -> pd.DataFrame:
             hint = " A formula goes before the table." * ("~" in os.path.basename(data))
             raise FileNotFoundError(f"{error}{hint}") from None
     elif isinstance(data, Mapping):
-        data = pd.DataFrame(data)
+        data = _from_columns(data, name)
+    elif isinstance(data, pd.Series) and is_geometry(data.dtype):
+        data = pd.DataFrame({"geometry": data})
     elif not isinstance(data, pd.DataFrame):
         data = from_other_library(data)
     if not isinstance(data, pd.DataFrame):
@@ -36,9 +39,40 @@ def as_table(data: Any, name: str) -> pd.DataFrame:
         )
     if len(data) == 0:
         raise ValueError(f"{name} has no rows.")
-    table = pd.DataFrame(data, copy=False)
+    table = with_one_geometry(data)
     table.columns = pd.Index([str(label) for label in data.columns])
     return table
+
+
+def _from_columns(columns: Mapping[Any, Any], name: str) -> pd.DataFrame:
+    """Arrays of one shape, as `np.meshgrid` gives, and single values that every row shares."""
+    if any(isinstance(values, Mapping | pd.Series) for values in columns.values()):
+        return pd.DataFrame(columns)  # matched by their labels
+    shapes = {
+        key: values.shape if hasattr(values, "shape") else (len(values),)
+        for key, values in columns.items()
+        if pd.api.types.is_list_like(values) and hasattr(values, "__len__")
+    }
+    if len(set(shapes.values())) > 1:
+        sizes = ", ".join(f"{key!r} has {' × '.join(map(str, s))}" for key, s in shapes.items())
+        raise ValueError(
+            f"The columns of {name} must have as many values as each other, but {sizes}. For a "
+            "grid, give np.meshgrid's arrays, or an xarray Dataset."
+        )
+    flat = {key: np.ravel(columns[key]) for key, shape in shapes.items() if len(shape) > 1}
+    is_one_row = columns and not any(map(pd.api.types.is_list_like, columns.values()))
+    return pd.DataFrame({**columns, **flat}, index=pd.RangeIndex(1) if is_one_row else None)
+
+
+def with_index_columns(table: pd.DataFrame, wanted: Iterable[Any]) -> pd.DataFrame:
+    """With any of these that are levels of its index, and not columns, as columns too."""
+    levels = [
+        name
+        for name in wanted
+        if isinstance(name, str) and name not in table and table.index.names.count(name) == 1
+    ]
+    added = {name: table.index.get_level_values(name) for name in levels}
+    return table.assign(**added) if added else table
 
 
 def column(table: pd.DataFrame, name: str) -> pd.Series:

@@ -5,7 +5,9 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 
-__all__ = ["baltimore", "climate", "houses", "terrain", "tokyo"]
+from spmcmc.data.reading.files import read_table
+
+__all__ = ["baltimore", "climate", "houses", "north_carolina", "terrain", "tokyo"]
 
 
 def baltimore() -> pd.DataFrame:
@@ -35,6 +37,16 @@ def houses() -> pd.DataFrame:
     `built` in one year and sold in `year`. `x` and `y` are metres on the Ohio North grid.
     """
     return _read("houses.csv.gz")
+
+
+def north_carolina() -> pd.DataFrame:
+    """Sudden infant deaths in North Carolina's 100 counties (Cressie 1991): a GeoDataFrame.
+
+    `deaths`, `births` and `nonwhite_births` are for July 1974 to June 1978, and the columns that
+    end in `_later` for July 1979 to June 1984. `geometry` has each county's border, in degrees.
+    """
+    with resources.as_file(resources.files(__name__) / "north_carolina.geojson.gz") as path:
+        return read_table(path)
 
 
 def tokyo() -> pd.DataFrame:

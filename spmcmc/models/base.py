@@ -66,6 +66,7 @@ class Model(SerialMethods, Generic[F]):
         self._data, self.data = data, data.table
         self.formula, self.terms = data.formula.text, data.terms
         self.coords, self.lonlat = data.system.names, data.system.lonlat
+        self._given_coords = None if data.system.reference.is_derived else self.coords
         self.n_observed, self.n_sites = len(data.y), data.n_sites
         self.n_missing = len(data.table) - self.n_observed
 
@@ -129,18 +130,18 @@ class Model(SerialMethods, Generic[F]):
         return {name: getattr(self, name) for name in ("priors", "lonlat", *self._keywords)}
 
     def _recipe(self) -> Recipe:
-        settings = {"coords": self.coords, **self._settings()}
+        settings = {"coords": self._given_coords, **self._settings()}
         return Recipe(self._name, self.formula, self.data, settings)
 
     def _rebuilt(self, table: Any = None, **changes: Any) -> Self:
         """With other keywords, or for another table, from which all is learnt afresh."""
-        data = self.data if table is None else table
-        return _built(type(self), self.formula, data, self.coords, **self._settings() | changes)
+        data, settings = self.data if table is None else table, self._settings() | changes
+        return _built(type(self), self.formula, data, self._given_coords, **settings)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Compiled kernels and their caches do not pickle, and are quick to make again.
         build = functools.partial(_built, type(self), **self._settings())
-        return build, (self.formula, self.data, self.coords)
+        return build, (self.formula, self.data, self._given_coords)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.formula!r}: {self._describe()}>"

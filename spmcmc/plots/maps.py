@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from spmcmc.data.geo.crs import unbroken
 from spmcmc.data.sites import Places, distinct_sites, grid_positions
 from spmcmc.plots.style import CHAIN_COLOURS, GREY, SKY, TICK_SIZE, literal, suggest_size
 from spmcmc.runtime.checks import Array
@@ -129,11 +130,4 @@ def _flattened(places: Places) -> tuple[Array, Array, float]:
     x, y = places.coordinates[:, :2].T
     if not places.lonlat:
         return x, y, 1
-    return _unbroken(x), y, 1 / max(math.cos(math.radians(y.mean())), 0.1)
-
-
-def _unbroken(longitudes: Array) -> Array:
-    """Shifted by 360 where that keeps a region that straddles the edge of the map in one piece."""
-    options = longitudes, (longitudes + 180) % 360 - 180, longitudes % 360
-    narrowest = min(options, key=np.ptp)
-    return narrowest if np.ptp(narrowest) < np.ptp(longitudes) - 30 else longitudes
+    return unbroken(x), y, 1 / max(math.cos(math.radians(y.mean())), 0.1)

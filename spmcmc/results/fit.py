@@ -15,7 +15,7 @@ import pandas as pd
 from spmcmc.data.sites import Places
 from spmcmc.data.slips.labels import look_alike_levels
 from spmcmc.data.slips.search import caution
-from spmcmc.data.tables import as_table, column, positions_by_code, require_complete
+from spmcmc.data.tables import column, positions_by_code, require_complete
 from spmcmc.data.times import Timing
 from spmcmc.inference import diagnostics, sampling
 from spmcmc.inference.chain import Run, Sampler
@@ -302,7 +302,7 @@ class Fit(SerialMethods, Generic[M]):
         self, new: Any, kind: str, parts: Collection[str] = PARTS, by: str | None = None
     ) -> tuple[pd.DataFrame, Mask]:
         """The table, and which of its rows to predict."""
-        table = self._predictor.default_table() if new is None else as_table(new, "new")
+        table = self._predictor.default_table() if new is None else self._data.adopted(new)
         return table, predictable(self._predictor, table, kind, parts, by)
 
     def _pooled(self) -> Array:

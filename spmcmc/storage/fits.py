@@ -80,6 +80,8 @@ def read_fit(path: str | os.PathLike[str]) -> Any:
     groups = _read(file)
     try:
         return _restore(groups)
+    except ImportError:
+        raise
     except (ValueError, TypeError, KeyError, IndexError, AttributeError, RecursionError) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise ValueError(

@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from spmcmc.data.geo.libraries import library
+from spmcmc.data.geo.shapes import as_geometry, is_geometry
 from spmcmc.data.tables import as_categories, is_dictionary
 from spmcmc.runtime.checks import Indices
 
@@ -58,7 +60,7 @@ def decode_table(arrays: Mapping[str, NDArray[Any]], description: dict[str, Any]
     )
     kept = object if levels[0].dtype == object else None  # or older pandas would infer, and warn
     index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else pd.Index(levels[0], kept)
-    return pd.concat(columns, axis=1).set_axis(index)
+    return pd.DataFrame(pd.concat(columns, axis=1)).set_axis(index)
 
 
 def _encode(values: pd.Series) -> tuple[NDArray[Any], dict[str, Any]]:
@@ -72,6 +74,10 @@ def _encode(values: pd.Series) -> tuple[NDArray[Any], dict[str, Any]]:
             "levels_dtype": str(dtype.categories.dtype),
             "ordered": dtype.ordered,
         }
+    if is_geometry(dtype):
+        crs, shapes = values.array.crs, np.asarray(values.array, dtype=object)
+        codes, texts = pd.factorize(library("shapely").to_wkb(shapes, hex=True))
+        return codes.astype(np.int32), {**entry, "wkb": list(texts), "crs": crs and crs.to_wkt()}
     if dtype.kind == "f":
         return values.to_numpy(np.float64, na_value=np.nan), entry
     if isinstance(dtype, np.dtype) and dtype.kind in "biumM":
@@ -101,6 +107,9 @@ def _factorised(values: pd.Series) -> tuple[Indices, list[Any]]:
 
 def _decode(array: NDArray[Any], entry: dict[str, Any]) -> pd.Series:
     name, dtype = _untagged(entry["name"]), entry["dtype"]
+    if "wkb" in entry:
+        shapes = library("shapely").from_wkb([*entry["wkb"], None], on_invalid="ignore")
+        return pd.Series(as_geometry(shapes[array], entry["crs"]), name=name)
     if "levels" not in entry:
         is_time = dtype.startswith(("datetime64", "timedelta64"))
         return _as_dtype(pd.Series(array.view(dtype) if is_time else array, name=name), dtype)

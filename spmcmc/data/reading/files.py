@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -14,11 +15,12 @@ from spmcmc.data.reading.cells import Row, tidied
 from spmcmc.data.reading.columns import Column, decimal_mark, proven_mark
 from spmcmc.data.reading.decoding import decoded
 from spmcmc.data.reading.delimited import text_rows
-from spmcmc.data.reading.formats import refuse_other_bytes, refuse_other_text
+from spmcmc.data.reading.formats import IsVectorFile, refuse_other_bytes, refuse_other_text
 from spmcmc.data.reading.gslib import gslib_rows
 from spmcmc.data.reading.layout import named_columns
 from spmcmc.data.reading.limits import is_limit, with_flags
 from spmcmc.data.reading.missing import Missing
+from spmcmc.data.reading.vectors import vector_table
 from spmcmc.data.reading.workbooks import workbook_rows
 from spmcmc.runtime.alerts import DataWarning, warn
 from spmcmc.runtime.checks import existing_file, listed, one_of, suggests_keywords, whole_number
@@ -38,12 +40,14 @@ def read_table(
 ) -> pd.DataFrame:
     """Read a CSV, TSV, GSLIB, xlsx or Parquet file. An error asks for any option it needs.
 
+    A GIS file of points or polygons, such as a GeoPackage or shapefile, gives a GeoDataFrame.
+
     Parameters
     ----------
     path : path
         The file may be compressed with zip, gzip, bzip2 or xz.
     sheet : str, optional
-        The worksheet, if several hold tables.
+        The worksheet or GIS layer, if several hold tables.
     encoding : str, optional
         Such as "cp1250", for a file that is not Unicode.
     delimiter : str, optional
@@ -62,7 +66,7 @@ def read_table(
     file = existing_file(path)
     require_room(file.stat().st_size, file.name)
     options = sheet, encoding, delimiter, decimal, header_line, missing, censored
-    return parse_table(file.read_bytes(), file.name, *options)
+    return parse_table(file.read_bytes(), file.name, *options, path=file)
 
 
 def parse_table(
@@ -75,6 +79,7 @@ def parse_table(
     header_line: int | None = None,
     missing: Any = None,
     censored: Any = None,
+    path: Path | None = None,
 ) -> pd.DataFrame:
     if decimal is not None:
         one_of(decimal, ".,", "decimal")
@@ -84,20 +89,15 @@ def parse_table(
         whole_number(header_line, "header_line")
     absent, named = Missing(missing), _names(censored)
     try:
-        content = unpacked(content, name)
-        if is_parquet(content):
-            found: Any = parquet_table(content, name)
-            table = pd.DataFrame({label: absent.masked(values) for label, values in found.items()})
-            for label in table.columns.difference(named) if decimal else ():
-                table[label] = _respelt(table[label], decimal)
-        else:
-            if content.startswith(ZIP):
-                rows = workbook_rows(content, sheet, bool(named))
-            else:
-                rows, delimiter, header_line = _rows(content, encoding, delimiter, header_line)
-            found = named_columns(rows, header_line)
-            columns = [Column(label, cells, absent) for label, cells in found.items()]
-            table, decimal = _typed(columns, decimal, delimiter, named), None
+        try:
+            if (inner := unpacked(content, name)) is not content:
+                content, path = inner, None
+            table, found, decimal = _table(
+                content, name, sheet, encoding, delimiter, decimal, header_line, absent, named
+            )
+        except IsVectorFile as kind:
+            table = vector_table(path or content, str(kind), sheet, encoding, absent)
+            found = dict(table.items())
         _mind_dropped_limits(found, absent, named)
         # Whatever was declared missing has gone already.
         rest = Missing(None if missing is None else [])
@@ -108,6 +108,33 @@ def parse_table(
     except ValueError as error:
         raise ValueError(f"Cannot read {name!r}: {error}") from None
     return table
+
+
+def _table(
+    content: bytes,
+    name: str,
+    sheet: str | None,
+    encoding: str | None,
+    delimiter: str | None,
+    decimal: str | None,
+    header_line: int | None,
+    absent: Missing,
+    censored: list[str],
+) -> tuple[pd.DataFrame, Any, str | None]:
+    """The table, its cells as they were found, and any decimal mark that is still in them."""
+    if is_parquet(content):
+        found: Any = parquet_table(content, name)
+        table = pd.DataFrame({label: absent.masked(values) for label, values in found.items()})
+        for label in table.columns.difference(censored) if decimal else ():
+            table[label] = _respelt(table[label], decimal)
+        return table, found, decimal
+    if content.startswith(ZIP):
+        rows = workbook_rows(content, sheet, bool(censored))
+    else:
+        rows, delimiter, header_line = _rows(content, encoding, delimiter, header_line)
+    found = named_columns(rows, header_line)
+    columns = [Column(label, cells, absent) for label, cells in found.items()]
+    return _typed(columns, decimal, delimiter, censored), found, None
 
 
 def _names(censored: Any) -> list[str]:

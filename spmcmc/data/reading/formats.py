@@ -4,10 +4,18 @@ import re
 from collections.abc import Iterable
 
 _RESAVE = "Save the table as CSV or xlsx."
-_POINTS = "Export its points as CSV, with their coordinates as columns."
-_RASTER = "Export its cells as CSV, with columns for x, y and the value."
+_POINTS = "It is read as points or polygons."
+_RASTER = "To fit its cells, export them as CSV, with columns for x, y and the value."
 _UNPACK = "Unpack it, and read the table inside."
 _NUMPY = "Load it with numpy.load, and pass a dict of columns."
+
+
+class IsVectorFile(Exception):
+    """For the caller to read it in another way."""
+
+
+def _refusal(kind: str, remedy: str) -> Exception:
+    return IsVectorFile(kind) if remedy is _POINTS else ValueError(f"it is {kind}. {remedy}")
 
 
 def _read_with(function: str) -> str:
@@ -61,7 +69,7 @@ _BY_BYTES = (
     (
         rb"[\x03-\x05\x30-\x32\x83\x8b\xf5].[\x01-\x0c][\x01-\x1f].{8}\0\0.{18}[^\0]{1,10}\0",
         "a dBASE (dbf) table, such as a shapefile has",
-        "Export it as CSV, with any coordinates as columns.",
+        "Read the .shp file beside it, or export it as CSV.",
     ),
 )
 _BY_TEXT = (
@@ -89,18 +97,18 @@ _BY_MEMBER = (
 def refuse_other_bytes(content: bytes) -> None:
     for pattern, kind, remedy in _BY_BYTES:
         if re.compile(pattern, re.DOTALL).match(content, endpos=1 << 20):
-            raise ValueError(f"it is {kind}. {remedy}")
+            raise _refusal(kind, remedy)
 
 
 def refuse_other_text(text: str) -> None:
     start = text[:10_000].lstrip()
     for pattern, kind, remedy in _BY_TEXT:
         if re.match(pattern, start, re.DOTALL):
-            raise ValueError(f"it is {kind}. {remedy}")
+            raise _refusal(kind, remedy)
 
 
 def refuse_other_zip(members: Iterable[str]) -> None:
     names = "\n".join(members)
     for pattern, kind, remedy in _BY_MEMBER:
         if re.search(f"^{pattern}$", names, re.IGNORECASE | re.MULTILINE):
-            raise ValueError(f"it is {kind}. {remedy}")
+            raise _refusal(kind, remedy)

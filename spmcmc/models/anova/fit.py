@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from spmcmc.data.fields import long_table
-from spmcmc.data.tables import as_table, column, positions_by_code, require_complete
+from spmcmc.data.tables import column, positions_by_code, require_complete
 from spmcmc.models.anova import summaries
 from spmcmc.models.anova.design import Product
 from spmcmc.models.anova.layout import FieldLayout
@@ -150,7 +150,7 @@ class AnovaFit(Fit[M]):
         draws: int,
     ) -> Prediction:
         predictor, layout, report = self._predictor, layout_of(self), Report(level, None, exceeds)
-        table = layout.site_table if new is None else as_table(self._long(new), "new")
+        table = layout.site_table if new is None else self._data.adopted(self._long(new))
         require_needs(predictor, table, "latent", (), [] if new is None else [by])
         targets = predictor.targets(table, *layout.design.combination(products))
         forecaster = predictor.forecaster(self._thinned(draws))

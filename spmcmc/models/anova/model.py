@@ -69,7 +69,7 @@ class SpatialANOVA(Model[AnovaFit["SpatialANOVA"]]):
         self,
         formula: str,
         data: Any,
-        coords: str | Sequence[str],
+        coords: str | Sequence[str] | None = None,
         *,
         priors: Mapping[str, Any] | None = None,
         lonlat: bool = False,

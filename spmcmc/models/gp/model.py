@@ -58,9 +58,11 @@ class GP(Model[GPFit["GP"]]):
         The response and the terms, such as ``"log(price) ~ log(sqft)"``. ``(1 | clinic)`` adds a
         random intercept for each clinic, and ``offset(b)`` a term with a coefficient of one.
     data
-        A DataFrame, or the path of a table. Rows with no response are left out of the fit.
+        A DataFrame, a GeoDataFrame, or the path of a table or GIS file. Rows with no response
+        are left out of the fit.
     coords
-        The names of one to three coordinate columns.
+        The names of one to three coordinate columns. By default, the geometry's points or
+        centroids, with `lonlat` set by its reference system.
     priors
         A dict with a prior from `sp.priors`, or a value to fix, for any parameter in the summary,
         such as ``"coef"``, ``"range"`` or ``"noise_variance"``. A nested dict sets single terms.
@@ -107,7 +109,7 @@ class GP(Model[GPFit["GP"]]):
         self,
         formula: str,
         data: Any,
-        coords: str | Sequence[str],
+        coords: str | Sequence[str] | None = None,
         *,
         priors: Mapping[str, Any] | None = None,
         lonlat: bool = False,

@@ -121,7 +121,7 @@ def _split(
 ) -> tuple[pd.DataFrame | None, pd.DataFrame]:
     """The rows to fit, unless they are the model's own, and the rows to predict."""
     if not is_number(validation):
-        table = as_table(validation, "validation")
+        table = data.adopted(validation, "validation")
         needed = *data.system.names, *data.formula.term_columns, *data.formula.response_columns
         require_columns(table, needed, "The new table")
         return None, as_table(table[data.formula.has_response(table)], "validation")

@@ -64,7 +64,7 @@ class AuxiliaryLattice(Model[LatticeFit["AuxiliaryLattice"]]):
         self,
         formula: str,
         data: Any,
-        coords: str | Sequence[str],
+        coords: str | Sequence[str] | None = None,
         *,
         priors: Mapping[str, Any] | None = None,
         lonlat: bool = False,

@@ -28,7 +28,6 @@ from spmcmc.components.parameters import (
 )
 from spmcmc.data.model_data import read_data
 from spmcmc.data.sites import distinct_sites
-from spmcmc.data.tables import as_table
 from spmcmc.inference.chain import Chain, Generators, Options
 from spmcmc.inference.keeping import MOST_KEPT
 from spmcmc.models.base import Model
@@ -84,7 +83,7 @@ class SiteSelection(Model[SelectionFit["SiteSelection"]]):
         self,
         formula: str,
         data: Any,
-        coords: str | Sequence[str],
+        coords: str | Sequence[str] | None = None,
         *,
         priors: Mapping[str, Any] | None = None,
         lonlat: bool = False,
@@ -107,7 +106,7 @@ class SiteSelection(Model[SelectionFit["SiteSelection"]]):
         self.targets: pd.DataFrame | None = None
         self._set_problem(sampled, [])  # for a predictor that can check the targets
         if targets is not None:
-            self.targets = as_table(targets, "targets").copy()
+            self.targets = self._data.adopted(targets, "targets").copy()
         elif self.n_missing and not self._is_small():
             wanted = predictable(self._predictor, self.data, "response") & ~self._data.observed
             self.targets = self.data[wanted] if wanted.any() else None

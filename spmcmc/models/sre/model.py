@@ -12,7 +12,6 @@ from spmcmc.components.basis.bisquare import Bisquare
 from spmcmc.components.likelihood import find_family
 from spmcmc.components.parameters import as_settings, by_name
 from spmcmc.data.model_data import read_data
-from spmcmc.data.tables import as_table
 from spmcmc.inference.chain import Chain, Generators, Options, Run
 from spmcmc.inference.diagnostics import ConvergenceWarning
 from spmcmc.models.base import Model
@@ -84,7 +83,7 @@ class SRE(Model[SREFit["SRE"]]):
         self,
         formula: str,
         data: Any,
-        coords: str | Sequence[str],
+        coords: str | Sequence[str] | None = None,
         *,
         priors: Mapping[str, Any] | None = None,
         lonlat: bool = False,
@@ -174,7 +173,7 @@ class SRE(Model[SREFit["SRE"]]):
     @suggests_keywords
     def draw_from_prior(self, new: Any = None, draws: int = 100, *, seed: Any = None) -> Array:
         """Fields Sη, each with its own K from the prior: `draws` rows by the rows of `new`."""
-        table = self.data if new is None else as_table(new, "new")
+        table = self.data if new is None else self._data.adopted(new)
         require_needs(self._predictor, table, "latent", ("smooth",))
         count, rng = whole_number(draws, "draws"), np.random.default_rng(seed_sequence(seed))
         size = count * (len(table) + len(self.basis))

@@ -1,0 +1,1 @@
+"""Geometry, reference systems and rasters. Their libraries are imported on first use."""

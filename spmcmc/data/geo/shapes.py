@@ -1,0 +1,89 @@
+"""A table's column of points or polygons."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from spmcmc.data.geo.crs import near, reprojected
+from spmcmc.data.geo.libraries import library
+from spmcmc.runtime.checks import Array, Mask
+
+Shapes = NDArray[np.object_]
+
+
+def is_geometry(dtype: Any) -> bool:
+    return bool(dtype.name == "geometry")
+
+
+def geometry_name(table: pd.DataFrame) -> str | None:
+    return next((name for name, dtype in table.dtypes.items() if is_geometry(dtype)), None)
+
+
+def shapes_of(table: pd.DataFrame, name: str) -> Shapes:
+    return np.asarray(table[name].array, dtype=object)
+
+
+def crs_of(table: pd.DataFrame, name: str) -> str | None:
+    crs = table[name].array.crs
+    return None if crs is None else str(crs.to_wkt())
+
+
+def as_geometry(shapes: Any, crs: str | None) -> Any:
+    """As a column of a table."""
+    return library("geopandas").array.from_shapely(shapes, crs=crs)
+
+
+def with_one_geometry(data: pd.DataFrame) -> pd.DataFrame:
+    """A GeoDataFrame's active geometry is the only one that counts."""
+    active = getattr(data, "active_geometry_name", None)
+    others = [name for name, dtype in data.dtypes.items() if is_geometry(dtype) and name != active]
+    table = pd.DataFrame(data, copy=False)
+    return table.astype(dict.fromkeys(others, object)) if active and others else table
+
+
+def are_absent(shapes: Shapes) -> Mask:
+    shapely = library("shapely")
+    return np.asarray(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+
+
+def are_polygons(shapes: Shapes) -> Mask:
+    shapely = library("shapely")
+    return np.asarray(shapely.get_dimensions(shapes) == 2) & ~are_absent(shapes)
+
+
+def are_points(shapes: Shapes) -> Mask:
+    shapely = library("shapely")
+    return np.asarray(shapely.get_num_coordinates(shapes) == 1)
+
+
+def moved(shapes: Shapes, source: str | None, target: str | None) -> Shapes:
+    transform = library("shapely").transform
+    return np.asarray(transform(shapes, lambda points: reprojected(points, source, target)))
+
+
+def in_one_piece(shapes: Shapes, middle: float | None = None) -> Shapes:
+    """Shapes in degrees, mended where they cross the date line, and put near any `middle`."""
+    shapely, shapes = library("shapely"), shapes.copy()
+    points, owner = shapely.get_coordinates(shapes, return_index=True)
+    west, _, east, _ = shapely.bounds(shapes).T
+    # One that really goes round the globe has corners on the way, or stops at the date line.
+    inland = np.bincount(owner, np.abs(near(points[:, 0], 0)) < 90, len(shapes)) > 0
+    off_line = np.bincount(owner, np.abs(points[:, 0]) != 180, len(shapes)) > 0
+    crosses = (east - west > 180) & ~inland & off_line
+    points[crosses[owner], 0] %= 360
+    if middle is not None:
+        own = np.where(crosses, 180, (west + east) / 2)
+        points[:, 0] += (near(own, middle) - own)[owner]
+    return np.asarray(shapely.set_coordinates(shapes, points))
+
+
+def centres(shapes: Shapes, in_degrees: bool) -> Array:
+    """Each point, or polygon's centroid, and NaN for anything else."""
+    shapely, result = library("shapely"), np.full((len(shapes), 2), np.nan)
+    points, polygons = are_points(shapes), are_polygons(shapes)
+    result[points] = shapely.get_coordinates(shapes[points])
+    own = in_one_piece(shapes[polygons]) if in_degrees else shapes[polygons]
+    result[polygons] = shapely.get_coordinates(shapely.centroid(own))
+    return result
