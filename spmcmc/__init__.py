@@ -15,6 +15,7 @@ from spmcmc.components.correlation import (
 from spmcmc.inference.diagnostics import ConvergenceWarning
 from spmcmc.results.fit import Fit, load
 from spmcmc.data.fields import period_differences
+from spmcmc.data.geo.sampling import sample_rasters
 from spmcmc.data.reading.files import read_table
 from spmcmc.data.slips.search import DataWarning
 from spmcmc.models.anova.model import SpatialANOVA
@@ -59,5 +60,6 @@ __all__ = [
     "rate_grid",
     "read_table",
     "run_study",
+    "sample_rasters",
     "study_means",
 ]

@@ -2,8 +2,9 @@
 
   spmcmc fit homes.csv --formula "log(price) ~ log(sqft)" --coords x y --out results
 
-The folder gets summary.csv, predictions.csv, map.png, trace.png, density.png, and
-fit.nc, which spmcmc.load opens in Python. Files of those names are replaced.
+The folder gets summary.csv, predictions.csv, trace.png, density.png, and fit.nc,
+which spmcmc.load opens in Python. It also gets a map: map.png, with map.tif for
+a surface or map.gpkg for polygons. Files of those names are replaced.
 """
 
 import argparse
@@ -18,17 +19,20 @@ import numpy as np
 import pandas as pd
 
 import spmcmc as sp
-from spmcmc.cli import anova, covariance, irregular
+from spmcmc.cli import anova, covariance, irregular, maps
+from spmcmc.data.geo.rasters import is_raster
+from spmcmc.data.geo.shapes import geometry_name
 from spmcmc.models.base import predictor_of, recipe_of
 from spmcmc.models.gp.gaussian import SCHEMES
-from spmcmc.results.new_rows import checked_rows
-from spmcmc.results.prediction import Report
-from spmcmc.results.predictor import KINDS
-from spmcmc.runtime.checks import as_path
+from spmcmc.results.predicting import target_rows
+from spmcmc.results.predictor import KINDS, PARTS
+from spmcmc.results.summaries import Report
+from spmcmc.runtime.checks import as_path, listed
 from spmcmc.storage.fits import rehearse_saving
 from spmcmc.storage.writing import beside, prepare_folder, superseding, write_csv, write_figure
 
 OUTPUTS = ("fit.nc", "summary.csv", "predictions.csv", "map.png", "trace.png", "density.png")
+OTHERS = (anova.OUTPUT, *maps.OUTPUTS)
 INVERSES = {"exp": np.exp, "expm1": np.expm1, "square": np.square}
 FAMILY_KEYWORDS = ("family", "link", "exposure", "trials", "weights", "fine_weights")
 OWN_OPTIONS = {
@@ -43,9 +47,9 @@ READING = ("sheet", "encoding", "delimiter", "decimal", "header_line", "missing"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("data", type=as_path, help="a CSV, TSV, GSLIB, xlsx or Parquet file, perhaps zipped")
+    add("data", type=as_path, help="a CSV, TSV, GSLIB, xlsx, Parquet or GIS file")
     add("--formula", required=True, help="such as 'z ~ a + b'; put `backticks` round odd names")
-    add("--coords", required=True, nargs="+", metavar="COLUMN", help="the coordinate columns")
+    add("--coords", nargs="+", metavar="COLUMN", help="the coordinates (a GIS file needs none)")
     add("--out", required=True, type=as_path, metavar="DIR", help="the folder for the results")
 
     add = parser.add_argument_group("model").add_argument
@@ -96,14 +100,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, metavar="N", help="makes the results repeatable")
 
     add = parser.add_argument_group("prediction").add_argument
-    add("--predict", type=as_path, metavar="FILE", help="rows to predict (default: those of data)")
+    add("--predict", type=as_path, metavar="FILE", help="rows or a raster (default: the data)")
     add("--kind", choices=KINDS, default=KINDS[0], help="a new value (default), its mean or link")
     add("--inverse", choices=INVERSES, help="undo the response's log, log1p or sqrt")
     add("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
     add("--exceeds", type=float, metavar="VALUE", help="add the probability of a higher value")
 
+    maps.add_arguments(parser)
+
     add = parser.add_argument_group("reading files (an error says when one is needed)").add_argument
-    add("--sheet", help="the worksheet of data")
+    add("--sheet", help="the worksheet or GIS layer of data")
     add("--encoding", help="such as cp1250")
     add("--delimiter", metavar="CHARACTER", help="between cells")
     add("--decimal", metavar="MARK", help="'.' or ','")
@@ -127,6 +133,7 @@ def with_flags(message: str) -> str:
         r"sp\.GP\(\.\.\., censored=.*?\), or (--censored .*) on the command line", r"\1", message
     )
     message = re.sub(r'(?:sp\.GP with )?family="(\w+)"', r"--family \1", message)
+    message = message.replace("A resolution of", "A --cell-size of")
     message = message.replace("neighbors=", "--neighbors ").replace("use sp.SRE", "use --model sre")
     message = re.sub(r"needs targets=(.*) To estimate.*", r"needs --predict\1", message)
     return re.sub(
@@ -138,14 +145,21 @@ def with_flags(message: str) -> str:
 
 def run(options: argparse.Namespace) -> None:
     reading = {name: getattr(options, name) for name in READING}
-    data = new = sp.read_table(options.data, **reading)
+    data, new = sp.read_table(options.data, **reading), None
     # Every mistake that can be found now is, and not after a long run.
-    if options.predict:
+    if options.coords is None and geometry_name(data) is None:
+        raise ValueError(f"Give --coords, the coordinate columns, from {listed(data.columns)}.")
+    if is_raster(options.predict):
+        new = options.predict
+    elif options.predict:
         new = sp.read_table(options.predict, **{**reading, "sheet": None, "header_line": None})
     model = _model(options, data, new)
-    targets = _predictable(model, new, options.predict, options.kind)
+    _check_targets(model, new, options)
+    mapping = maps.keywords(options, model)
     Report(options.level, None, options.exceeds)
-    _prepare_folder(options.out, [options.data, options.predict or options.data])
+    inputs = [options.predict, options.within, options.by]
+    inputs += filter(is_raster, maps.values_at(options, model).values())
+    _prepare_folder(options.out, [options.data, *filter(None, inputs)])
     rehearse_saving(*recipe_of(model), options.out / "fit.nc")
 
     sampling = {name: getattr(options, name) for name in ("warmup", "chains", "seed")}
@@ -153,21 +167,29 @@ def run(options: argparse.Namespace) -> None:
     fit = model.sample(options.draws, progress=sys.stderr.isatty(), **sampling)
     fit.save(options.out / "fit.nc")
     # An earlier run's results must never pass for this one's.
-    with superseding([options.out / name for name in (*OUTPUTS[1:], anova.OUTPUT)]):
-        _write_results(fit, options, new, targets)
+    with superseding([options.out / name for name in (*OUTPUTS[1:], *OTHERS)]):
+        _write_results(fit, options, new, mapping)
 
 
 def _write_results(
-    fit: Any, options: argparse.Namespace, new: pd.DataFrame, targets: pd.DataFrame
+    fit: Any, options: argparse.Namespace, new: Any, mapping: dict[str, Any] | None
 ) -> None:
     reporting = {"level": options.level, "exceeds": options.exceeds}
     summary = fit.summary(level=options.level).reset_index(names="parameter")
     write_csv(summary, options.out / "summary.csv")
     _write_plot(fit.plot_trace, options.out / "trace.png")
     _write_plot(fit.plot_density, options.out / "density.png")
-    scale = {"kind": options.kind, "inverse": INVERSES.get(options.inverse)}
-    prediction = fit.predict(targets, **scale, **reporting)
-    write_csv(beside(new, prediction.table.reindex(new.index)), options.out / "predictions.csv")
+    own = {"inverse": INVERSES.get(options.inverse), "progress": sys.stderr.isatty(), **reporting}
+    at = maps.values_at(options, fit.model) if options.predict else None
+    prediction = fit.predict(new, kind=options.kind, at=at, **own)
+    if is_raster(new):
+        prediction.save(options.out / "predictions.csv")
+    else:
+        rows = fit.model.data if new is None else new
+        rows = pd.DataFrame(rows).drop(columns=geometry_name(rows) or [])
+        write_csv(
+            beside(rows, prediction.table.reindex(rows.index)), options.out / "predictions.csv"
+        )
     written = list(OUTPUTS)
     if options.model == "anova":  # its rows overlap on a map, so that shows the grand mean
         if options.inverse:  # effects are on the formula's scale, and the threshold is not
@@ -175,13 +197,16 @@ def _write_results(
         prediction = fit.mean(**reporting)
         write_csv(anova.effects(fit, reporting), options.out / anova.OUTPUT)
         written.append(anova.OUTPUT)
+    elif mapping is not None:
+        prediction = fit.map(**mapping, **own)
     _write_plot(prediction.plot, options.out / "map.png")
+    written += maps.write(prediction, options.out)
     for line in repr(fit).splitlines():
         print(with_flags(line) if line.startswith("Warning: ") else line)
     print(f"Wrote {', '.join(written)} in {options.out}")
 
 
-def _model(options: argparse.Namespace, data: pd.DataFrame, new: pd.DataFrame) -> Any:
+def _model(options: argparse.Namespace, data: pd.DataFrame, new: Any) -> Any:
     for name in dict.fromkeys(sum(OWN_OPTIONS.values(), ())):
         if name not in OWN_OPTIONS[options.model] and getattr(options, name) is not None:
             models = " or ".join(model for model, own in OWN_OPTIONS.items() if name in own)
@@ -191,7 +216,7 @@ def _model(options: argparse.Namespace, data: pd.DataFrame, new: pd.DataFrame) -
         return sp.AuxiliaryLattice(*common, lonlat=options.lonlat, **irregular.keywords(options))
     if options.model == "selection":
         chosen = irregular.keywords(options)
-        chosen["targets"] = new if options.predict else None
+        chosen["targets"] = new
         cov = covariance.keywords(options)["cov"]
         return sp.SiteSelection(*common, lonlat=options.lonlat, cov=cov, **chosen)
     given = {name: getattr(options, name) for name in FAMILY_KEYWORDS}
@@ -213,18 +238,20 @@ def _model(options: argparse.Namespace, data: pd.DataFrame, new: pd.DataFrame) -
     return sp.SRE(*common, lonlat=options.lonlat, priors=priors, basis=basis, **given)
 
 
-def _predictable(model: Any, table: pd.DataFrame, path: Path | None, kind: str) -> pd.DataFrame:
-    if path is None:
-        return checked_rows(predictor_of(model), None, kind)
+def _check_targets(model: Any, new: Any, options: argparse.Namespace) -> None:
+    predictor = predictor_of(model)
+    at = maps.values_at(options, model) if options.predict else None
     try:
-        checked_rows(predictor_of(model), table, kind)
+        targets = target_rows(predictor, new, options.kind, at=at)
+        predictor.check(targets.present, options.kind, PARTS)
     except ValueError as error:
-        raise ValueError(f"Cannot predict {path.name!r}: {error}") from None
-    return table
+        if new is None:
+            raise
+        raise ValueError(f"Cannot predict {options.predict.name!r}: {error}") from None
 
 
 def _prepare_folder(folder: Path, inputs: list[Path]) -> None:
-    prepare_folder(folder, names := (*OUTPUTS, anova.OUTPUT))
+    prepare_folder(folder, names := (*OUTPUTS, *OTHERS))
     for output in (folder / name for name in names):
         if output.exists() and any(output.samefile(path) for path in inputs):
             raise ValueError(f"The results would replace the input {str(output)!r}. Change --out.")

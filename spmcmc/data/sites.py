@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spmcmc.data.geo.placing import Reference
+from spmcmc.data.geo.shapes import Shapes
 from spmcmc.data.tables import column, finite_column
 from spmcmc.data.times import Timing, is_date
 from spmcmc.runtime.checks import Array, Indices, finite_array, flag, row_error, rows
@@ -25,6 +26,15 @@ class Places:
     names: tuple[str, ...]
     lonlat: bool
     timing: Timing | None = None
+    crs: str | None = None
+    shapes: Shapes | None = None  # each row's polygon
+    steps: tuple[float, float] | None = None  # the size of each row's cell
+    sites: Array | None = None  # of the data, to mark
+    borders: Shapes | None = None
+
+    def __getitem__(self, rows: Any) -> Places:
+        shapes = None if self.shapes is None else self.shapes[rows]
+        return replace(self, coordinates=self.coordinates[rows], shapes=shapes)
 
 
 @dataclass(frozen=True)
@@ -74,7 +84,7 @@ class CoordinateSystem:
         return np.column_stack([finite_column(table, name) for name in self.names])
 
     def places(self, table: pd.DataFrame) -> Places:
-        return Places(self.coordinates(table), self.names, self.lonlat)
+        return Places(self.coordinates(table), self.names, self.lonlat, crs=self.crs)
 
     def points(self, table: pd.DataFrame) -> Array:
         points = self._cartesian(table) - self.origin

@@ -1,6 +1,7 @@
 """One look for every plot: large type, few lines, and colour-blind-safe colours."""
 
 import contextlib
+import textwrap
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -103,3 +104,9 @@ def literal(text: object) -> str:
     line = " ".join(str(text).split())
     line = line if len(line) <= LONGEST_LABEL else f"{line[: LONGEST_LABEL - 1]}…"
     return line.replace("$", r"\$")
+
+
+def heading(text: object) -> str:
+    """As `literal`, but a long one may take a few lines."""
+    lines = textwrap.wrap(str(text), LONGEST_LABEL, max_lines=3, placeholder="…")
+    return "\n".join(map(literal, lines))

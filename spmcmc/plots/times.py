@@ -1,7 +1,6 @@
 """Predictions in space and time: maps at some times, and series at some sites."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,8 @@ from matplotlib.figure import Figure
 from spmcmc.data.sites import Places, distinct_sites
 from spmcmc.data.times import Timing
 from spmcmc.plots import maps
-from spmcmc.plots.style import CHAIN_COLOURS, GREY, SKY, TICK_SIZE, literal, suggest_size
+from spmcmc.plots.colours import Legend, usual_layers
+from spmcmc.plots.style import CHAIN_COLOURS, GREY, SKY, heading, literal, suggest_size
 from spmcmc.runtime.checks import Mask, finite_array, listed
 
 DEFAULT_MAPS, MOST_MAPS = 4, 8
@@ -70,26 +70,24 @@ def draw_in_time(
     table: pd.DataFrame,
     places: Places,
     title: str,
-    level: float,
-    exceeds: float | None,
+    legend: Legend,
     layers: Sequence[str],
     chosen: tuple[Chosen, Chosen],
 ) -> None:
-    figure.suptitle(literal(title))
+    figure.suptitle(heading(title))
     (at_times, at_sites), is_line = chosen, len(places.names) == 1
-    layers = ["mean"] if is_line else layers or maps.usual_layers(table)
+    layers = ["mean"] if is_line else layers or usual_layers(table)
     heights = [3.1] * len(layers) * bool(at_times) + [1.9] * len(at_sites)
     suggest_size(figure, max(3.3 * len(at_times) + 1, 9 * bool(at_sites), 5.5), 1 + sum(heights))
     grid = figure.add_gridspec(len(heights), max(len(at_times), 1), height_ratios=heights)
     for i, name in enumerate(layers if at_times else ()):
         shown = table[np.any([rows for _, rows in at_times], axis=0)]
-        heading, colours = maps.layer(shown, name, level, exceeds)
-        colours = {"vmin": shown[name].min(), "vmax": shown[name].max()} | colours
+        colours = legend.colours(shown, name)
         first = None
         for j, (label, rows) in enumerate(at_times):
             projection = "3d" if len(places.names) == 3 else None
             axes = figure.add_subplot(grid[i, j], projection=projection, sharex=first, sharey=first)
-            first, own = first or axes, replace(places, coordinates=places.coordinates[rows])
+            first, own = first or axes, places[rows]
             axes.set_title(literal(label) * (i == 0))
             if is_line:
                 maps.draw_transect(axes, table[rows], own)
@@ -100,14 +98,14 @@ def draw_in_time(
                 axes.set(ylabel=axes.get_ylabel() * (j == 0))
                 axes.tick_params(labelleft=j == 0, labelbottom=i == len(layers) - 1)
         if not is_line:
-            bar = figure.colorbar(drawn, cax=maps.bar_beside(axes), label=heading)
-            bar.ax.tick_params(labelsize=TICK_SIZE)
+            maps.add_bar(figure, axes, drawn, legend.heading(name))
     first = None
     for i, (label, rows) in enumerate(at_sites, len(heights) - len(at_sites)):
         axes = figure.add_subplot(grid[i, :], sharex=first, sharey=first)
         first = first or axes
         axes.set_title(literal(label), loc="left")
-        _draw_series(axes, table[rows], places.timing, rows, level, is_last=i == len(heights) - 1)
+        is_last = i == len(heights) - 1
+        _draw_series(axes, table[rows], places.timing, rows, legend.level, is_last)
 
 
 def _draw_series(

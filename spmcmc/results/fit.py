@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import html
+import math
 import os
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
@@ -12,26 +13,22 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from spmcmc.data.sites import Places
-from spmcmc.data.slips.labels import look_alike_levels
-from spmcmc.data.slips.search import caution
-from spmcmc.data.tables import column, positions_by_code, require_complete
-from spmcmc.data.times import Timing
+from spmcmc.data.target_rows import TargetRows
 from spmcmc.inference import diagnostics, sampling
 from spmcmc.inference.chain import Run, Sampler
 from spmcmc.inference.labelled import as_dataset
 from spmcmc.results import scores
 from spmcmc.results.export import as_inference_data
-from spmcmc.results.linked import warn_of_far_means
-from spmcmc.results.new_rows import predictable
-from spmcmc.results.prediction import Prediction, Report, at_sites, with_gaps
-from spmcmc.results.predictor import KINDS, PARTS, Predictor
+from spmcmc.results.predicting import Request, grouped, map_targets, target_rows
+from spmcmc.results.prediction import Prediction, with_gaps
+from spmcmc.results.predictor import KINDS, PARTS, Blend, Predictor, thinned
+from spmcmc.results.regions import names_polygons
+from spmcmc.results.summaries import Report
 from spmcmc.runtime.alerts import warn
 from spmcmc.runtime.blas import SerialMethods, serial_blas
 from spmcmc.runtime.checks import (
     Array,
     Indices,
-    Mask,
     flag,
     fraction,
     number,
@@ -52,7 +49,7 @@ if TYPE_CHECKING:
 
 PREDICTION_DRAWS = 200
 CRITERION_DRAWS = 2000
-SIMULATED_AT_ONCE = 20_000_000  # values
+FEW, MOST_BLENDED = 24, 20_000  # draws. A few are used as they are
 M = TypeVar("M")
 F = TypeVar("F", bound="Fit[Any]")
 Names = str | Sequence[str] | None
@@ -131,16 +128,19 @@ class Fit(SerialMethods, Generic[M]):
         level: float = 0.95,
         inverse: Callable[[Array], Array] | None = None,
         exceeds: float | None = None,
-        by: str | None = None,
-        draws: int = PREDICTION_DRAWS,
+        by: Any = None,
+        draws: int | None = None,
+        at: Mapping[str, Any] | None = None,
+        progress: Progress = True,
     ) -> Prediction:
-        """The posterior predictive distribution at each row of a table.
+        """The posterior predictive distribution at each row of a table, or each cell of a grid.
 
         Parameters
         ----------
         new
-            A DataFrame or path. By default, the model's data, with any rows that lack a response.
-            Those of them that lack something else that they need get NaN.
+            A DataFrame, a GeoDataFrame, an xarray grid, or the path of a table, GIS file or raster.
+            By default, the model's data, with any rows that lack a response. Those of them that
+            lack something else that they need get NaN, as do a grid's cells with no data.
         kind
             ``"response"`` (a new observation), ``"mean"`` (its expected value) or ``"latent"``
             (the link scale).
@@ -151,42 +151,77 @@ class Fit(SerialMethods, Generic[M]):
         exceeds
             Adds a column with the probability of a value above this, after any `inverse`.
         by
-            A column that names regions. The result is for the average over each one's rows.
+            A column that names regions, or polygons. The result is for the average over each one's
+            rows. With polygons and no `new`, it is over each one's whole area, as in `map`.
         draws
-            How many evenly spaced posterior draws to mix over. Time is in proportion.
+            How many evenly spaced posterior draws to mix over. Time is in proportion. By default,
+            a few weighted values stand for all the draws, if the model allows, and else 200 do.
+        at
+            Values for covariates, by column: each is one value for every row, or a raster.
+        progress
+            Whether a long prediction shows a bar, or a function to call with (rows done, rows).
         """
         one_of(kind, KINDS, "kind")
-        report = Report(level, inverse, exceeds)
-        table, known = self._rows(new, kind, by=by)
-        chosen, title = self._thinned(draws), self._data.formula.response_name
-        title = title if kind == "response" else f"{kind} {title}"
-        title = title if inverse is None else f"{title}, back-transformed"
-        if by is None:
-            summary = report.of_mixtures(self._predictor.marginals(chosen, table[known], kind))
-            if kind != "latent":
-                warn_of_far_means(self._predictor, table[known].index, summary, report)
-            return at_sites(self._data, table, known, summary, title)
+        request = self._request(Report(level, inverse, exceeds), draws, progress)
+        is_polygons = names_polygons(self._data, by)
+        if is_polygons and new is None and self._predictor.predicts_anywhere:
+            own = None if kind == "response" else kind  # an area has no one observation
+            reporting: dict[str, Any] = {"level": level, "inverse": inverse, "exceeds": exceeds}
+            return self.map(at=at, kind=own, by=by, draws=draws, progress=progress, **reporting)
+        targets = self._rows(new, kind, by=None if is_polygons else by, at=at)
+        return request.predict(grouped(self._predictor, targets, by), kind)
 
-        caution(look_alike_levels(require_complete(column(table, by)[known])))
-        codes, labels = pd.factorize(column(table, by), sort=True)
-        present, codes = np.unique(codes[known], return_inverse=True)
-        table, regions = table[known], positions_by_code(codes)
-        if inverse is None and self._predictor.has_normal_averages:
-            summary = report.of_mixtures([self._predictor.averages(chosen, table, kind, regions)])
-        else:  # the average of the inverse is not the inverse of the average
-            repeats, rng, averages = report.repeats(len(chosen)), np.random.default_rng(0), []
-            batches = min(1 + len(chosen) * repeats * len(table) // SIMULATED_AT_ONCE, len(chosen))
-            for batch in np.array_split(chosen, batches):
-                repeated = np.repeat(batch, repeats, axis=0)
-                values = self._predictor.simulate(repeated, table, kind, rng, regions)
-                averages.append([report.transformed(values[:, r]).mean(axis=1) for r in regions])
-            summary = report.of_values(np.hstack(averages))
-        index, known = pd.Index(labels, name=by), np.isin(np.arange(len(labels)), present)
-        series, clock = None, self._data.clock
-        if clock and by == clock.name:  # these are drawn in order, as if at one place with no name
-            timing = Timing(clock, clock.times(table.iloc[[rows[0] for rows in regions]]))
-            series = Places(np.zeros((len(regions), 1)), ("",), False, timing)
-        return Prediction(summary, index, f"average {title}", series, known)
+    @suggests_keywords
+    def map(
+        self,
+        resolution: float | tuple[float, float] | None = None,
+        *,
+        within: Any = None,
+        at: Mapping[str, Any] | None = None,
+        kind: str | None = None,
+        level: float = 0.95,
+        inverse: Callable[[Array], Array] | None = None,
+        exceeds: float | None = None,
+        by: Any = None,
+        draws: int | None = None,
+        progress: Progress = True,
+    ) -> Prediction:
+        """A prediction on a grid over the data's region, to plot or to save as a GeoTIFF.
+
+        A model that predicts only at its own areas or targets maps those.
+
+        Parameters
+        ----------
+        resolution
+            The width of a cell, or its width and height, in the units of the coordinates. By
+            default there are some 20,000 cells, and more if the range is short.
+        within
+            Polygons to map, in place of the sites' outline: a GeoDataFrame, a GeoSeries, a shapely
+            polygon or the path of a GIS file.
+        at
+            Values for covariates, by column: each is one value, or a raster (a path or an xarray
+            DataArray). A time may be a list. Other covariates take typical values, which the title
+            states, and exposures and trials are one.
+        kind
+            As in `predict`. By default, a new observation for Gaussian and Student-t data, and the
+            mean for other families and for averages that have no `inverse`.
+        by
+            Polygons. The result is for the average over each one's area.
+        level, inverse, exceeds, draws, progress
+            As in `predict`.
+
+        Examples
+        --------
+        >>> model = sp.GP("log(price) ~ log(sqft)", sp.datasets.baltimore(), ("x", "y"))
+        >>> fit = model.sample(seed=1, progress=False)
+        >>> fit.map(at={"sqft": 20}, inverse=np.exp).title
+        'price, for sqft = 20'
+        """
+        request = self._request(Report(level, inverse, exceeds), draws, progress)
+        ranges = (np.median(self._draws[..., slot]) for slot in self._parameters.slots("range"))
+        reach = min((float(one) for one in ranges if one > 0), default=math.inf)
+        asked = resolution, within, at, kind, by, inverse is not None, reach
+        return request.predict(*map_targets(self._predictor, *asked))
 
     @suggests_keywords
     def simulate(
@@ -197,7 +232,8 @@ class Fit(SerialMethods, Generic[M]):
         `new` and `kind` are as in `predict`, and `seed` as in `GP.sample`.
         """
         one_of(kind, KINDS, "kind")
-        table, known = self._rows(new, kind)
+        targets = self._rows(new, kind)
+        table, known = targets.table, targets.known
         draws = whole_number(draws, "draws")
         work = f"{draws:,} draws at {len(table):,} targets"
         require_memory(draws * (len(table) + self._draws.shape[2]), work, "Ask for fewer.")
@@ -299,11 +335,26 @@ class Fit(SerialMethods, Generic[M]):
         write_fit(self._parts.recipe(), self._parameters, self._run, path)
 
     def _rows(
-        self, new: Any, kind: str, parts: Collection[str] = PARTS, by: str | None = None
-    ) -> tuple[pd.DataFrame, Mask]:
-        """The table, and which of its rows to predict."""
-        table = self._predictor.default_table() if new is None else self._data.adopted(new)
-        return table, predictable(self._predictor, table, kind, parts, by)
+        self,
+        new: Any,
+        kind: str,
+        parts: Collection[str] = PARTS,
+        by: str | None = None,
+        at: Any = None,
+    ) -> TargetRows:
+        return target_rows(self._predictor, new, kind, parts, by, at)
+
+    def _request(self, report: Report, draws: int | None, progress: Progress = True) -> Request:
+        if draws is None:
+            return Request(self._predictor, lambda: self._blend, report, progress)
+        blend = Blend(self._predictor, self._thinned(draws))
+        return Request(self._predictor, lambda: blend, report, progress)
+
+    @cached_property
+    def _blend(self) -> Blend:
+        pooled = self._pooled()
+        own = self._predictor.blend(thinned(pooled, MOST_BLENDED)) if len(pooled) > FEW else None
+        return own or Blend(self._predictor, thinned(pooled, PREDICTION_DRAWS))
 
     def _pooled(self) -> Array:
         """The draws that predictions and criteria take theirs from, one chain after another."""
@@ -325,9 +376,7 @@ class Fit(SerialMethods, Generic[M]):
         return self._pooled(), np.arange(self._draws.shape[1])
 
     def _thinned(self, count: int) -> Array:
-        pooled = self._pooled()
-        count = min(whole_number(count, "draws"), len(pooled))
-        return pooled[((np.arange(count) + 0.5) * len(pooled) / count).astype(int)]
+        return thinned(self._pooled(), whole_number(count, "draws"))
 
     def _selected(self, names: Names) -> tuple[Array, list[str]]:
         free = {i: p for i, p in enumerate(self._parameters) if not p.fixed}

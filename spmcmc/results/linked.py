@@ -1,15 +1,16 @@
 """Predictions that pass a normal hidden process through a link and a family."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from spmcmc.components.families import Family
-from spmcmc.results.prediction import Report, Summary
 from spmcmc.results.predictor import Mixture, Moments, Predictor
+from spmcmc.results.summaries import Report
 from spmcmc.runtime.alerts import warn
-from spmcmc.runtime.checks import Array, rows
+from spmcmc.runtime.checks import Array, Indices, Mask, rows
 
 FAR_BEYOND = 30
 
@@ -23,23 +24,32 @@ class FamilyMixture(Mixture):
     sizes: Array
     shape: Array
 
+    def __getitem__(self, targets: slice | Indices) -> Self:
+        return replace(super().__getitem__(targets), sizes=self.sizes[targets])
+
+    @property
+    def is_linked(self) -> bool:
+        return self.kind != "latent"
+
+    def linked(self, values: Array) -> Array:
+        sizes = self.sizes.reshape(-1, *[1] * (values.ndim - 1))
+        return self.family.mean(values, sizes) if self.is_linked else values
+
+    def needs_values(self) -> Mask:
+        return np.full(len(self.sizes), self.kind == "response")
+
     @property
     def is_whole(self) -> bool:
         return self.kind == "response" and self.family.is_discrete
 
-    def hidden(self, targets: slice, normals: Array) -> Array:
+    def hidden(self, normals: Array) -> Array:
         """By target, repeat and draw."""
-        values = np.sqrt(self.variance[:, targets].T)[:, None] * normals
-        values += self.mean[:, targets].T[:, None]
+        values = np.sqrt(self.variance.T)[:, None] * normals
+        values += self.mean.T[:, None]
         return values
 
-    def expected(self, targets: slice, normals: Array) -> tuple[Array, Array]:
-        """The hidden process, or the mean of the data given it; and the sizes, shaped to match."""
-        values, sizes = self.hidden(targets, normals), self.sizes[targets, None, None]
-        return values if self.kind == "latent" else self.family.mean(values, sizes), sizes
-
-    def values(self, targets: slice, normals: Array) -> tuple[Array, Moments | None]:
-        values, sizes = self.expected(targets, normals)
+    def values(self, normals: Array) -> tuple[Array, Moments | None]:
+        values, sizes = self.linked(self.hidden(normals)), self.sizes[:, None, None]
         if self.kind != "response":
             return values.reshape(len(values), -1), None
         own = self.family.variance(values, sizes, self.shape).mean(axis=(1, 2))
@@ -61,18 +71,16 @@ def refuse_overflow(
         )
 
 
-def warn_of_far_means(
-    predictor: Predictor, index: pd.Index, summary: Summary, report: Report
-) -> None:
+def warn_of_far_means(predictor: Predictor, table: pd.DataFrame, report: Report) -> None:
     """A rare event's mean is above its upper limit too, but not above every observation."""
-    mean, lower, upper = (summary.columns[name] for name in ("mean", "lower", "upper"))
+    mean, lower, upper = (table[name].to_numpy() for name in ("mean", "lower", "upper"))
     far = mean - upper > upper - lower
     if report.level < 0.9 or not far.any():
         return
     if (far := far & (mean > report.transformed(predictor.data.y.max(keepdims=True)))).any():
         worst = np.argmax(np.where(far, mean, -np.inf))
         warn(
-            f"In {rows(index, far)} the predicted mean is far above its own upper limit, such as "
-            f"{mean[worst]:.3g} against {upper[worst]:.3g}. It rests on the far tail of the "
-            f"hidden process, so do not trust it. {predictor.for_scatter}"
+            f"In {rows(table.index, far)} the predicted mean is far above its own upper limit, "
+            f"such as {mean[worst]:.3g} against {upper[worst]:.3g}. It rests on the far tail "
+            f"of the hidden process, so do not trust it. {predictor.for_scatter}"
         )

@@ -2,125 +2,35 @@
 
 from __future__ import annotations
 
-import functools
 import html
-import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+import os
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from spmcmc.data.model_data import ModelData
+from spmcmc.data.geo.libraries import library
+from spmcmc.data.geo.rasters import Raster
+from spmcmc.data.geo.shapes import geometry_name
 from spmcmc.data.sites import Places
 from spmcmc.data.tables import as_numbers
+from spmcmc.data.target_rows import TargetRows, raster_of
+from spmcmc.plots.colours import Legend, Quantity
 from spmcmc.results import scores
-from spmcmc.results.predictor import Mixture, Moments
+from spmcmc.results.summaries import Summary
 from spmcmc.runtime.blas import SerialMethods
-from spmcmc.runtime.checks import Array, Mask, fraction, number, one_of, rows, suggests_keywords
+from spmcmc.runtime.checks import Array, Mask, as_path, listed, one_of, rows, suggests_keywords
 from spmcmc.runtime.markup import without_math
+from spmcmc.storage import maps as files
+from spmcmc.storage.writing import beside, write_csv
 
 if TYPE_CHECKING:
+    import xarray as xr
     from matplotlib.figure import Figure
 
-VALUES_PER_ROW = 2000
-HIGHEST_LEVEL = 0.9999
-# For CRPS, each row keeps the means of this many equally likely slices of its distribution.
-SLICES = 40
+FORMATS = (".tif", ".tiff", ".nc", ".gpkg", ".geojson", ".csv")
 _ROWS_PER_PASS = 50_000
-
-
-@dataclass(frozen=True)
-class Summary:
-    columns: dict[str, Array]
-    slices: NDArray[np.float32]  # in standard deviations from the mean
-    level: float
-    exceeds: float | None
-
-
-class Report:
-    """What to say about each predictive distribution."""
-
-    def __init__(self, level: float, inverse: Callable[[Array], Array] | None, exceeds: Any):
-        self.level = number(fraction(level, "level"), "level", 0, HIGHEST_LEVEL)
-        self.exceeds = None if exceeds is None else number(exceeds, "exceeds")
-        if inverse is not None and not callable(inverse):
-            raise TypeError(f"inverse must be a function such as np.exp, not {inverse!r}.")
-        self.inverse = inverse
-        # At least 25 values lie beyond each end of the interval.
-        self.values_per_row = max(VALUES_PER_ROW, round(50 / (1 - self.level)))
-
-    def transformed(self, values: Array) -> Array:
-        if self.inverse is None:
-            return values
-        with np.errstate(all="ignore"):
-            result = np.asarray(self.inverse(values), dtype=np.float64)
-        if result.shape != values.shape or not np.isfinite(result).all():
-            raise ValueError(
-                "inverse must give one finite number for each value in an array. It was given "
-                f"values from {values.min():.4g} to {values.max():.4g}; is it the inverse of the "
-                "transformation in the formula?"
-            )
-        return result
-
-    def of_mixtures(self, mixtures: Iterable[Mixture]) -> Summary:
-        parts = []
-        for mixture in mixtures:
-            normals = _stratified_normals(len(mixture.mean), self.values_per_row)
-            size = max(200_000 // normals.size, 1)
-            chunk = []
-            for start in range(0, mixture.mean.shape[1], size):
-                values, exact = mixture.values(slice(start, start + size), normals)
-                moments = None if self.inverse else exact
-                chunk.append(self.of_values(self.transformed(values), moments, mixture.is_whole))
-            parts.append(_joined(chunk))
-        return _joined(parts)
-
-    def of_values(
-        self, values: Array, moments: Moments | None = None, is_whole: bool = False
-    ) -> Summary:
-        """From each row's equally likely values, whose number is a multiple of SLICES."""
-        values = np.sort(values, axis=1)
-        mean, sd = moments or (values.mean(axis=1), values.std(axis=1))
-        columns = {"mean": mean, "sd": sd}
-        for name, share in (("lower", (1 - self.level) / 2), ("upper", (1 + self.level) / 2)):
-            below, part = divmod(share * values.shape[1] - 0.5, 1)
-            part = float(name == "upper") if is_whole else part  # nothing lies between two counts
-            columns[name] = (1 - part) * values[:, int(below)] + part * values[:, int(below) + 1]
-        if self.exceeds is not None:
-            columns["probability"] = (values > self.exceeds).mean(axis=1)
-        slices = values.reshape(len(values), SLICES, -1).mean(axis=2) - mean[:, None]
-        slices /= np.where(sd > 0, sd, 1)[:, None]
-        return Summary(columns, slices.astype(np.float32), self.level, self.exceeds)
-
-    def repeats(self, draws: int) -> int:
-        return _repeats(draws, self.values_per_row)
-
-
-def _repeats(draws: int, wanted: int) -> int:
-    """How many values to take for each draw, so that there are enough and they fill the slices."""
-    multiple = SLICES // math.gcd(draws, SLICES)
-    return math.ceil(wanted / draws / multiple) * multiple
-
-
-@functools.lru_cache(maxsize=4)
-def _stratified_normals(draws: int, wanted: int) -> Array:
-    """Evenly spaced normal quantiles, dealt out so that every draw gets one from each stratum.
-
-    All rows use the same ones: a prediction has no seed, and does not depend on its neighbours.
-    """
-    from scipy.special import ndtri
-
-    count = _repeats(draws, wanted) * draws
-    strata = ndtri((np.arange(count) + 0.5) / count).reshape(-1, draws)
-    return np.asarray(np.random.default_rng(0).permuted(strata, axis=1))
-
-
-def _joined(parts: list[Summary]) -> Summary:
-    columns = {name: np.concatenate([p.columns[name] for p in parts]) for name in parts[0].columns}
-    return replace(parts[0], columns=columns, slices=np.concatenate([p.slices for p in parts]))
 
 
 def with_gaps(values: Array, known: Mask) -> Array:
@@ -132,14 +42,8 @@ def with_gaps(values: Array, known: Mask) -> Array:
     return result
 
 
-def at_sites(
-    data: ModelData, table: pd.DataFrame, known: Mask, summary: Summary, title: str
-) -> Prediction:
-    return Prediction(summary, table.index, title, data.places(table[known]), known)
-
-
 class Prediction(SerialMethods):
-    """Predictive distributions, summarised row by row. `Fit.predict` makes one.
+    """Predictive distributions, summarised row by row. `Fit.predict` and `Fit.map` make one.
 
     Attributes
     ----------
@@ -148,22 +52,24 @@ class Prediction(SerialMethods):
         `probability` that `exceeds` asked for, if any.
     level
         The probability within each interval.
+    title
+        What was predicted, in words. Plots and files carry it, and you may change it.
     """
 
     def __init__(
-        self,
-        summary: Summary,
-        index: pd.Index,
-        title: str,
-        places: Places | None,
-        known: Mask | None = None,
+        self, summary: Summary, targets: TargetRows, quantity: Quantity, places: Places | None
     ):
         # The summary and the places are of the known rows alone.
-        self._known = np.ones(len(index), dtype=bool) if known is None else known
+        self._known, self._index = targets.known, targets.table.index
         columns = {name: with_gaps(own, self._known) for name, own in summary.columns.items()}
-        self.table = pd.DataFrame(columns, index=index, copy=True)
+        self.table = pd.DataFrame(columns, index=self._index, copy=True)
         self.level = summary.level
-        self._summary, self._index, self._title, self._places = summary, index, title, places
+        self.title = quantity.name + f", for {targets.note}" * bool(targets.note)
+        self._summary, self._quantity, self._places = summary, quantity, places
+        self._raster = raster = targets.raster
+        if raster is not None and raster.crs is None:
+            self._raster = replace(raster, crs=targets.crs)
+        self._rows = (targets.table if raster is None else targets.table[[]]).copy()
 
     def score(self, observed: Any) -> pd.Series:
         """A Series of `mae`, `rmse`, `crps`, `interval` (the interval score) and `coverage`.
@@ -219,6 +125,7 @@ class Prediction(SerialMethods):
         columns: Any = None,
         times: Any = None,
         sites: Any = None,
+        title: str | None = None,
     ) -> Figure:
         """Map the mean, the sd and any probability; or plot intervals, for regions or a transect.
 
@@ -233,6 +140,8 @@ class Prediction(SerialMethods):
         sites
             For a model with `time`: coordinates, such as ``[(5.1, 52.0)]``. Each gives the series
             at the nearest predicted site. With neither, a few maps or series are chosen.
+        title
+            A heading in place of the prediction's own `title`.
         """
         from spmcmc.plots import maps
         from spmcmc.plots.style import drawn
@@ -241,8 +150,10 @@ class Prediction(SerialMethods):
         chosen = [] if columns is None else np.ravel(columns).tolist()
         layers = [one_of(name, self._summary.columns, "column") for name in chosen]
         table, places = self.table[self._known], self._places
-        details = table, places, self._title, self.level, self._summary.exceeds, layers
-        if places and places.timing:
+        legend = Legend(self._quantity, self.level, self._summary.exceeds)
+        details = table, places, self.title if title is None else title, legend, layers
+        is_one_map = self._raster and places and places.timing and not np.ptp(places.timing.times)
+        if places and places.timing and not (is_one_map and times is None and sites is None):
             return drawn(
                 figure, draw_in_time, *details, choose(places, places.timing, times, sites)
             )
@@ -252,8 +163,104 @@ class Prediction(SerialMethods):
             )
         return drawn(figure, maps.draw_prediction, *details)
 
+    def to_xarray(self) -> xr.Dataset:
+        """The columns of `table` as grids, with their reference system and NaN outside the map.
+
+        Rows that form no grid lie along one dimension, `row`.
+        """
+        import xarray as xr
+
+        if grid := self._grid():
+            dataset = files.as_grid(*grid)
+        else:
+            frame = self._beside_rows()
+            names = [*self.table, *self._labels()]
+            names += [name for name in (self._places.names if self._places else ()) if name]
+            own = {name: ("row", frame[name].to_numpy()) for name in names if name in frame}
+            dataset = xr.Dataset(own).set_coords([name for name in own if name not in self.table])
+        return dataset.assign_attrs(title=self.title, level=self.level)
+
+    def to_geopandas(self) -> Any:
+        """A GeoDataFrame of the rows that were predicted, with the columns of `table` added.
+
+        Each keeps its own geometry, or else is a point. A grid gives its cells' centres.
+        """
+        geopandas, frame, places = library("geopandas"), self._beside_rows(False), self._places
+        if name := geometry_name(frame):
+            return geopandas.GeoDataFrame(frame, geometry=name)
+        if places is None or len(places.names) < 2:
+            raise ValueError(
+                "This prediction has no places on a map. For regions that have, give by= polygons."
+            )
+        coordinates = places.coordinates
+        if self._raster is None:
+            coordinates = with_gaps(coordinates.T, self._known).T
+        points = geopandas.points_from_xy(*coordinates.T[:2], crs=places.crs)
+        points[np.isnan(coordinates[:, 0])] = None
+        frame = frame.rename(columns={"geometry": "geometry_input"})
+        return geopandas.GeoDataFrame(frame, geometry=points)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file of the kind that the path ends with, in place of any that is there.
+
+        ``.tif`` is a GeoTIFF whose bands are the columns of `table`, with the mean first, and
+        ``.nc`` is `to_xarray` as NetCDF. ``.gpkg`` and ``.geojson`` hold `to_geopandas`, and
+        ``.csv`` the same with no geometry.
+        """
+        file = as_path(path)
+        if (suffix := file.suffix.lower()) not in FORMATS:
+            raise ValueError(f"Cannot save {file.name!r}: end its name with {listed(FORMATS)}.")
+        if suffix == ".csv":
+            frame = self._beside_rows()
+            write_csv(frame.drop(columns=geometry_name(frame) or []), file)
+        elif suffix == ".nc":
+            files.write_netcdf(self.to_xarray(), file)
+        elif suffix in (".gpkg", ".geojson"):
+            features = self.to_geopandas()
+            if self._raster is None:
+                features = features.set_axis(range(len(features)))
+                for name, labels in reversed([*self._labels().items()]):
+                    features.insert(0, name, labels)
+            kept = self.table.columns.append(pd.Index([features.geometry.name]))
+            files.write_features(files.distinct_names(features, kept).reset_index(drop=True), file)
+        elif grid := self._grid():
+            files.write_geotiff(*grid, {"title": self.title, "level": self.level}, file)
+        else:
+            raise ValueError(
+                "A GeoTIFF needs a grid, and these rows form none. Use fit.map(), or save a .gpkg."
+            )
+
+    def _grid(self) -> tuple[Raster, dict[str, Array]] | None:
+        """With the values of its cells. A table of rows may happen to form one."""
+        raster = self._raster or (self._places and raster_of(self._places))
+        table = self.table if self._raster else self.table[self._known]
+        return (raster, {k: v.to_numpy() for k, v in table.items()}) if raster else None
+
+    def _labels(self) -> dict[str, Any]:
+        """The index as columns, unless it only counts the rows or repeats a column."""
+        index = self._index
+        if index.name is None and index.equals(pd.RangeIndex(len(index))):
+            return {}
+        names = [f"level_{j}" if name is None else str(name) for j, name in enumerate(index.names)]
+        names = ["index"] if index.names == [None] else names
+        names = [f"{name}_input" if name in self.table else name for name in names]
+        levels = {name: index.get_level_values(j) for j, name in enumerate(names)}
+        return {name: own for name, own in levels.items() if name not in self._rows}
+
+    def _beside_rows(self, with_labels: bool = True) -> pd.DataFrame:
+        """The user's columns, then the results. A grid has its coordinates, and no empty cells."""
+        own = self._rows.reset_index(drop=True)
+        if with_labels or self._raster:
+            own = pd.concat([pd.DataFrame(self._labels(), own.index), own], axis=1)
+        frame = beside(own, self.table)
+        return (
+            frame[self._known].reset_index(drop=True)
+            if self._raster
+            else frame.set_axis(self._index)
+        )
+
     def _heading(self) -> str:
-        return f"Prediction of {self._title}, with {100 * self.level:g}% intervals"
+        return f"Prediction of {self.title}, with {100 * self.level:g}% intervals"
 
     def __repr__(self) -> str:
         return f"{self._heading()}\n{self.table!r}"

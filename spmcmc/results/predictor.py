@@ -1,19 +1,24 @@
 """What a fit needs from a model: its distribution at new rows, and its likelihood, given draws."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
+from numpy.typing import NDArray
 
+from spmcmc.components.families import Family
 from spmcmc.components.likelihood import needs_sizes
 from spmcmc.data.model_data import ModelData
-from spmcmc.runtime.checks import Array, Indices
+from spmcmc.runtime.checks import Array, Indices, Mask
 
 KINDS = ("response", "mean", "latent")
 PARTS = ("trend", "smooth", "fine")  # of a prediction. One alone needs fewer columns
+MOST_CHEAP_DRAWS = 4000  # to mix over by default, where each costs little
 Moments = tuple[Array, Array]  # means and sds
 Regions = Sequence[Indices]  # the positions of each region's rows
 
@@ -26,33 +31,78 @@ def region_codes(regions: Regions) -> Indices:
     return codes
 
 
+def thinned(draws: NDArray[Any], count: int) -> NDArray[Any]:
+    count = min(count, len(draws))
+    return draws[((np.arange(count) + 0.5) * len(draws) / count).astype(int)]
+
+
 @dataclass(frozen=True)
 class Mixture:
-    """A normal distribution for each posterior draw (axis 0) and each target (axis 1)."""
+    """A normal distribution for each posterior draw (axis 0) and each target (axis 1).
+
+    A subclass may pass those through a function, or give some targets' distributions by values.
+    """
 
     mean: Array
     variance: Array
+    weights: Array | None = field(default=None, kw_only=True)  # of the draws, unless equal
+
+    def __getitem__(self, targets: slice | Indices) -> Self:
+        return replace(self, mean=self.mean[:, targets], variance=self.variance[:, targets])
+
+    @property
+    def is_linked(self) -> bool:
+        return False
+
+    def linked(self, values: Array) -> Array:
+        """What is predicted, from normal values with a row for each target."""
+        return values
+
+    def needs_values(self) -> Mask:
+        return np.zeros(self.mean.shape[1], bool)
+
+    def to_simulate(self) -> Mixture:
+        """The mixture whose `values` serve, which may have fewer draws."""
+        return self
+
+    def values(self, normals: Array) -> tuple[Array, Moments | None]:
+        """Equally likely values for each target, from standard normals with a column for each
+        draw; and their exact moments, if known."""
+        raise NotImplementedError
 
     @property
     def is_whole(self) -> bool:
-        """For a subclass whose values are counts."""
+        """Whether those values are counts."""
         return False
 
-    def values(self, targets: slice, normals: Array) -> tuple[Array, Moments | None]:
-        """Equally likely values for each target, from standard normals with a column for each
-        draw; and their exact moments, if known."""
-        mean = np.ascontiguousarray(self.mean[:, targets].T)
-        variance = np.ascontiguousarray(self.variance[:, targets].T)
-        values = np.sqrt(variance)[:, None] * normals
-        values += mean[:, None]
-        exact = mean.mean(axis=1), np.sqrt(mean.var(axis=1) + variance.mean(axis=1))
-        return values.reshape(len(mean), -1), exact
+
+@dataclass(frozen=True)
+class Blend:
+    """The rows of parameters that a prediction mixes over."""
+
+    predictor: Predictor  # which may know what the rows leave out
+    draws: Array
+    alike: Array | None = None  # equally likely ones to simulate from, if the draws will not do
+    weights: Array | None = None  # of the normals that result, unless equal
+    sizes: Indices | None = None  # how many of the draws in turn merge into each of those
+
+    def merged(self, mixture: Mixture) -> Mixture:
+        """From the predictor's mixture for the `draws`."""
+        if self.sizes is None or (self.sizes == 1).all():
+            return mixture if self.weights is None else replace(mixture, weights=self.weights)
+        mean, variance = np.empty((2, len(self.sizes), mixture.mean.shape[1]))
+        for i, (size, end) in enumerate(zip(self.sizes, self.sizes.cumsum(), strict=True)):
+            own = mixture.mean[end - size : end]
+            mean[i], variance[i] = own.mean(axis=0), own.var(axis=0) + mixture.variance[end - 1]
+        return Mixture(mean, variance, weights=self.weights)
 
 
 class Predictor(Protocol):
     """`draws` are rows of parameters, and `kind` is one of KINDS. Subclass it for the defaults."""
 
     data: ModelData
+    family: Family | None = None  # unless the data are Gaussian
+    predicts_anywhere: bool = True
     sized_by: str = "weights"  # the keyword whose column only some kinds of prediction need
     size_column: str | None = None  # that column
     has_normal_averages: bool = True  # given a draw; if not, averages over regions are simulated
@@ -95,6 +145,14 @@ class Predictor(Protocol):
         self.data.locate(table)
         if "trend" in parts:
             self.data.formula.design(table)
+
+    def blend(self, draws: Array) -> Blend | None:
+        """A few rows that predict as all of these do, if the model knows how to find them."""
+        return None
+
+    def covers(self, table: pd.DataFrame) -> Mask:
+        """Which of these places the model reaches."""
+        return np.ones(len(table), bool)
 
     def doubts(self, draws: Array) -> list[str]:
         """Sentences on why these draws may mislead, however well they have mixed."""

@@ -22,6 +22,8 @@ UNBUILT = (
     "spmcmc.models.",
     "spmcmc.scores",
 )
+# A prediction once mixed over 200 draws unless told otherwise, and now stands for all of them.
+WIDENED = {("draws", "200"): "None"}
 
 
 def recorded(part):
@@ -44,7 +46,10 @@ def breaks(then, now):
             found.append(f"{name} is gone")
         elif kind in BY_POSITION and present[name][:2] not in ((i, kind), (i, BY_POSITION[1])):
             found.append(f"{name} has moved")
-        elif default is not None and present[name][2] != default:
+        elif default is not None and present[name][2] not in (
+            default,
+            WIDENED.get((name, default), default),
+        ):
             found.append(f"{name} has another default")
     optional = {name for name, kind, default in now if default is not None or kind[:3] == "VAR"}
     new = present.keys() - optional - {name for name, _, _ in then}

@@ -36,6 +36,7 @@ class Formula:
         self._spanning: list[str] = []
         self.response_name, self.response_columns = self._response.label, self._response.names
         read = [name for one in (*factors, *self.offsets) for name in one.names]
+        self.factor_columns = {name for one in factors for name in one.names}
         self._grouped = [name for grouping in self.groupings for name in grouping.columns]
         self.term_columns = list(dict.fromkeys([*read, *self._grouped]))
         if any(one.meaning == self._response.meaning for one in (*factors, *self.offsets)):

@@ -87,7 +87,7 @@ def with_coordinates(
     mind_unknown_system(own, reference.crs, whose)
     found = _centres(table, name, systems.is_geographic(own), np.ones(len(table), bool))
     found = systems.reprojected(found, own, reference.crs)
-    if (lost := np.isnan(found).any(axis=1)).any():
+    if (lost := np.isnan(found.sum(axis=1))).any():
         raise row_error(
             lost,
             f"{whose} has {rows(table.index, lost)} beyond the reach of the data's projection, "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,15 +11,18 @@ import pandas as pd
 
 from spmcmc.data.fields import long_table
 from spmcmc.data.tables import column, positions_by_code, require_complete
+from spmcmc.data.target_rows import TargetRows, places_of, rows_of
 from spmcmc.models.anova import summaries
 from spmcmc.models.anova.design import Product
 from spmcmc.models.anova.layout import FieldLayout
 from spmcmc.models.anova.predictor import AnovaPredictor
+from spmcmc.plots.colours import Quantity
 from spmcmc.results.fit import CRITERION_DRAWS, Fit, M, Names
 from spmcmc.results.new_rows import predictable, require_needs
-from spmcmc.results.prediction import Prediction, Report
+from spmcmc.results.prediction import Prediction
 from spmcmc.results.predictor import PARTS
-from spmcmc.runtime.checks import Array, Mask, listed, suggests_keywords
+from spmcmc.results.summaries import Report
+from spmcmc.runtime.checks import Array, listed, suggests_keywords
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -95,6 +99,13 @@ class AnovaFit(Fit[M]):
         name = f"{'interaction' if len(levels) > 1 else 'effect'} of {summaries.title(levels)}"
         return self._map(products, name, new, level, exceeds, by, draws)
 
+    def map(self, *arguments: Any, **options: Any) -> Prediction:
+        """An ANOVA has a map for each mean and effect, so use `mean`, `effect` or `contrast`."""
+        raise TypeError(
+            "An ANOVA has a map for each mean and effect. Use fit.mean(), fit.effect(...) or "
+            "fit.contrast(...), each of which can be plotted and saved."
+        )
+
     def raw(self, weights: Any) -> pd.Series:
         """The same sum as `contrast`, but of the data: NaN at sites that lack a cell it needs."""
         values = summaries.raw(layout_of(self), weights)
@@ -155,14 +166,19 @@ class AnovaFit(Fit[M]):
         targets = predictor.targets(table, *layout.design.combination(products))
         forecaster = predictor.forecaster(self._thinned(draws))
         title = f"{self._data.formula.response_name}: {name}"
+        quantity = Quantity(title, None if targets.total else 0)
         if by is None:
             summary = report.of_mixtures(forecaster.marginals(targets))
-            index = self._site_index() if new is None else table.index
-            return Prediction(summary, index, title, self._data.system.places(table))
+            if new is None:  # the other columns are those of just one of the site's rows
+                own = *self._data.system.names, *filter(None, [self._data.system.geometry])
+                table = table[list(own)].set_axis(self._site_index())
+            rows = rows_of(self._data, table)
+            return Prediction(summary, rows, quantity, places_of(self._data, rows))
         names = layout.site_column(by) if new is None else require_complete(column(table, by))
         codes, labels = pd.factorize(names, sort=True)
         summary = report.of_mixtures([forecaster.averages(targets, positions_by_code(codes))])
-        return Prediction(summary, pd.Index(labels, name=by), f"average {title}", None)
+        rows = TargetRows(pd.DataFrame(index=pd.Index(labels, name=by)), np.ones(len(labels), bool))
+        return Prediction(summary, rows, replace(quantity, name=f"average {title}"), None)
 
     def _independent(self, names: Names) -> Array:
         """Effects sum to zero, so those at a factor's last level go, unless named one by one."""
@@ -180,14 +196,19 @@ class AnovaFit(Fit[M]):
         return long_table(new, self._data.formula.response_name)
 
     def _rows(
-        self, new: Any, kind: str, parts: Collection[str] = PARTS, by: str | None = None
-    ) -> tuple[pd.DataFrame, Mask]:
+        self,
+        new: Any,
+        kind: str,
+        parts: Collection[str] = PARTS,
+        by: str | None = None,
+        at: Any = None,
+    ) -> TargetRows:
         """Rows at a site or level that has no response are no part of any field."""
-        table, known = super()._rows(self._long(new), kind, parts, by)
+        own = super()._rows(self._long(new), kind, parts, by, at)
         if new is not None:
-            return table, known
-        in_field = predictable(self._predictor, table, "mean")
-        return table[in_field], known[in_field]
+            return own
+        in_field = predictable(self._predictor, self._data.table, "mean")
+        return replace(own, table=own.table[in_field], known=own.known[in_field])
 
 
 def layout_of(fit: AnovaFit[Any]) -> FieldLayout:

@@ -23,7 +23,15 @@ from spmcmc.data.slips.search import DataWarning
 from spmcmc.models.anova.layout import level_codes
 from spmcmc.models.anova.problem import AnovaProblem
 from spmcmc.results.new_rows import require_needs
-from spmcmc.results.predictor import Mixture, Predictor, Regions, region_codes
+from spmcmc.results.predictor import (
+    MOST_CHEAP_DRAWS,
+    Blend,
+    Mixture,
+    Predictor,
+    Regions,
+    region_codes,
+    thinned,
+)
 from spmcmc.results.targets import (
     noise_weights,
     require_room_for_likelihoods,
@@ -48,6 +56,8 @@ class AnovaTargets:
 
 
 class AnovaPredictor(Predictor):
+    predicts_anywhere = False
+
     def __init__(self, problem: AnovaProblem, parameters: Parameters, on_K: Sequence[Known]):
         self.data, self.problem, self.size_column = problem.layout.data, problem, problem.weights
         self._parameters, self._on_K = parameters, on_K
@@ -55,6 +65,9 @@ class AnovaPredictor(Predictor):
 
     def check(self, table: pd.DataFrame, kind: str, parts: Collection[str]) -> None:
         self._row_targets(table, kind)
+
+    def blend(self, draws: Array) -> Blend:
+        return Blend(self, thinned(draws, MOST_CHEAP_DRAWS), draws)
 
     def marginals(self, draws: Array, table: pd.DataFrame, kind: str) -> Iterator[Mixture]:
         return self.forecaster(draws).marginals(self._row_targets(table, kind))

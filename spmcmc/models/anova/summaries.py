@@ -10,7 +10,7 @@ import pandas as pd
 from spmcmc.data.tables import positions_by_code
 from spmcmc.models.anova.layout import FieldLayout
 from spmcmc.models.anova.predictor import AnovaPredictor
-from spmcmc.results.prediction import Report
+from spmcmc.results.summaries import Report
 from spmcmc.runtime.alerts import warn
 from spmcmc.runtime.checks import Array, Indices, finite_array, listed
 from spmcmc.runtime.memory import require_memory

@@ -60,14 +60,16 @@ class CholeskyFactor(Factor):
 class Conditioned:
     """What the data say, given the `row` of covariance parameters that some `draws` share.
 
-    With groups it is given their effects and the coefficients too, and y is less Zu.
+    With groups it is given each draw's effects and coefficients too, and y is less Zu. Otherwise
+    `coefs` and `residuals` have one row, which serves all the draws.
     """
 
     draws: Indices
     row: Array
     factor: Factor
-    whitened: Array  # L⁻¹ [X y]
-    coef_mean: Array
+    design: Array  # L⁻¹X
+    coefs: Array  # θ̂
+    residuals: Array  # L⁻¹(y − Xθ̂)
     coef_root: Array  # a factor of the coefficients' covariance, with zero rows for fixed ones
 
 
@@ -89,7 +91,7 @@ def for_each_distinct(
     def share(rows: Indices) -> T:
         own = factors.pop()
         try:
-            return work(_condition(problem, own, draws[rows[0]], rows))
+            return work(_condition(problem, own, draws[rows], rows))
         finally:
             factors.append(own)
 
@@ -117,17 +119,18 @@ def with_jitter(problem: GPProblem, row: Array) -> Iterator[tuple[Array, float]]
     raise problem.not_factorised(row)
 
 
-def _condition(problem: GPProblem, factor: Factor, draw: Array, rows: Indices) -> Conditioned:
-    row = next(row for row, least in with_jitter(problem, draw) if factor.move_to(row, least))
-    coef_mean, columns = row[problem.coefs], np.array(problem.data.T, order="C")
-    if (shifts := problem.shifts(row[None])) is None:
-        free = [j for j, slot in enumerate(problem.coefs) if not problem.parameters[slot].fixed]
-        triangle = np.asarray(factor.marginal.triangle)[:-1]
-        coef_root = np.zeros((len(coef_mean), len(free)))
-        coef_root[free] = np.linalg.inv(triangle[:, :-1])
-        coef_mean[free] = coef_root[free] @ triangle[:, -1]
+def _condition(problem: GPProblem, factor: Factor, draws: Array, rows: Indices) -> Conditioned:
+    row = next(row for row, least in with_jitter(problem, draws[0]) if factor.move_to(row, least))
+    if problem.has_shifts:
+        coefs, residuals = draws[:, problem.coefs], problem.residuals(draws)
+        coef_root = np.zeros((len(problem.coefs), 0))
     else:
-        columns[-1] -= shifts[0]
-        coef_root = np.zeros((len(coef_mean), 0))
-    factor.whiten(columns)
-    return Conditioned(rows, row, factor, columns.T, coef_mean, coef_root)
+        free = [j for j, slot in enumerate(problem.coefs) if not problem.parameters[slot].fixed]
+        coefs, triangle = row[None, problem.coefs], np.asarray(factor.marginal.triangle)[:-1]
+        coef_root = np.zeros((len(problem.coefs), len(free)))
+        coef_root[free] = np.linalg.inv(triangle[:, :-1])
+        coefs[0, free] = coef_root[free] @ triangle[:, -1]
+        residuals = problem.y - coefs @ problem.design.T
+    factor.whiten(columns := np.ascontiguousarray(np.vstack([problem.design.T, residuals])))
+    design, residuals = np.split(columns, [len(problem.coefs)])
+    return Conditioned(rows, row, factor, design.T, coefs, residuals, coef_root)

@@ -24,7 +24,7 @@ from spmcmc.models.gp.solver import LeftOut
 from spmcmc.results.predictor import Mixture, Regions
 from spmcmc.results.targets import Targets, require_room_to_average, require_room_to_simulate
 from spmcmc.runtime.checks import Array, T
-from spmcmc.runtime.chunks import VALUES_PER_CHUNK, slices
+from spmcmc.runtime.chunks import slices, targets_per_chunk
 
 LOG_2PI = math.log(2 * math.pi)
 VALUES_PER_BLOCK = 100_000  # targets × observations: small enough to stay in cache
@@ -39,8 +39,13 @@ class _Block:
         self.axes = problem.axes_of(targets.points[rows])
         self.loadings = problem.loadings_of(self.design)
 
-    def covariance(self, given: Conditioned, other: _Block | GPProblem) -> Array:
-        out = np.zeros((len(self.design), len(other.design)))
+    def covariance(
+        self, given: Conditioned, other: _Block | GPProblem, room: Array | None = None
+    ) -> Array:
+        """Any `room` is written over: new memory costs more than a small kriging does."""
+        shape = len(self.design), len(other.design)
+        out = np.empty(shape) if room is None else room[: shape[0]]
+        out.fill(0)
         for k, process in enumerate(given.factor.processes):
             ends = self.axes[k], self.loadings[k], other.axes[k], other.loadings[k]
             process.add_covariance(given.row, *ends, out)
@@ -48,17 +53,15 @@ class _Block:
 
 
 def _blocks(problem: GPProblem, targets: Targets, rows: Any) -> list[_Block]:
-    size = max(VALUES_PER_BLOCK // len(problem.y), 256)
+    size = 12 * max(VALUES_PER_BLOCK // len(problem.y) // 12, 20)  # whole groups, for the kernel
     return [_Block(problem, targets, rows[part]) for part in slices(len(rows), size)]
 
 
 def _krige(given: Conditioned, design: Array, covariance: Array) -> tuple[Array, Array, Array]:
-    """The means, then the vectors whose squares leave and join the prior variance."""
+    """The means by draw, then the vectors whose squares leave and join the prior variance."""
     given.factor.whiten(covariance)
-    projected = covariance @ given.whitened
-    unexplained = design - projected[:, :-1]
-    mean = unexplained @ given.coef_mean + projected[:, -1]
-    return mean, covariance, unexplained @ given.coef_root
+    mean = given.coefs @ design.T + given.residuals @ covariance.T
+    return mean, covariance, (design - covariance @ given.design) @ given.coef_root
 
 
 def _moments(
@@ -94,7 +97,7 @@ class DenseSolver:
     def marginals(self, draws: Array, targets: Targets) -> Iterator[Mixture]:
         """Each target's distribution, a chunk of them at a time."""
         rows = np.arange(len(targets))
-        for chunk in slices(len(rows), max(VALUES_PER_CHUNK // len(draws), 256)):
+        for chunk in slices(len(rows), targets_per_chunk(len(draws))):
             yield self._chunk(draws, _blocks(self.problem, targets, rows[chunk]))
 
     def averages(self, draws: Array, targets: Targets, regions: Regions) -> Mixture:
@@ -181,23 +184,20 @@ class DenseSolver:
         result = Mixture(*np.empty((2, len(draws), sum(len(block.design) for block in blocks))))
 
         def predict(given: Conditioned) -> None:
-            parts = [
-                _moments(
-                    given,
-                    block.design,
-                    block.covariance(given, self.problem),
-                    given.row[self.problem.variances] @ block.loadings**2,
-                )
-                for block in blocks
-            ]
-            result.mean[given.draws], result.variance[given.draws] = np.hstack(parts)
+            end, room = 0, np.empty((len(blocks[0].design), len(self.problem.y)))
+            for block in blocks:
+                variance = given.row[self.problem.variances] @ block.loadings**2
+                covariance = block.covariance(given, self.problem, room)
+                cells = given.draws, slice(end, end := end + len(variance))
+                moments = _moments(given, block.design, covariance, variance)
+                result.mean[cells], result.variance[cells] = moments
 
         self.for_each_distinct(draws, predict)
         return result
 
     def _whitened_residuals(self, given: Conditioned, draws: Array) -> Array:
         coefs = draws[np.ix_(given.draws, self.problem.coefs)]
-        return given.whitened[:, -1] - coefs @ given.whitened[:, :-1].T
+        return np.asarray(given.residuals + (given.coefs - coefs) @ given.design.T)
 
 
 class EigenSolver(DenseSolver):

@@ -11,8 +11,10 @@ from spmcmc.models.gp.latent.predictor import LatentResponse
 from spmcmc.models.gp.response import GaussianResponse
 from spmcmc.models.gp.schemes import NOT_GAUSSIAN, SchemeComparison, compare_schemes
 from spmcmc.models.gp.units import describe_units
-from spmcmc.results.fit import PREDICTION_DRAWS, Fit, M
-from spmcmc.results.prediction import Prediction, Report, at_sites
+from spmcmc.plots.colours import Quantity
+from spmcmc.results.fit import Fit, M
+from spmcmc.results.prediction import Prediction
+from spmcmc.results.summaries import Report
 from spmcmc.results.targets import Targets
 from spmcmc.runtime.checks import suggests_keywords
 
@@ -30,7 +32,7 @@ class GPFit(Fit[M]):
         *,
         level: float = 0.95,
         exceeds: float | None = None,
-        draws: int = PREDICTION_DRAWS,
+        draws: int | None = None,
     ) -> Prediction:
         """The coefficient θₖ + βₖ(s) of a varying term at the rows of `new`.
 
@@ -38,15 +40,16 @@ class GPFit(Fit[M]):
         """
         columns = [one.column for one in self._predictor.problem.components]
         term = find_term(term, [self._data.terms[j] for j in sorted(set(columns))], "varying term")
-        report = Report(level, None, exceeds)
-        table, known = self._rows(new, "latent", ())
+        request = self._request(Report(level, None, exceeds), draws)
+        rows = self._rows(new, "latent", ())
         # A coefficient is the hidden process at a covariate of one, with all the others zero.
         indicator = np.eye(self._data.design.shape[1])[self._data.terms.index(term)]
-        design = np.broadcast_to(indicator, (known.sum(), len(indicator)))
-        targets = Targets(self._data.locate(table[known]), design)
-        mixtures = self._predictor.coefficients(self._thinned(draws), targets)
-        summary = report.of_mixtures(mixtures)
-        return at_sites(self._data, table, known, summary, f"coefficient of {term}")
+        design = np.broadcast_to(indicator, (rows.known.sum(), len(indicator)))
+        targets = Targets(self._data.locate(rows.present), design)
+        quantity = Quantity(f"coefficient of {term}", 0)
+        return request.at_targets(
+            rows, quantity, lambda blend: self._predictor.coefficients(blend.draws, targets)
+        )
 
     def convergence_rates(self) -> SchemeComparison:
         """Each Gibbs scheme's exact rate, the sweeps it needs, and which to use.

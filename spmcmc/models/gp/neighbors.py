@@ -16,10 +16,11 @@ from spmcmc.models.gp.vecchia import VALUES_PER_CALL, Vecchia
 from spmcmc.results.predictor import Mixture, Regions, region_codes
 from spmcmc.results.targets import Targets, require_room_to_average, require_room_to_simulate
 from spmcmc.runtime.checks import Array
-from spmcmc.runtime.chunks import VALUES_PER_CHUNK, slices
+from spmcmc.runtime.chunks import slices, targets_per_chunk
 from spmcmc.runtime.memory import require_memory
 from spmcmc.runtime.threads import in_threads
 
+TARGETS_PER_CALL = 2096
 NOISE_FREE = 1e-9  # shares of the largest variance: noise below this is next to none ...
 LEAST_NOISE = 1e-12  # ... and below this the kernel may take a neighbour for a copy of others
 
@@ -80,7 +81,7 @@ class NeighborSolver(Vecchia):
     def marginals(self, draws: Array, targets: Targets) -> Iterator[Mixture]:
         """Each target's distribution, a chunk of them at a time."""
         draws = _steadied(self, draws)[0]
-        for rows in slices(len(targets), min(VALUES_PER_CHUNK // len(draws), 50_000)):
+        for rows in slices(len(targets), targets_per_chunk(len(draws))):
             yield self._chunk(draws, targets[rows])
 
     def averages(self, draws: Array, targets: Targets, regions: Regions) -> Mixture:
@@ -108,7 +109,9 @@ class NeighborSolver(Vecchia):
         require_room_to_simulate(len(draws), len(targets))
         result = rng.standard_normal((len(draws), len(targets)))
         # Side by side, the copies of a recycled draw share one factorisation.
-        distinct, copy_of = np.unique(np.nan_to_num(draws, nan=1), axis=0, return_inverse=True)
+        keys = np.column_stack([self.problem.covariance_of(draws), np.nan_to_num(draws, nan=1)])
+        distinct, copy_of = np.unique(keys, axis=0, return_inverse=True)
+        distinct = np.ascontiguousarray(distinct[:, -draws.shape[1] :])
         together = np.argsort(copy_of := copy_of.ravel(), kind="stable")
         sequence = _Sequence(self, distinct, targets, regions)
 
@@ -127,10 +130,11 @@ class NeighborSolver(Vecchia):
 
     def _chunk(self, draws: Array, targets: Targets) -> Mixture:
         errors, variances = np.empty((2, len(draws), len(targets)))
-        observed, around = self.observed, self.graph.around(targets.points)
+        observed = self.observed
+        self.graph.around(targets.points[:1])  # which makes its trees before the threads share them
 
         def krige(rows: slice) -> None:
-            used, places = np.unique(around[rows], return_inverse=True)
+            used, places = np.unique(self.graph.around(targets.points[rows]), return_inverse=True)
             records = np.vstack([observed[used], _records(self, targets[rows])])
             own = np.arange(len(used), len(records))
             members = np.column_stack([places.reshape(len(own), -1), own]).astype(np.intc)
@@ -139,7 +143,8 @@ class NeighborSolver(Vecchia):
             out = errors[:, rows], variances[:, rows]
             self.regressions(records, members).errors(draws, *out, shifts)
 
-        in_threads(krige, slices(len(around), max(VALUES_PER_CALL // len(draws) // 16, 1) * 16))
+        size = min(max(VALUES_PER_CALL // len(draws) // 16, 1) * 16, TARGETS_PER_CALL)
+        in_threads(krige, slices(len(targets), size))
         return Mixture(-errors, variances)
 
     def _means(self, draws: Array, targets: Targets) -> Iterator[tuple[slice, Array]]:

@@ -87,8 +87,9 @@ class GPProblem:
         return np.asarray(residuals if shifts is None else residuals - shifts)
 
     def covariance_of(self, draws: Array) -> Array:
-        """What Σ depends on in each draw, and any group effects."""
-        return np.nan_to_num(np.delete(draws, self.coefs, axis=1))
+        """What Σ, less any groups, depends on in each draw."""
+        others = self.parameters.slots("coef", "group_effect", "group_variance", "field")
+        return np.nan_to_num(np.delete(draws, others, axis=1))
 
     @cached_property
     def data(self) -> Array:

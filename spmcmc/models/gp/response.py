@@ -1,7 +1,7 @@
 """A Gaussian response: the process plus independent noise."""
 
 from collections.abc import Callable, Collection, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,22 @@ from numpy.random import Generator
 from spmcmc.data.model_data import ModelData
 from spmcmc.data.tables import positive_column
 from spmcmc.models.gp.adequacy import too_few_neighbors
+from spmcmc.models.gp.blending import SMALL, fewest_clusters, normal_blend, probe_of
+from spmcmc.models.gp.dense import DenseSolver
 from spmcmc.models.gp.groups import GroupedRows, groups_of
 from spmcmc.models.gp.problem import GPProblem
 from spmcmc.models.gp.solver import Solver, leave_one_out
 from spmcmc.models.gp.vecchia import Vecchia
-from spmcmc.results.predictor import Mixture, Predictor, Regions, region_codes
+from spmcmc.results.blending import Clustering, settled
+from spmcmc.results.predictor import (
+    MOST_CHEAP_DRAWS,
+    Blend,
+    Mixture,
+    Predictor,
+    Regions,
+    region_codes,
+    thinned,
+)
 from spmcmc.results.targets import (
     Targets,
     noise_weights,
@@ -47,6 +58,28 @@ class GaussianResponse(Predictor):
         if not isinstance(self.solver, Vecchia):
             return []
         return list(filter(None, [too_few_neighbors(self.solver, draws)]))
+
+    def blend(self, draws: Array) -> Blend:
+        """The exact solvers integrate the coefficients out, unless there are groups."""
+        parameters, probe = self.problem.parameters, probe_of(self.data, self.predicts_anywhere)
+        linear = parameters.slots("coef", "group_effect")
+        slots = np.setdiff1d(np.arange(len(parameters)), linear)
+        is_given = self.problem.has_shifts or not isinstance(self.solver, DenseSolver)
+        linear = linear[[is_given and not parameters[slot].fixed for slot in linear]]
+        noises = parameters.slots("noise_variance", "group_variance")
+
+        def at_probe(blend: Blend) -> Mixture:
+            """Without noise, with it, and then in each new group too."""
+            (own,) = self.solver.marginals(blend.draws, probe)
+            added = np.cumsum(blend.draws[:, noises].T, axis=0)[:, :, None]
+            variances = [own.variance, *(own.variance + added)]
+            return blend.merged(Mixture(np.tile(own.mean, len(variances)), np.hstack(variances)))
+
+        blend_of = partial(normal_blend, self, draws, slots, linear)
+        fewest = fewest_clusters(self.data, are_cheap=not is_given)
+        whole = Blend(self, thinned(draws, MOST_CHEAP_DRAWS)) if len(self.data.y) <= SMALL else None
+        clustering = Clustering(draws, parameters, slots)
+        return settled(clustering, blend_of, at_probe, fewest, not is_given, whole)
 
     def marginals(self, draws: Array, table: pd.DataFrame, kind: str) -> Iterator[Mixture]:
         weights, groups, start = (

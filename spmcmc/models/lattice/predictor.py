@@ -19,7 +19,7 @@ from spmcmc.models.lattice.problem import LatticeProblem, plane_of
 from spmcmc.results.predictor import Mixture, Predictor, Regions, region_codes
 from spmcmc.results.targets import Targets, require_room_to_average, require_room_to_simulate
 from spmcmc.runtime.alerts import warn
-from spmcmc.runtime.checks import Array, rows
+from spmcmc.runtime.checks import Array, Mask, rows
 from spmcmc.runtime.chunks import VALUES_PER_CHUNK, slices
 
 VALUES_PER_PASS = 6 * VALUES_PER_CHUNK  # draws × targets; each pass draws the same fields again
@@ -28,6 +28,9 @@ VALUES_PER_PASS = 6 * VALUES_PER_CHUNK  # draws × targets; each pass draws the 
 class LatticePredictor(Predictor):
     def __init__(self, data: ModelData, problem: LatticeProblem):
         self.data, self.problem = data, problem
+
+    def covers(self, table: pd.DataFrame) -> Mask:
+        return ~self.problem.grid.beyond(plane_of(self.data, table))
 
     def marginals(self, draws: Array, table: pd.DataFrame, kind: str) -> Iterator[Mixture]:
         targets, noise = self._targets(table), self._noise(draws, kind)

@@ -84,6 +84,7 @@ class SelectionPredictor(Predictor):
 
     def __init__(self, data: ModelData, problem: SelectionProblem, targets: pd.DataFrame | None):
         self.data, self.problem, self._own = data, problem, targets
+        self.predicts_anywhere = problem.n_responses == len(data.y)
 
     def default_table(self) -> pd.DataFrame:
         return self.data.table if self._own is None else self._own
@@ -193,9 +194,8 @@ class SelectionPredictor(Predictor):
         """Each tier-1 response less its model-averaged prediction from the others."""
 
         def errors(given: Conditioned) -> Array:
-            whitened = given.whitened[:, -1] - given.whitened[:, :-1] @ given.coef_mean
             root = given.factor.inverse_root()
-            return np.asarray(whitened @ root / np.vecdot(root.T, root.T))
+            return np.asarray(given.residuals[0] @ root / np.vecdot(root.T, root.T))
 
         def of_draw(exact: DenseSolver, row: Array, first: Indices) -> Array:
             return exact.for_each_distinct(row, errors)[0][first]

@@ -72,6 +72,10 @@ class Estimate(SerialMethods, Generic[M]):
         """
         return self._plug_in.predict(new, **options)
 
+    def map(self, resolution: Any = None, **options: Any) -> Prediction:
+        """A map at these estimates. The arguments are those of `Fit.map`."""
+        return self._plug_in.map(resolution, **options)
+
     def component(self, part: str, new: Any = None, **options: Any) -> Prediction:
         """The ``"trend"``, ``"smooth"`` or ``"fine"`` part, as in `SREFit.component`."""
         return self._plug_in.component(part, new, **options)

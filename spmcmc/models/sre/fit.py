@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from spmcmc.components.covariances import inverse
 from spmcmc.models.sre.response import Response
 from spmcmc.models.sre.rows import Rows
-from spmcmc.results.fit import PREDICTION_DRAWS, Fit, M
-from spmcmc.results.prediction import Prediction, Report, at_sites
-from spmcmc.results.predictor import PARTS
+from spmcmc.plots.colours import Quantity
+from spmcmc.results.fit import Fit, M
+from spmcmc.results.prediction import Prediction
+from spmcmc.results.predictor import PARTS, Blend, Mixture
+from spmcmc.results.summaries import Report
 from spmcmc.runtime.checks import Array, one_of, suggests_keywords
 
 
@@ -37,7 +40,7 @@ class SREFit(Fit[M]):
         *,
         level: float = 0.95,
         exceeds: float | None = None,
-        draws: int = PREDICTION_DRAWS,
+        draws: int | None = None,
     ) -> Prediction:
         """One part of the hidden process, on the link scale, at the rows of `new`.
 
@@ -49,7 +52,12 @@ class SREFit(Fit[M]):
             ``"trend"`` (Xβ), ``"smooth"`` (Sη) or ``"fine"`` (ξ). Only the trend needs covariates.
         """
         one_of(part, PARTS, "part")
-        report = Report(level, None, exceeds)
-        table, known = self._rows(new, "latent", (part,))
-        mixtures = self._predictor.marginals(self._thinned(draws), table[known], "latent", (part,))
-        return at_sites(self._data, table, known, report.of_mixtures(mixtures), f"{part} part")
+        request = self._request(Report(level, None, exceeds), draws)
+        rows = self._rows(new, "latent", (part,))
+
+        def mixtures(blend: Blend) -> Iterator[Mixture]:
+            assert isinstance(blend.predictor, Response)
+            return blend.predictor.marginals(blend.draws, rows.present, "latent", (part,))
+
+        quantity = Quantity(f"{part} part", None if part == "trend" else 0)
+        return request.at_targets(rows, quantity, mixtures)

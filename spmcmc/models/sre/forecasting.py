@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from spmcmc._kernels.sre.sparse import SparseRows
 from spmcmc.data.sites import distinct_sites
 from spmcmc.models.sre.plug_in import Posterior
 from spmcmc.models.sre.response import ProcessTargets, Response
@@ -19,6 +20,8 @@ from spmcmc.models.sre.statistics import GaussianRows
 from spmcmc.results.predictor import Mixture, Regions, region_codes
 from spmcmc.results.targets import require_room_to_average
 from spmcmc.runtime.checks import Array, Sparse
+
+DENSE_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class _GaussianTargets(ProcessTargets):
 
 
 class GaussianForecast:
-    """From draws of γ, or from its exact posterior where K and the variances are known."""
+    """From γ's draws, its moments, or its exact posterior if K and the variances are known."""
 
     def __init__(
         self,
@@ -38,8 +41,10 @@ class GaussianForecast:
         draws: Array,
         kind: str,
         parts: Collection[str],
+        covariance: Array | None = None,
     ):
         self._response, self._exact, self._parts, self._kind = response, exact, parts, kind
+        self._covariance = covariance if exact is None else exact.covariance  # of γ, given a draw
         gamma, *variances = response.split(draws)
         self._gamma, self._count = gamma if exact is None else exact.gamma[None], len(gamma)
         self._fine, self._noise = (values[: len(self._gamma), None] for values in variances)
@@ -48,8 +53,8 @@ class GaussianForecast:
         for _, targets in self._chunks(table):
             mean, fine_variance = self._given_gamma(targets, self._gamma)
             variance = fine_variance + self._noise * targets.weights
-            if self._exact is not None:
-                variance = variance + _uncertainty(self._exact, self._loadings(targets))
+            if self._covariance is not None:
+                variance = variance + _uncertainty(self._covariance, self._loadings(targets))
             yield Mixture(mean, variance)
 
     def averages(self, table: pd.DataFrame, regions: Regions) -> Mixture:
@@ -72,10 +77,10 @@ class GaussianForecast:
             independent = fine_variance * copies[rows] + self._noise * targets.weights
             mean += (averaging @ means.T).T
             variance += (averaging @ (independent * share[rows]).T).T
-            if self._exact is not None:
+            if self._covariance is not None:
                 loadings += (averaging @ self._loadings(targets)).toarray()
-        if self._exact is not None:
-            variance += _uncertainty(self._exact, sparse.csr_array(loadings))
+        if self._covariance is not None:
+            variance += _uncertainty(self._covariance, sparse.csr_array(loadings))
         return Mixture(mean, variance)
 
     def simulate(self, table: pd.DataFrame, rng: np.random.Generator) -> Array:
@@ -126,10 +131,15 @@ class GaussianForecast:
         return mean, self._fine * (1 - pull) * targets.fine_weights
 
     def _loadings(self, targets: _GaussianTargets) -> Sparse:
-        return (targets.rows - targets.site_rows.multiply(self._pull(targets).T)).tocsr()
+        if not targets.site_rows.nnz:
+            return targets.rows
+        pull = self._pull(targets).mean(axis=0)[:, None]
+        return (targets.rows - targets.site_rows.multiply(pull)).tocsr()
 
 
-def _uncertainty(exact: Posterior, loadings: Sparse) -> Array:
+def _uncertainty(covariance: Array, loadings: Sparse) -> Array:
     """The variance that γ adds, where there are no draws of it to carry that."""
-    whitened = loadings[:, :-1] @ exact.inverse_root.T
-    return np.asarray(np.vecdot(whitened, whitened))
+    free = loadings[:, :-1].tocsr()
+    if free.nnz > DENSE_SHARE * np.prod(free.shape):
+        return np.asarray(np.vecdot((dense := free.toarray()) @ covariance, dense).clip(0))
+    return SparseRows(free).quadratic_forms(np.ascontiguousarray(covariance)).clip(0)

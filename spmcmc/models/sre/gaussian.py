@@ -1,5 +1,6 @@
 """Gaussian data, for which ξ is integrated out and the rows reduce to cross products."""
 
+import copy
 import math
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
@@ -20,13 +21,18 @@ from spmcmc.models.sre.forecasting import GaussianForecast
 from spmcmc.models.sre.response import SRE_WARMUP, Response
 from spmcmc.models.sre.rows import lay
 from spmcmc.models.sre.statistics import GaussianRows
-from spmcmc.results.predictor import PARTS, Mixture, Regions
+from spmcmc.results.blending import Clustering
+from spmcmc.results.predictor import PARTS, Blend, Mixture, Regions
 from spmcmc.results.targets import noise_weights, require_room_for_likelihoods
 from spmcmc.runtime.checks import Array
 from spmcmc.runtime.memory import require_memory
 
+CLUSTERS = 4  # of the two variances
+
 
 class Gaussian(Response[GaussianRows]):
+    unexplained: Array | None = None  # γ's covariance about draws that stand for many
+
     def __init__(
         self,
         data: ModelData,
@@ -84,8 +90,21 @@ class Gaussian(Response[GaussianRows]):
             return None
         return plug_in.krige(self.rows, self.rows.woodbury(), K, fine, noise)
 
+    def blend(self, draws: Array) -> Blend | None:
+        """A target is linear in γ, so its mean and covariance serve in place of its draws."""
+        if self.exact is not None:
+            return None
+        slots = self.parameters.slots(*(p.name for p in self.variances))
+        clusters, gamma = Clustering(draws, self.parameters, slots)(CLUSTERS), self.split(draws)[0]
+        centres = np.array([draws[own].mean(axis=0) for own in clusters.members])
+        centres[:, slots], known = clusters.values, copy.copy(self)
+        for own in clusters.members:
+            gamma[own] -= gamma[own].mean(axis=0)
+        known.unexplained = gamma[:, :-1].T @ gamma[:, :-1] / len(gamma)
+        return Blend(known, centres, draws, clusters.weights)
+
     def forecast(self, draws: Array, kind: str, parts: Collection[str]) -> GaussianForecast:
-        return GaussianForecast(self, self.exact, draws, kind, parts)
+        return GaussianForecast(self, self.exact, draws, kind, parts, self.unexplained)
 
     def averages(self, draws: Array, table: pd.DataFrame, kind: str, regions: Regions) -> Mixture:
         self.check(table, kind, PARTS)

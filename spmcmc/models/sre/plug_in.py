@@ -116,6 +116,10 @@ class Posterior:
 
         return np.tril(dtrtri(self.root, lower=True)[0])
 
+    @cached_property
+    def covariance(self) -> Array:
+        return self.inverse_root.T @ self.inverse_root
+
 
 def krige(
     statistics: GaussianRows, woodbury: Woodbury, K: Array, fine: float, noise: float

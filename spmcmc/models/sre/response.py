@@ -23,8 +23,8 @@ from spmcmc.models.sre.rows import Rows
 from spmcmc.results.predictor import PARTS, Mixture, Predictor, Regions
 from spmcmc.results.targets import ObservedSites, require_room_to_simulate
 from spmcmc.runtime.alerts import warn
-from spmcmc.runtime.checks import Array, Indices, Sparse
-from spmcmc.runtime.chunks import VALUES_PER_CHUNK, slices
+from spmcmc.runtime.checks import Array, Indices, Mask, Sparse
+from spmcmc.runtime.chunks import slices, targets_per_chunk
 
 R = TypeVar("R", bound=Rows)
 SRE_WARMUP = 300
@@ -130,6 +130,11 @@ class Response(Predictor, Generic[R]):
             positive_column(table, self.fine_column, "fine_weights")
         self.sizes(table, kind)
 
+    def covers(self, table: pd.DataFrame) -> Mask:
+        if not isinstance(self.rows.basis, Bisquare):
+            return super().covers(table)
+        return np.diff(matrix_of(self.rows.basis, self.data.sites(table)).indptr) > 0
+
     def marginals(
         self, draws: Array, table: pd.DataFrame, kind: str, parts: Collection[str] = PARTS
     ) -> Iterator[Mixture]:
@@ -149,7 +154,8 @@ class Response(Predictor, Generic[R]):
         return self.forecast(draws, kind, PARTS).simulate(table, rng)
 
     def chunks(self, count: int, draws: int) -> Sequence[slice]:
-        return slices(count, max(VALUES_PER_CHUNK // max(draws, self.rows.size // 2), 256))
+        width = 40 if isinstance(self.rows.basis, Bisquare) else self.rows.size // 2
+        return slices(count, targets_per_chunk(max(draws, width)))
 
     def targets(self, table: pd.DataFrame, parts: Collection[str]) -> ProcessTargets:
         from scipy import sparse

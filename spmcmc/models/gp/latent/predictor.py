@@ -15,25 +15,30 @@ import pandas as pd
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from spmcmc.components.families import Family
 from spmcmc.components.likelihood import read_sizes
 from spmcmc.data.sites import distinct_sites
 from spmcmc.data.tables import positive_column
+from spmcmc.models.gp.blending import fewest_clusters, probe_of, snapped
 from spmcmc.models.gp.groups import GroupedRows, groups_of
 from spmcmc.models.gp.latent.defaults import separation
 from spmcmc.models.gp.latent.field import FieldProblem
 from spmcmc.models.gp.latent.problem import LatentProblem
+from spmcmc.models.gp.problem import CORRELATION
 from spmcmc.models.gp.solver import Solver
+from spmcmc.results.blending import Clustering, Clusters, settled
 from spmcmc.results.linked import FamilyMixture, refuse_overflow
-from spmcmc.results.predictor import Mixture, Predictor, Regions
+from spmcmc.results.predictor import Blend, Mixture, Predictor, Regions
 from spmcmc.results.targets import (
     ObservedSites,
     Targets,
     require_room_for_likelihoods,
     require_room_to_simulate,
     targets_of,
+    with_noise,
 )
 from spmcmc.runtime.checks import Array, Indices
-from spmcmc.runtime.chunks import VALUES_PER_CHUNK, slices
+from spmcmc.runtime.chunks import slices, targets_per_chunk
 
 MEAN_FIELD = -1  # as a field's number: the average of them all
 
@@ -41,6 +46,7 @@ MEAN_FIELD = -1  # as a field's number: the average of them all
 class LatentResponse(Predictor):
     """A model's own has no fields, and can only check tables. Each fit has one `given` its own."""
 
+    family: Family
     has_normal_averages = False
 
     def __init__(
@@ -89,6 +95,22 @@ class LatentResponse(Predictor):
             else []
         )
 
+    def blend(self, draws: Array) -> Blend:
+        """Every kept field counts, since what they say of a site is often far from normal."""
+        slots = self.problem.parameters.slots("variance", *CORRELATION)
+        probe = probe_of(self.data, self.predicts_anywhere)
+
+        def blend_of(clusters: Clusters) -> Blend:
+            rows = snapped(draws, slots, clusters)
+            return Blend(self, rows, rows)
+
+        def at_probe(blend: Blend) -> Mixture:
+            (own,) = self._smooth(blend.draws, probe)
+            return own
+
+        clustering = Clustering(draws, self.problem.parameters, slots)
+        return settled(clustering, blend_of, at_probe, fewest_clusters(self.data, are_cheap=True))
+
     def marginals(self, draws: Array, table: pd.DataFrame, kind: str) -> Iterator[Mixture]:
         problem, targets, start = self.problem, targets_of(self.data, table), 0
         sizes, groups = read_sizes(self.family, table, kind), self._groups(table)
@@ -104,6 +126,8 @@ class LatentResponse(Predictor):
             refuse_overflow(self.family, kind, table.iloc[rows], chunk.mean, problem.linked.values)
             if kind == "latent":
                 yield chunk
+            elif kind == "response" and self.family.name == "gaussian":  # censored data
+                yield with_noise(chunk, np.outer(shapes, sizes[rows]))
             else:
                 yield FamilyMixture(
                     chunk.mean, chunk.variance, self.family, kind, sizes[rows], shapes
@@ -197,7 +221,7 @@ class LatentResponse(Predictor):
         if field := self.problem.field:
             chunks = self._solver.marginals(field.rows(draws), field.targets(targets))
         else:
-            parts = slices(len(targets), max(VALUES_PER_CHUNK // len(draws), 256))
+            parts = slices(len(targets), targets_per_chunk(len(draws)))
             chunks = (Mixture(*np.zeros((2, len(draws), len(targets[p])))) for p in parts)
         start = 0
         for chunk in chunks:

@@ -7,7 +7,8 @@ it has a density in one dimension, whose quantiles come by quadrature.
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -18,13 +19,18 @@ from spmcmc.data.sites import distinct_sites
 from spmcmc.models.sre.hidden.data import HiddenRows
 from spmcmc.models.sre.response import Response
 from spmcmc.results.linked import FamilyMixture, refuse_overflow
-from spmcmc.results.predictor import Mixture
-from spmcmc.runtime.checks import Array, Indices
+from spmcmc.results.predictor import Mixture, thinned
+from spmcmc.runtime.checks import Array, Indices, Mask
 
 
 class HiddenForecast:
     def __init__(
-        self, response: Response[HiddenRows], draws: Array, kind: str, parts: Collection[str]
+        self,
+        response: Response[HiddenRows],
+        draws: Array,
+        kind: str,
+        parts: Collection[str],
+        most_simulated: int | None = None,
     ):
         self._response, self._parts, self.kind = response, parts, kind
         self.family = response.rows.observed.family
@@ -32,6 +38,13 @@ class HiddenForecast:
         changes = np.flatnonzero((draws[1:] != draws[:-1]).any(axis=1)) + 1
         self._copies = int(np.gcd.reduce([*changes, len(draws)]))
         self._gamma, self._fine, self.shape = response.split(draws[:: self._copies])
+        self._columns = np.ascontiguousarray(self._gamma.T)
+        self.simulated, self.fewer = np.arange(len(self._gamma)), self
+        if most_simulated and most_simulated < len(self._gamma):
+            self.simulated = thinned(self.simulated, most_simulated)
+            self.fewer = HiddenForecast(
+                response, draws[:: self._copies][self.simulated], kind, parts
+            )
 
     def marginals(self, table: pd.DataFrame) -> Iterator[Mixture]:
         for chunk in self._response.chunks(len(table), len(self._gamma)):
@@ -44,15 +57,15 @@ class HiddenForecast:
         result = np.empty((count, len(table)))
         for chunk in self._response.chunks(len(table), count):
             mixture = self._given_draws(table.iloc[chunk])
-            values, sizes = mixture.expected(slice(None), normals[site[chunk]])
+            values = mixture.linked(mixture.hidden(normals[site[chunk]]))
             if self.kind == "response":
-                values = self.family.draw(rng, values, sizes, self.shape)
+                values = self.family.draw(rng, values, mixture.sizes[:, None, None], self.shape)
             result[:, chunk] = values.transpose(2, 1, 0).reshape(count, -1)
         return result
 
     def _given_draws(self, table: pd.DataFrame) -> _HiddenMixture:
         targets = self._response.targets(table, self._parts)
-        mean = targets.offsets + (targets.rows @ self._gamma.T).T
+        mean = targets.offsets + (targets.rows @ self._columns).T
         refuse_overflow(self.family, self.kind, table, mean, self._response.rows.observed.linked)
         variance = np.outer(self._fine, targets.fine_weights)
         sites = targets.sites if self._fine.all() else np.full(len(table), -1)
@@ -79,11 +92,23 @@ class _HiddenMixture(FamilyMixture):
     forecaster: HiddenForecast
     sites: Indices
 
-    def hidden(self, targets: slice, normals: Array) -> Array:
-        sites, values = self.sites[targets], super().hidden(targets, normals)
+    def __getitem__(self, targets: slice | Indices) -> Self:
+        return replace(super().__getitem__(targets), sites=self.sites[targets])
+
+    def needs_values(self) -> Mask:
+        return super().needs_values() | (self.sites >= 0)
+
+    def to_simulate(self) -> Self:
+        own = {
+            k: getattr(self, k)[self.forecaster.simulated] for k in ("mean", "variance", "shape")
+        }
+        return replace(self, forecaster=self.forecaster.fewer, **own)
+
+    def hidden(self, normals: Array) -> Array:
+        sites, values = self.sites, super().hidden(normals)
         if (seen := sites >= 0).any():
             levels = ndtr(normals[seen] if normals.ndim == 3 else normals)
             levels = np.broadcast_to(levels, (seen.sum(), *values.shape[1:]))
             values[seen] = self.forecaster.fine_quantiles(sites[seen], levels)
-            values[seen] += self.mean[:, targets].T[seen, None]
+            values[seen] += self.mean.T[seen, None]
         return values

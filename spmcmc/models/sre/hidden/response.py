@@ -1,5 +1,6 @@
 """Counts, proportions and positive data: their default priors, chains and likelihood."""
 
+import copy
 import dataclasses
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -22,16 +23,19 @@ from spmcmc.models.sre.hidden.forecasting import HiddenForecast
 from spmcmc.models.sre.hidden.laplace import Laplace, LaplaceSteps
 from spmcmc.models.sre.response import SRE_WARMUP, Response
 from spmcmc.models.sre.rows import lay
-from spmcmc.results.predictor import Mixture, Regions
+from spmcmc.results.predictor import MOST_CHEAP_DRAWS, Blend, Mixture, Regions, thinned
 from spmcmc.results.targets import require_room_for_likelihoods
 from spmcmc.runtime.checks import Array, one_of
 from spmcmc.runtime.memory import require_memory
 
 BINARY_FINE_SD = 0.5
+MOST_SIMULATED = 200  # draws
 AMPLE_ROWS = 200  # for each effect
 
 
 class Hidden(Response[HiddenRows]):
+    family: Family
+    most_simulated: int | None = None
     has_normal_averages = False
 
     def __init__(
@@ -87,8 +91,14 @@ class Hidden(Response[HiddenRows]):
         shape = self.dispersion if self.dispersion.fixed else shape
         return LaplaceSteps(self.rows, self.rows.prior_of(coefs), fine, shape, self._weight)
 
+    def blend(self, draws: Array) -> Blend:
+        """A draw costs little, but at observed sites and for new observations, which take fewer."""
+        own = copy.copy(self)
+        own.most_simulated = MOST_SIMULATED
+        return Blend(own, thinned(draws, MOST_CHEAP_DRAWS), thinned(draws, MOST_SIMULATED))
+
     def forecast(self, draws: Array, kind: str, parts: Collection[str]) -> HiddenForecast:
-        return HiddenForecast(self, draws, kind, parts)
+        return HiddenForecast(self, draws, kind, parts, self.most_simulated)
 
     def averages(self, draws: Array, table: pd.DataFrame, kind: str, regions: Regions) -> Mixture:
         raise NotImplementedError  # they are not normal, so a fit simulates them

@@ -1,0 +1,180 @@
+"""What `Fit.predict` and `Fit.map` do: choose targets, then summarise them or their averages."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from spmcmc.components.measurements import Noise
+from spmcmc.data.target_rows import (
+    TargetRows,
+    checked_at,
+    places_of,
+    read_targets,
+    rows_of,
+    with_values,
+)
+from spmcmc.plots.colours import Quantity
+from spmcmc.results import mapping, regions
+from spmcmc.results.linked import warn_of_far_means
+from spmcmc.results.new_rows import predictable
+from spmcmc.results.prediction import Prediction
+from spmcmc.results.predictor import KINDS, PARTS, Blend, Mixture, Predictor
+from spmcmc.results.regions import Averaging
+from spmcmc.results.summaries import Report
+from spmcmc.results.titles import quantity_of
+from spmcmc.results.typical import assumed, unit_sizes
+from spmcmc.runtime.checks import one_of, rows_at_fault
+from spmcmc.runtime.progress import Progress, reporter
+
+PATIENCE = 2.0  # seconds, before a bar appears
+
+
+def target_rows(
+    predictor: Predictor,
+    new: Any,
+    kind: str,
+    parts: Collection[str] = PARTS,
+    by: str | None = None,
+    at: Any = None,
+) -> TargetRows:
+    data, needed = predictor.data, predictor.needs(kind, parts)
+    given = checked_at(at, settable(predictor))
+    if new is None:
+        targets = rows_of(data, predictor.default_table())
+    else:
+        wanted = [name for name in (*needed, by) if name is not None and name not in given]
+        targets = read_targets(data, new, wanted)
+    if new is None and given and not data.observed.all() and targets.table is data.table:
+        # Rows with no response may lack other things too, and are then left out.
+        others = [name for name in needed if name not in given and name in data.table]
+        targets = targets.without(data.table[others].isna().any(axis=1).to_numpy())
+    return _checked(predictor, with_values(data, targets, given), kind, parts, by)
+
+
+def settable(predictor: Predictor, kind: str = "response") -> list[str]:
+    plane = predictor.data.system.names[:2]
+    return [name for name in dict.fromkeys(predictor.needs(kind, PARTS)) if name not in plane]
+
+
+def map_targets(
+    predictor: Predictor,
+    resolution: Any,
+    within: Any,
+    at: Any,
+    kind: str | None,
+    by: Any,
+    has_inverse: bool,
+    reach: float,
+) -> tuple[TargetRows | Averaging, str]:
+    """What a map predicts, and its kind. `reach` is the shortest range."""
+    data, is_column = predictor.data, not regions.names_polygons(predictor.data, by)
+    if kind is None:  # a map of counts shows their rate, and an average over an area has no noise
+        has_noise = isinstance(predictor.family, Noise | None) and (by is None or has_inverse)
+        kind = "response" if has_noise else "mean"
+    kind, given = one_of(kind, KINDS, "kind"), checked_at(at, settable(predictor))
+    if not predictor.predicts_anywhere:
+        if resolution is not None or within is not None:
+            raise ValueError(
+                "This model predicts only at its own areas or targets, so its map takes no "
+                "resolution or within."
+            )
+        values, note = assumed(predictor, [*unit_sizes(predictor) | given], given)
+        targets = target_rows(predictor, None, kind, by=by if is_column else None, at=values)
+        return grouped(predictor, replace(targets, note=note), by), kind
+    if by is not None and is_column:
+        raise ValueError(f"A map has no column {by!r}. Give by polygons, or use predict.")
+
+    slices = {}
+    if data.clock and pd.api.types.is_list_like(given.get(name := data.clock.name)):
+        slices[name] = pd.unique(pd.Series(list(given.pop(name))).to_numpy())
+        if by is not None or not len(slices[name]):
+            raise ValueError(f"at[{name!r}] needs a time, and with by= just one.")
+    wanted = [name for name in settable(predictor, kind) if name not in slices]
+    values, note = assumed(predictor, wanted, given)
+    if by is None:
+        targets = mapping.grid_rows(predictor, resolution, within, reach, slices)
+    else:
+        polygons = mapping.polygons_of(data, by, "by")
+        targets, members = mapping.block_rows(data, polygons, resolution, within)
+    targets = with_values(data, replace(targets, note=note), values)
+    if within is None and by is None and set(data.system.names) & data.formula.factor_columns:
+        targets = _within_formula(predictor, targets)
+    targets = _checked(predictor, targets, kind)
+    return targets if by is None else regions.by_polygons(data, targets, polygons, members), kind
+
+
+def grouped(predictor: Predictor, targets: TargetRows, by: Any) -> TargetRows | Averaging:
+    data = predictor.data
+    if regions.names_polygons(data, by):
+        return regions.by_polygons(data, targets, mapping.polygons_of(data, by, "by"))
+    return targets if by is None else regions.by_column(data, targets, by)
+
+
+@dataclass(frozen=True)
+class Request:
+    """The blend is found only once the targets have passed their checks."""
+
+    predictor: Predictor
+    blend: Callable[[], Blend]
+    report: Report
+    progress: Progress
+
+    def at_targets(
+        self,
+        targets: TargetRows,
+        quantity: Quantity,
+        mixtures: Callable[[Blend], Iterable[Mixture]],
+    ) -> Prediction:
+        with self._reporter(int(targets.known.sum())) as done:
+            blend = self.blend()
+            summary = self.report.of_mixtures(map(blend.merged, mixtures(blend)), done)
+        return Prediction(summary, targets, quantity, places_of(self.predictor.data, targets))
+
+    def predict(self, targets: TargetRows | Averaging, kind: str) -> Prediction:
+        if isinstance(targets, Averaging):
+            return self._average(targets, kind)
+        table = targets.present
+        quantity = quantity_of(self.predictor, kind, self.report.inverse, table)
+        result = self.at_targets(
+            targets, quantity, lambda blend: blend.predictor.marginals(blend.draws, table, kind)
+        )
+        if kind != "latent":
+            warn_of_far_means(self.predictor, result.table[targets.known], self.report)
+        return result
+
+    def _average(self, own: Averaging, kind: str) -> Prediction:
+        quantity = quantity_of(self.predictor, kind, self.report.inverse, own.table)
+        with self._reporter(len(own.table)) as done:
+            summary = regions.averaged(self.blend(), own, kind, self.report, done)
+            done(len(own.table))
+        name = f"average {quantity.name.removeprefix('expected ')}"
+        return Prediction(summary, own.results, replace(quantity, name=name), own.places)
+
+    def _reporter(self, total: int) -> Any:
+        return reporter(self.progress, total, "Predicting", "row", PATIENCE)
+
+
+def _within_formula(predictor: Predictor, targets: TargetRows) -> TargetRows:
+    """A spline or a logarithm of a coordinate may not reach the margin round the sites."""
+    while True:
+        try:
+            predictor.data.formula.design(targets.present)
+            return targets
+        except ValueError as error:
+            if (faulty := rows_at_fault(error)) is None or faulty.all():
+                raise
+            targets = targets.without(faulty)
+
+
+def _checked(
+    predictor: Predictor,
+    targets: TargetRows,
+    kind: str,
+    parts: Collection[str] = PARTS,
+    by: str | None = None,
+) -> TargetRows:
+    return targets.without(~predictable(predictor, targets.present, kind, parts, by))
