@@ -86,6 +86,8 @@ def with_values(data: ModelData, targets: TargetRows, at: Mapping[str, Any]) -> 
 def places_of(data: ModelData, targets: TargetRows) -> Places:
     """Of the known rows, with the rest of their picture. A raster is drawn in its own system."""
     places, raster = replace(data.places(targets.present), crs=targets.crs), targets.raster
+    if len(places.names) == 3 and not np.ptp(places.coordinates[:, 2]) and raster is not None:
+        places = replace(places, coordinates=places.coordinates[:, :2], names=places.names[:2])
     if len(places.names) != 2:
         return places
     if raster is None or raster.plane is None:
@@ -99,7 +101,7 @@ def places_of(data: ModelData, targets: TargetRows) -> Places:
         return places
     sites = None  # too many would hide the surface, and centroids are not where data were taken
     if data.n_sites <= MOST_SITES_SHOWN and own_polygons(data) is None:
-        sites = np.unique(data.system.coordinates(data.rows), axis=0)
+        sites = np.unique(data.system.coordinates(data.rows)[:, :2], axis=0)
     places = replace(places, sites=sites, borders=targets.borders, steps=raster.steps)
     if not systems.differ(raster.crs, places.crs):
         return places

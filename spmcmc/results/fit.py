@@ -49,7 +49,7 @@ if TYPE_CHECKING:
 
 PREDICTION_DRAWS = 200
 CRITERION_DRAWS = 2000
-FEW, MOST_BLENDED = 24, 20_000  # draws. A few are used as they are
+FEW, MOST_BLENDED = 100, 20_000  # draws. A few are used as they are
 M = TypeVar("M")
 F = TypeVar("F", bound="Fit[Any]")
 Names = str | Sequence[str] | None

@@ -13,7 +13,7 @@ import numpy as np
 from spmcmc.runtime.checks import Array, Mask
 
 STEP, EACH_SIDE, STENCIL = 0.6, 10, 6
-SCORES: Array = STEP * np.arange(-EACH_SIDE, EACH_SIDE + 1)
+SCORES: Array = STEP * np.arange(-EACH_SIDE, EACH_SIDE + 1, dtype=np.float64)
 TAILS = np.array([(score, NormalDist().cdf(-score)) for score in SCORES[EACH_SIDE:]])
 ROUGH = 0.005  # in sds: more than a smooth function's mean moves when half the scores are dropped
 BEYOND_LIMITS = 1.3  # a turn this many scores outside the interval hardly moves its limits
@@ -35,7 +35,9 @@ def moments(quantiles: Array) -> tuple[Array, Array]:
     return quantiles[:, EACH_SIDE] + shift, np.sqrt(np.vecdot(gaps**2, WEIGHTS))
 
 
-def are_smooth(values: Array, mean: Array, sd: Array) -> Mask:
+def are_smooth(function: Callable[[Array], Array], centres: Array, spreads: Array) -> Mask:
+    """Judged under a normal distribution, so that no mixture's own bumps count against it."""
+    mean, sd = moments(values := function(centres[:, None] + spreads[:, None] * SCORES))
     roughness = np.abs(np.vecdot(values[:, ::2] - mean[:, None], EVERY_OTHER))
     return np.asarray(np.isfinite(sd) & (roughness <= ROUGH * sd))
 

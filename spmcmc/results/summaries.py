@@ -133,15 +133,16 @@ class Report:
         centre, spread = quantiles.moments(standard)
         gaps = (standard - centre[:, None]) * (columns["sd"] / spread)[:, None]
         if self.inverse or mixture.is_linked:
-            return self._through_function(mixture, kernel, found[0][:, None] + gaps, found[2:].T)
+            return self._through_function(mixture, kernel, found[0][:, None] + gaps, found)
         if self.exceeds is not None:
             columns["probability"] = kernel.exceeding(np.full(len(gaps), self.exceeds))
         return self._summary(columns, gaps @ _slicing())
 
     def _through_function(
-        self, mixture: Mixture, kernel: Mixtures, hidden: Array, limits: Array
+        self, mixture: Mixture, kernel: Mixtures, hidden: Array, found: Array
     ) -> Summary:
-        """From the quantiles and limits of the normal mixture beneath."""
+        """From the quantiles of the normal mixture beneath, and the columns `found` for it."""
+        normal, limits = found[:2], found[2:].T
 
         def function(values: Array) -> Array:
             return self.transformed(mixture.linked(values), must_be_finite=False)
@@ -158,7 +159,7 @@ class Report:
             gaps = np.sort((values - mean[:, None]) @ _slicing(), axis=1)
             summary = self._summary(columns, gaps)
             is_monotone = quantiles.are_monotone(values, self._limit[0]) & np.isfinite(sd)
-            is_exact = is_monotone & (quantiles.are_smooth(values, mean, sd) | (not self.inverse))
+            is_exact = is_monotone & (not self.inverse or quantiles.are_smooth(function, *normal))
         # A function with a turn, a step or a limited domain is taken value by value.
         count, rough = _repeats(1, self.values_per_row), np.flatnonzero(~is_exact)
         exact = {name: columns[name][is_monotone] for name in list(columns)[2:]}

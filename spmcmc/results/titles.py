@@ -37,6 +37,8 @@ def quantity_of(predictor: Predictor, kind: str, inverse: Inverse, table: pd.Dat
         ),
     )
     if kind == "latent":
+        if data.formula.offsets and not has_units:  # the hidden process includes them
+            rate = Quantity(f"expected {name}")
         if inverse is not None and _agree(inverse, _TRIAL, family.mean(_TRIAL, np.ones(()))):
             return rate
         if family.link == "log":

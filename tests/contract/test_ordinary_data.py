@@ -1,6 +1,7 @@
 import functools
 import io
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -194,3 +195,19 @@ def test_users_text_stays_text(build, data):
         assert "&lt;b&gt;" in page
     for figure in (fit.plot_trace(figure=Figure()), prediction.plot(Figure())):
         figure.savefig(io.BytesIO(), format="png", dpi=30)  # \bad would fail as mathematics
+
+
+def test_geometry_serves_as_coordinates_and_a_map_as_a_grid(build, model_name):
+    table = survey(30)
+    points = gpd.points_from_xy(table["x"], table["y"])
+    fit = short_fit(
+        build(
+            "z ~ 1" if "Counts" not in model_name else "I(z > 1) ~ 1",
+            gpd.GeoDataFrame(table[["a", "z"]], geometry=points, crs=32632),
+        ),
+        5,
+    )
+    surface = fit.map(0.1, at={"a": 0} if model_name == "GPInTime" else None, kind="mean")
+    cells = surface.to_geopandas().to_crs(32632)
+    assert len(cells) > 50
+    assert_allclose(fit.predict(cells.assign(a=0), kind="mean").table, surface.table, rtol=1e-7)

@@ -74,12 +74,13 @@ def test_a_map_across_the_date_line_stays_in_one_piece():
     assert np.ptp(figure.axes[0].get_xlim()) < 30
 
 
-def test_a_wide_region_in_degrees_gets_a_wide_figure():
-    def height(degrees_north):
+def test_wide_maps_are_stacked():
+    def rows(degrees_north):
         table = TABLE.assign(x=40 * TABLE["x"], y=degrees_north * TABLE["y"])
-        return short_fit(sp.GP("z ~ 1", table, XY, lonlat=True)).predict().plot().get_figheight()
+        figure = short_fit(sp.GP("z ~ 1", table, XY, lonlat=True)).predict().plot()
+        return figure.axes[0].get_gridspec().nrows
 
-    assert height(15) < 0.7 * height(40)
+    assert (rows(15), rows(40)) == (2, 1)
 
 
 def test_a_map_says_when_rows_share_their_sites(fit):

@@ -14,7 +14,7 @@ cdef extern from "prediction/normals.h" nogil:
 
 cdef enum:
     WEIGHT = 0, MEAN = 1, SHARPNESS = 2  # the last is one over the sd
-    MEAN_BINS = 16, VARIANCE_BINS = 3, BINS = 48
+    MEAN_BINS = 12, VARIANCE_BINS = 4, BINS = 48
     MOST_STEPS = 100
 
 # In sds of the mixture. A component of no width would leave Halley's method nothing to follow.
@@ -46,7 +46,7 @@ cdef class Components:
     cdef void merge(self, Components other) noexcept nogil:
         """One component for each bin of the other's means and variances, with the same moments."""
         cdef Py_ssize_t d, lane, b
-        cdef double weight, mean, variance
+        cdef double weight, mean, variance, usual
         cdef double spread[BATCH]
         cdef double per_bin[BATCH]
         memset(&self.parts[0, 0, 0], 0, BINS * 3 * BATCH * sizeof(double))
@@ -56,14 +56,15 @@ cdef class Components:
                 mean = other.parts[d, MEAN, lane]
                 spread[lane] += other.parts[d, WEIGHT, lane] * mean * mean
         for lane in range(BATCH):
-            per_bin[lane] = 2.2 / sqrt(spread[lane] + 1e-12)
+            per_bin[lane] = 1.7 / sqrt(spread[lane] + 1e-12)
         for d in range(other.parts.shape[0]):
             for lane in range(BATCH):
                 weight, mean = other.parts[d, WEIGHT, lane], other.parts[d, MEAN, lane]
                 variance = other.parts[d, SHARPNESS, lane]
                 b = <Py_ssize_t>min(max(mean * per_bin[lane] + MEAN_BINS / 2, 0), MEAN_BINS - 1)
                 b = VARIANCE_BINS * min(max(b, 0), MEAN_BINS - 1)  # even if the mean is NaN
-                b += (variance > 0.8 * (1 - spread[lane])) + (variance > 1.6 * (1 - spread[lane]))
+                usual = 1 - spread[lane]
+                b += (variance > 0.85 * usual) + (variance > 1.5 * usual) + (variance > 2.6 * usual)
                 self.parts[b, WEIGHT, lane] += weight
                 self.parts[b, MEAN, lane] += weight * mean
                 self.parts[b, SHARPNESS, lane] += weight * (variance + mean * mean)

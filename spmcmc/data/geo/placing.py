@@ -80,6 +80,8 @@ def with_coordinates(
     """Another table, with these columns from its geometry unless its own are to be used."""
     if (name := geometry_name(table)) is None or len(names) < 2:
         return table
+    if reference.geometry and not (reference.is_derived or reference.crs):
+        return table  # the model's own columns were not its geometry's either
     own, has_columns = crs_of(table, name), set(names[:2]) <= set(table.columns)
     prefers_geometry = reference.is_derived and (own or not reference.crs)
     if has_columns and not prefers_geometry and not systems.differ(own, reference.crs):

@@ -84,7 +84,7 @@ class SelectionPredictor(Predictor):
 
     def __init__(self, data: ModelData, problem: SelectionProblem, targets: pd.DataFrame | None):
         self.data, self.problem, self._own = data, problem, targets
-        self.predicts_anywhere = problem.n_responses == len(data.y)
+        self.predicts_anywhere = bool(problem.batches) and problem.n_responses == len(data.y)
 
     def default_table(self) -> pd.DataFrame:
         return self.data.table if self._own is None else self._own
