@@ -48,6 +48,5 @@ print(f"{platform.platform()}, {os.cpu_count()} processors, Python {platform.pyt
 for name in sys.argv[1:] or NAMES:
     print(f"\n== {name}", flush=True)
     # A process each, so that none inherits another's caches or peak memory.
-    subprocess.run(
-        [sys.executable, "-m", f"benchmarks.{name}"], env=os.environ | ONE_THREAD, check=True
-    )
+    own = {} if name == "prediction" else ONE_THREAD  # that one is of default threads
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], env=os.environ | own, check=True)

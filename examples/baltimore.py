@@ -8,7 +8,6 @@ import time
 import warnings
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -43,8 +42,7 @@ def main(folder: Path) -> None:
     print("ranges fixed at their posterior medians. A lower rate means faster mixing.")
     print(compare_schemes(homes, fit).to_string(float_format="{:.5g}".format))
 
-    x, y = (np.linspace(homes[name].min(), homes[name].max(), 50) for name in ("x", "y"))
-    grid = pd.merge(pd.DataFrame({"x": x}), pd.DataFrame({"y": y}), how="cross")
+    grid = fit.map().to_xarray()
     figure = Figure((11, 7.2), layout="constrained")
     for term, row in zip(VARYING, figure.subfigures(2), strict=True):
         fit.surface(term, grid).plot(row)

@@ -56,8 +56,10 @@ def test_a_monotone_inverse_equals_the_lognormal_forms(draws, sign):
     first, second = (
         own.weights @ np.exp(k * sign * own.mean + k * k * own.variance / 2) for k in (1, 2)
     )
-    assert_allclose(found["mean"], first, rtol=1e-3)
-    assert_allclose(found["sd"], np.sqrt(second - first**2), rtol=1e-2 if draws > 7 else 1e-3)
+    # Quadrature is exact for one normal. A rare wide component leaves it a kink to follow.
+    sd, allowed = np.sqrt(second - first**2), 1e-5 if draws == 1 else 0.02
+    assert_allclose((found["mean"] - first) / sd, 0, atol=allowed / 4)
+    assert_allclose(found["sd"], sd, rtol=allowed)
     limits = np.sort(np.exp([sign * quantiles(own, share) for share in (0.05, 0.95)]), axis=0)
     assert_allclose([found["lower"], found["upper"]], limits, rtol=2e-5)
     assert_allclose(found["probability"], 0.5 - sign * (below(own, 4) - 0.5), atol=1e-6)
