@@ -1,4 +1,4 @@
-"""Draw the README's picture: the race of `ChainPanel`, and a fit to the Baltimore house sales.
+"""Draw the README's picture: the README's own map, above the race of `ChainPanel`.
 
 Usage: python examples/readme_picture.py [FILE] (default: docs/demo.png).
 """
@@ -6,7 +6,6 @@ Usage: python examples/readme_picture.py [FILE] (default: docs/demo.png).
 import sys
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -15,14 +14,14 @@ from spmcmc.lessons.pictures.race import draw_race, set_up_race
 from spmcmc.lessons.race import Race
 from spmcmc.plots.style import SCHEME_NAMES, style
 
-WIDTH, HEIGHT = 1280, 520
+WIDTH, HEIGHT = 1280, 560
 BOXES = {
-    **{scheme: (62 + 222 * i, 300, 165, 175) for i, scheme in enumerate(SCHEME_NAMES)},
-    "trace": (62, 58, 270, 150),
-    "autocorrelation": (385, 58, 240, 150),
-    "ess": (693, 58, 200, 150),
-    "mean": (945, 290, 280, 185),
-    "sd": (945, 42, 280, 185),
+    "mean": (15, 300, 540, 215),
+    "sd": (655, 300, 540, 215),
+    **{scheme: (55 + 225 * i, 55, 165, 165) for i, scheme in enumerate(SCHEME_NAMES)},
+    "trace": (0, -500, 1, 1),  # off the page
+    "autocorrelation": (0, -500, 1, 1),
+    "ess": (1015, 55, 240, 165),
 }
 
 
@@ -35,22 +34,20 @@ def draw_samplers(figure: Figure, axes: dict[str, Axes]) -> None:
         axes[scheme].set(yticks=[], xticks=[], xlabel="θ")
 
 
-def draw_prices(figure: Figure, axes: dict[str, Axes]) -> None:
-    homes = sp.datasets.baltimore()
-    fit = sp.GP("log(price) ~ log(sqft)", homes, ("x", "y")).sample(seed=1)
-    x, y = np.meshgrid(np.linspace(857, 990, 100), np.linspace(500, 588, 66))
-    grid = pd.DataFrame({"x": x.ravel(), "y": y.ravel(), "sqft": 15})
-    table = fit.predict(grid, inverse=np.exp).table
+def draw_risk(figure: Figure, axes: dict[str, Axes]) -> None:
+    counties = sp.datasets.north_carolina()
+    fit = sp.GP("deaths ~ 1", counties, family="poisson", exposure="births").sample(seed=1)
+    grids = fit.map(at={"births": 1000}).to_xarray()
     maps = {
-        "mean": ("Baltimore prices, $1,000s", "viridis"),
+        "mean": ("Sudden infant deaths per 1,000 births, 1974 to 1978", "viridis"),
         "sd": ("Their uncertainty (sd)", "magma"),
     }
     for name, (title, colours) in maps.items():
-        image = axes[name].pcolormesh(x, y, table[name].to_numpy().reshape(x.shape), cmap=colours)
-        axes[name].plot(homes["x"], homes["y"], ".", color="white", markersize=2.5)
+        image = axes[name].pcolormesh(grids["lon"], grids["lat"], grids[name], cmap=colours)
+        counties.boundary.plot(ax=axes[name], color="black", linewidth=0.5)
         axes[name].set_title(title)
         axes[name].set_axis_off()
-        figure.colorbar(image, cax=axes[name].inset_axes((1.02, 0, 0.04, 1)))
+        figure.colorbar(image, cax=axes[name].inset_axes((1.02, 0, 0.025, 1)))
 
 
 def main(path: str) -> None:
@@ -59,7 +56,7 @@ def main(path: str) -> None:
         scale = np.tile([WIDTH, HEIGHT], 2)
         axes = {name: figure.add_axes(tuple(box / scale)) for name, box in BOXES.items()}
         draw_samplers(figure, axes)
-        draw_prices(figure, axes)
+        draw_risk(figure, axes)
         figure.savefig(path)
 
 
