@@ -11,8 +11,7 @@ from libc.math cimport NAN, log, sqrt
 from libc.string cimport memcpy
 
 from ..core.blas cimport axpy
-from ..core.correlation cimport fill_distances
-from ..core.process cimport RANGE, TIME_RANGE, VARIANCE, Process, Processes
+from ..core.process cimport TIME_RANGE, VARIANCE, Process, Processes
 from .marginal cimport Marginal
 
 
@@ -61,7 +60,7 @@ cdef class FilterMarginal(Marginal):
         self.kept, self.scales = np.empty((2, self.n))
         self.prior, self.covariance = np.zeros((2, self.size, self.size))
         self.gains, self.means = np.empty((self.n, self.size)), np.empty((self.size, BATCH))
-        self.moved, self.distances = np.empty(sites.shape[1:]), np.empty(self.count)
+        self.moved, self.distances = np.empty(sites.shape[1:]), np.empty(2 * self.count)
 
     cdef void fill_prior(self, Process process, Py_ssize_t k) noexcept nogil:
         cdef Py_ssize_t i, j, count = self.count
@@ -72,8 +71,7 @@ cdef class FilterMarginal(Marginal):
             sites = &self.moved[0, 0]
         for i in range(count):
             row = &self.prior[k * count + i, k * count]
-            fill_distances(count, process.axes, sites, count, sites + i, count, &self.distances[0])
-            process.curve.fill(count, &self.distances[0], process.values[RANGE], row)
+            process.correlate_sites(count, sites, count, sites + i, count, &self.distances[0], row)
             for j in range(count):
                 row[j] *= process.values[VARIANCE] if row[j] > 1e-30 else 0
         if k == self.p - 1:

@@ -69,7 +69,7 @@ cdef class Marginal(Target):
 
     cdef bint regress(self) noexcept nogil:
         """Set `log_determinant`, `triangle` and the residual `squares` as if P were zero."""
-        cdef Py_ssize_t a, b, i, j, n = self.n
+        cdef Py_ssize_t a, b, i, j, n = self.whitened.shape[0]  # a root of Σ⁻¹ may be taller
         cdef double norm
         cdef double* column
         cdef double* later

@@ -90,7 +90,7 @@ cdef class Frame:
             if has_repeats:
                 self.add_row(i)
         for node in range(self.layout.nodes):
-            weight = 1 / self.node_weights[node]
+            weight = 1 / self.node_weights[node] if self.node_weights[node] else 0  # if empty
             for j in range(k):
                 self.node_means[node, j] *= weight
         if has_repeats:  # what is left is the rows' scatter about their nodes' means

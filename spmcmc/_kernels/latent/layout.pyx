@@ -28,7 +28,7 @@ cdef class LatentLayout:
         slots = [*effect_variances, *of_field, *field_variances, max(fine, 0)]
         if (
             {len(offset), len(node_of_row)} != {self.rows} or len(loads) != len(field_variances)
-            or np.bincount(node_of_row).astype(bool).sum() != self.nodes
+            or node_of_row.min() < 0
             or node_of_row.max() >= self.nodes or len(np.bincount(site_of_node)) != self.sites
             or coef_precision.shape != (self.coefs,) * 2 or not 0 <= jitter < len(of_field)
             or self.coefs + len(effect_variances) != self.terms

@@ -1,0 +1,1 @@
+"""Areal effects: sparse algebra for their precision, and a table of their covariance."""

@@ -1,0 +1,1 @@
+"""A GP whose components are all areal effects, by sparse algebra."""
