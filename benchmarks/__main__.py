@@ -39,6 +39,7 @@ NAMES = (
     "families_held_out",
     "families_coverage",
     "families_scaling",
+    "areas",
 )
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

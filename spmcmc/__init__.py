@@ -2,6 +2,7 @@
 
 from spmcmc import _kernels  # noqa: F401, I001  (first, so that an unbuilt checkout says how to build)
 from spmcmc import basis, correlation, datasets, priors, scores  # noqa: F401
+from spmcmc.components.areas.car import CAR
 from spmcmc.components.correlation import (
     Equicorrelated,
     Exponential,
@@ -30,6 +31,7 @@ from spmcmc.trials.running import run_study
 from spmcmc.runtime.version import VERSION as __version__  # noqa: F401
 
 __all__ = [
+    "CAR",
     "GP",
     "SRE",
     "AuxiliaryLattice",

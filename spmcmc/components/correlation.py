@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -62,6 +63,7 @@ class Correlation(Specification, SerialMethods):
     ratio: float | None = field(default=1.0, kw_only=True)
     angle: float | None = field(default=0.0, kw_only=True)
     vertical_ratio: float | None = field(default=1.0, kw_only=True, metadata=ADDED_LATER)
+    _needs_areas: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for name in ("taper", "ratio", "angle", "vertical_ratio"):
@@ -141,6 +143,19 @@ class Correlation(Specification, SerialMethods):
 
     def _curve(self) -> Curve:
         raise NotImplementedError
+
+    # A family that is not a function of distance replaces these three.
+
+    def _process(self, axes: int, slots: Mapping[str, int], time_curve: Curve | None) -> Process:
+        known = {name: value for name, value in values_of(self).items() if value is not None}
+        return Process(self._curve(), axes, slots, known, time_curve)
+
+    def _variances(self, sites: Array) -> Array:
+        return np.ones(len(sites))
+
+    def _root(self, sites: Array) -> tuple[Array, float]:
+        distances = packed_distances(axes_of(self, sites - sites[0]))
+        return correlation_root(self._curve().at(distances, known_range(self)), len(sites))
 
     def __repr__(self) -> str:
         own = [(f.name, getattr(self, f.name)) for f in dataclasses.fields(self) if not f.kw_only]
@@ -387,6 +402,8 @@ def as_correlation(cov: Any, name: str = "cov", may_learn: bool = False) -> Corr
         )
     if not may_learn and isinstance(cov, CorrelationSum):
         raise ValueError(f"{name} takes one family here. A sum is only for the cov of sp.GP.")
+    if not may_learn and cov._needs_areas:
+        raise ValueError(f"{name} needs a function of distance here. sp.CAR is for sp.GP's cov.")
     if not may_learn and (unknown := unknown_shapes(cov)):
         example = "sp.Matern(1.5)" if "smoothness" in unknown else "anisotropic(2, 0.5)"
         raise ValueError(
@@ -435,6 +452,17 @@ def curve_of(cov: Correlation) -> Curve:
     return cov._curve()
 
 
+def process_of(
+    cov: Correlation, axes: int, slots: Mapping[str, int], in_time: Correlation | None
+) -> Process:
+    return cov._process(axes, slots, in_time._curve() if in_time else None)
+
+
+def variances_of(cov: Correlation, sites: Array) -> Array:
+    """Ones, but for a CAR."""
+    return cov._variances(sites)
+
+
 def axes_of(cov: Correlation, points: Array) -> Array:
     """Points as the kernels take them: a row for each axis, stretched to make `cov` isotropic.
 
@@ -459,8 +487,7 @@ def require_vertical(has_three_coordinates: bool) -> None:
 
 def root_of(cov: Correlation, sites: Array) -> tuple[Array, float]:
     """The Cholesky factor at distinct sites, and the jitter that it needed."""
-    distances = packed_distances(axes_of(cov, sites - sites[0]))
-    return correlation_root(cov._curve().at(distances, known_range(cov)), len(sites))
+    return cov._root(sites)
 
 
 def describe_jitter(cov: Correlation, jitter: float) -> str:

@@ -15,6 +15,7 @@ import numpy as np
 from spmcmc._kernels.core.correlation import packed_distances
 from spmcmc._kernels.gp.gibbs import SCHEMES
 from spmcmc._kernels.gp.rates import OneProcess, sweep_rate
+from spmcmc.components.areas.car import NumberedCAR, find_car, is_singular, on_areas
 from spmcmc.components.correlation import (
     Correlation,
     JitterWarning,
@@ -92,7 +93,8 @@ def convergence_rate(
     Parameters
     ----------
     sites : array_like
-        One row of coordinates for each observation. Repeated sites share a latent value.
+        One row of coordinates for each observation. Repeated sites share a latent value. For
+        `CAR`, each observation's label or a table as `GP` takes it; None is one in each area.
     cov : Correlation or list
         The correlation, with its range. A list has one for each column of `X`.
     variance_ratio : float or list
@@ -109,6 +111,10 @@ def convergence_rate(
     """
     one_of(scheme, SCHEMES, "scheme")
     one_of(blocks, BLOCKINGS, "blocks")
+    is_list = isinstance(cov, list | tuple)
+    if car := find_car(given := list(cov) if is_list else [cov]):  # type: ignore[arg-type]
+        sites, given = on_areas(sites, given, car)
+        cov = given if is_list else given[0]
     points = as_sites(sites)
     design = _design(X, len(points))
     p = design.shape[1]
@@ -210,7 +216,7 @@ def rates_over(
 ) -> Array:
     """Rates by scheme, row of `covs` and row of `ratios`. A row has an entry per process."""
     notes: list[str] = []
-    if design.shape[1] == 1 and blocks != "site":
+    if design.shape[1] == 1 and blocks != "site" and not isinstance(covs[0][0], NumberedCAR):
         firsts = [row[0] for row in covs]
         every = _one_process(points, design[:, 0], firsts, ratios[:, 0], prior_ratios[0], notes)
         rates = every[[SCHEMES.index(scheme) for scheme in schemes]]
@@ -261,6 +267,7 @@ class GaussianPosterior:
     Every scheme moves through this one space, and they differ only in the directions of their
     steps. Each of `processes` is a column of `design`, a correlation and a variance ratio. A
     coefficient is centred on its last process, and is fixed if its prior precision is infinite.
+    `axes` are the columns of `points` that each process reads, if not all.
     """
 
     def __init__(
@@ -270,6 +277,7 @@ class GaussianPosterior:
         processes: Sequence[tuple[int, Correlation, float]],
         prior_precisions: Array,
         on_jitter: Callable[[str], None] | None = None,
+        axes: Sequence[range] | None = None,
     ):
         from scipy.linalg.lapack import dtrtri
 
@@ -282,8 +290,11 @@ class GaussianPosterior:
         loaded[:, m * self._p :] = design[:, free]
         # Column i of these raises β at site i alone; a centred step lowers all of βₖ as θₖ rises.
         self._sites, self._centred = np.zeros((size, m * self._p)), np.eye(size)[:, m * self._p :]
+        self._is_tied, is_stuck = False, {}
         for k, (j, cov, ratio) in enumerate(processes):
-            root, jitter = root_of(cov, sites)
+            root, jitter = root_of(cov, where := sites[:, axes[k]] if axes else sites)
+            is_stuck[j] = is_singular(cov, where)
+            self._is_tied |= is_stuck[j]
             if jitter:
                 (on_jitter or _warn)(describe_jitter(cov, jitter))
             own = slice(k * m, (k + 1) * m)
@@ -291,6 +302,7 @@ class GaussianPosterior:
             self._sites[own, own] = dtrtri(root, lower=True)[0] / math.sqrt(ratio)
             self._centred[: own.start, free == j] = 0
             self._centred[own, free == j] = -self._sites[own, own].sum(axis=1, keepdims=True)
+        self._is_stuck = any(is_stuck.get(int(j), False) for j in free)
         diagonal = np.concatenate([np.ones(m * self._p), prior_precisions[free]])
         self._precision = np.asfortranarray(loaded.T @ loaded + np.diag(diagonal))
 
@@ -299,6 +311,8 @@ class GaussianPosterior:
         latent = size - q
         if size == 0 or (scheme == "pcp" and blocks != "site"):
             return 0.0  # θ is drawn with β integrated out, and then all of β at once
+        if (scheme == "cp" and self._is_stuck) or (blocks == "site" and self._is_tied):
+            return 1.0  # under a sum of zero, the rest give away what the step would draw
         axes = np.eye(size)
         effects = self._sites if blocks == "site" else axes[:, :latent]
         if scheme == "pcp":  # the partially centred effects are independent of θ

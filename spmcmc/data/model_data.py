@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,8 +13,16 @@ import pandas as pd
 
 from spmcmc.data.formulas.formula import Formula, require_independent
 from spmcmc.data.formulas.grammar import backticks_hint
-from spmcmc.data.geo.placing import placed, with_coordinates
-from spmcmc.data.sites import CoordinateSystem, Places, Sites, coordinate_names, distinct_sites
+from spmcmc.data.geo.placing import Reference, placed, with_coordinates
+from spmcmc.data.geo.shapes import geometry_name
+from spmcmc.data.sites import (
+    CoordinateSystem,
+    Nowhere,
+    Places,
+    Sites,
+    coordinate_names,
+    distinct_sites,
+)
 from spmcmc.data.slips.search import caution, slips_in_data
 from spmcmc.data.tables import as_table, column, holds_numbers, require_columns, with_index_columns
 from spmcmc.data.times import Clock, Timing
@@ -43,7 +51,7 @@ class ModelData:
         if self.n_sites < FEWEST_SITES:
             raise ValueError(
                 f"A spatial model needs at least {FEWEST_SITES} distinct sites with a response, "
-                f"but coords {self.system.names} give {self.n_sites}."
+                f"but coords {self.locators} give {self.n_sites}."
             )
         if np.ptp(self.y) == 0:
             raise ValueError(
@@ -73,6 +81,11 @@ class ModelData:
     @property
     def offset(self) -> Array | float:
         return self.design[:, -1] if self.formula.offsets else 0.0
+
+    @property
+    def locators(self) -> tuple[str, ...]:
+        """The columns that say where a row is."""
+        return self.system.names
 
     @cached_property
     def site(self) -> Indices:
@@ -112,7 +125,7 @@ class ModelData:
         points = self.system.points(table)
         return np.column_stack([points, self.clock.times(table)]) if self.clock else points
 
-    def places(self, table: pd.DataFrame) -> Places:
+    def places(self, table: pd.DataFrame) -> Places | None:
         timing = Timing(self.clock, self.clock.times(table)) if self.clock else None
         return replace(self.system.places(table), timing=timing)
 
@@ -160,14 +173,21 @@ def read_data(
     as_factors: bool = False,
     takes_groups: bool = False,
     time: str | None = None,
+    needs_coords: bool = True,
+    kind: Callable[..., ModelData] = ModelData,
 ) -> ModelData:
-    """Check a user's table, and warn of any slips. `columns` are others that the model reads."""
+    """Check a user's table, and warn of any slips. `columns` are others that the model reads.
+
+    Unless it `needs_coords`, they are only for plots: there may be none, and they draw no warning.
+    """
     table = as_table(data, "data").copy()
     table = with_index_columns(table, coords if isinstance(coords, list | tuple) else [coords])
     formula = Formula(text, table.columns)
     has_response = table[[name for name in formula.response_columns if name in table]].notna()
     needed = has_response.all(axis=1).to_numpy()
-    table, coords, lonlat, reference = placed(table, coords, lonlat, needed)
+    reference, is_placed = Reference(), needs_coords or coords is not None or geometry_name(table)
+    if is_placed:
+        table, coords, lonlat, reference = placed(table, coords, lonlat, needed)
     if reference.is_derived:  # the formula may name the new columns
         formula = Formula(text, table.columns)
     if formula.groupings and not takes_groups:
@@ -178,7 +198,7 @@ def read_data(
         )
     if formula.offsets and as_factors:
         raise ValueError("This model takes no offset. Subtract it on the left, as in 'z - b ~ a'.")
-    coords = coordinate_names(coords, table, most_coords)
+    coords = coordinate_names(coords, table, most_coords) if is_placed else ()
     if isinstance(time, str) and time in coords:
         raise ValueError(f"{time!r} is the time, so take it out of coords.")
     named = [name for name in columns if isinstance(name, str)]
@@ -187,7 +207,7 @@ def read_data(
     if not (observed := formula.has_response(table)).any():
         raise ValueError(f"The response {formula.response_name} is missing in every row.")
     rows = table[observed]
-    system = CoordinateSystem(coords, lonlat, rows, most_coords, reference)
+    system = CoordinateSystem(coords, lonlat, rows, most_coords, reference) if coords else Nowhere()
     points, y, design = system.points(rows), formula.response(rows), np.empty((len(rows), 0))
     if as_factors:
         formula.factors(rows)
@@ -200,6 +220,8 @@ def read_data(
         grouping.codes(rows)
     clock = None if time is None else Clock(time, table, observed)
     used += [clock.name] if clock and holds_numbers(column(table, clock.name)) else []
-    checked = ModelData(table, observed, formula, system, y, design, points, clock)
-    slips = slips_in_data(table, observed, formula, system, used)
-    return checked.with_slips([*reference.doubts, *slips, *(clock.doubts if clock else ())])
+    checked = kind(table, observed, formula, system, y, design, points, clock)
+    slips = slips_in_data(table, observed, formula, system if needs_coords else Nowhere(), used)
+    return checked.with_slips(
+        [*reference.doubts * needs_coords, *slips, *(clock.doubts if clock else ())]
+    )

@@ -112,6 +112,17 @@ class CoordinateSystem:
         return on_globe(coordinates)
 
 
+class Nowhere(CoordinateSystem):
+    """For a table with no coordinates."""
+
+    def __init__(self) -> None:
+        self.reference, self.crs, self.geometry = Reference(), None, None
+        self.names, self.lonlat, self.origin, self._axes = (), False, np.zeros(0), None
+
+    def coordinates(self, table: pd.DataFrame) -> Array:
+        return np.empty((len(table), 0))
+
+
 def coordinate_names(coords: Any, table: pd.DataFrame, most: int) -> tuple[str, ...]:
     names = tuple(map(str, coords if pd.api.types.is_list_like(coords) else [coords]))
     if not 1 <= len(names) <= most or len(set(names)) < len(names):

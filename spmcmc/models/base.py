@@ -66,7 +66,7 @@ class Model(SerialMethods, Generic[F]):
         self._data, self.data = data, data.table
         self.formula, self.terms = data.formula.text, data.terms
         self.coords, self.lonlat = data.system.names, data.system.lonlat
-        self._given_coords = None if data.system.reference.is_derived else self.coords
+        self._given_coords = None if data.system.reference.is_derived else self.coords or None
         self.n_observed, self.n_sites = len(data.y), data.n_sites
         self.n_missing = len(data.table) - self.n_observed
 

@@ -82,7 +82,7 @@ class Predictor(Protocol):
         """The columns that this kind of prediction reads."""
         data, has_trend = self.data, "trend" in parts
         time = [data.clock.name] if data.clock else []
-        names = [*data.system.names, *time, *data.formula.term_columns * has_trend]
+        names = [*data.locators, *time, *data.formula.term_columns * has_trend]
         others = [*self.own_columns(parts), *[self.size_column] * needs_sizes(self.sized_by, kind)]
         return names + [name for name in others if name is not None]
 

@@ -80,8 +80,11 @@ def read_fit(path: str | os.PathLike[str]) -> Any:
     groups = _read(file)
     try:
         return _restore(groups)
-    except ImportError:
-        raise
+    except ImportError as absent:
+        try:  # a model that needs its geometry only for maps
+            return _restore({name: _without_geometry(group) for name, group in groups.items()})
+        except (ValueError, TypeError):
+            raise absent from None
     except (ValueError, TypeError, KeyError, IndexError, AttributeError, RecursionError) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise ValueError(
@@ -131,6 +134,16 @@ def _damaged(file: Path, error: Exception) -> ValueError:
 def _table(group: xr.Dataset) -> pd.DataFrame:
     arrays = {str(name): variable.to_numpy() for name, variable in group.items()}
     return decode_table(arrays, json.loads(group.attrs["table"]))
+
+
+def _without_geometry(group: xr.Dataset) -> xr.Dataset:
+    """With its shapes as plain text."""
+    if "table" not in group.attrs:
+        return group
+    description = json.loads(group.attrs["table"])
+    for entry in (entry for entry in description["column"] if "wkb" in entry):
+        entry.update(dtype="object", levels=entry.pop("wkb"))
+    return group.assign_attrs(table=json.dumps(description))
 
 
 def _restore(groups: dict[str, xr.Dataset]) -> Any:

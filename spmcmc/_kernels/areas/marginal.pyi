@@ -6,4 +6,6 @@ from .posterior import AreaLayout, AreaPosterior
 
 class AreaMarginal(Marginal):
     posterior: AreaPosterior
-    def __init__(self, data: Array, slots: Slots, layout: AreaLayout, prior_root: float) -> None: ...
+    def __init__(
+        self, data: Array, slots: Slots, layout: AreaLayout, prior_root: float
+    ) -> None: ...

@@ -89,9 +89,6 @@ class NumberedCAR(Correlation):
     def with_level(self) -> Self:
         return replace(self, level=1.0)
 
-    def is_singular_at(self, sites: Array) -> bool:
-        return not self.level and self.graph.constrains(sites[:, 0].astype(np.intp))
-
     def _process(self, axes: int, slots: Mapping[str, int], time_curve: Curve | None) -> Process:
         return TableProcess(self.graph.covariance, self.level, slots, time_curve)
 
@@ -105,6 +102,12 @@ class NumberedCAR(Correlation):
 
     def __repr__(self) -> str:
         return "CAR()"
+
+
+def is_singular(cov: Correlation, sites: Array) -> bool:
+    """Whether this is a CAR that must sum to zero over some of these sites."""
+    is_held = isinstance(cov, NumberedCAR) and not cov.level
+    return is_held and cov.graph.constrains(sites[:, 0].astype(np.intp))  # type: ignore[attr-defined]
 
 
 def find_car(covs: Iterable[Any]) -> CAR | None:

@@ -12,6 +12,7 @@ import numpy as np
 from spmcmc._kernels.areas.posterior import AreaLayout, AreaPosterior
 from spmcmc.components.areas.elimination import plan_elimination
 from spmcmc.data.areas.adjacency import Adjacency
+from spmcmc.data.tables import positions_by_code
 from spmcmc.runtime.checks import Array, Indices, Mask
 from spmcmc.runtime.memory import require_memory
 
@@ -29,28 +30,46 @@ class AreaGraph:
         self.part: Indices = connected_components(links, directed=False)[1].astype(np.intp)
         self.counts = np.bincount(self.part)
         self.is_island: Mask = self.counts[self.part] == 1
+        self.firsts = np.unique(self.part, return_index=True)[1][self.counts > 1]  # but of islands
+        self._states: dict[tuple[bool, ...], AreaStates] = {}
 
-    @cached_property
-    def alone(self) -> "AreaStates":
-        """For one CAR effect."""
-        return AreaStates(self, [True])
+    def states(self, is_smooth: tuple[bool, ...] = (True,)) -> "AreaStates":
+        if is_smooth not in self._states:
+            self._states[is_smooth] = AreaStates(self, is_smooth)
+        return self._states[is_smooth]
 
     @cached_property
     def scales(self) -> Array:
         """What multiplies each part's Laplacian."""
-        variances = self.alone.prior(np.ones(len(self.counts))).within_areas().ravel()
+        grounded, places = self._grounded(np.ones(len(self.counts))), self.states().places[:, 0]
+        grounded.solve(sums := np.ones((1, self.size)))
+        means = sums[0, places] / self.counts[self.part]
+        centring = (np.bincount(self.part, means) / self.counts)[self.part] - 2 * means
+        variances = grounded.within_areas().ravel() + centring * ~self.is_island
         return np.asarray(np.exp(np.bincount(self.part, np.log(variances)) / self.counts))
 
     @cached_property
     def covariance(self) -> Array:
         require_memory(
-            3.0 * self.size**2,
+            4.0 * self.size**2,
             f"The covariance of {self.size:,} areas",
             "A model of sp.CAR alone, with no time= and the default scheme, does without it.",
         )
-        rows, places = np.eye(self.size), self.alone.places[:, 0]
-        self.alone.prior(self.scales).solve(rows)
-        return np.ascontiguousarray(rows[np.ix_(places, places)])
+        rows, places = np.eye(self.size), self.states().places[:, 0]
+        self._grounded(self.scales).solve(rows)
+        rows = rows[np.ix_(places, places)]
+        for own in (own for own in positions_by_code(self.part) if len(own) > 1):
+            block = rows[np.ix_(own, own)]
+            block -= block.mean(axis=0)
+            block -= block.mean(axis=1, keepdims=True)
+            rows[np.ix_(own, own)] = block
+        return np.ascontiguousarray(rows)
+
+    def _grounded(self, scales: Array) -> AreaPosterior:
+        """With a datum in each part in place of its sum of zero. Centring this gives the prior."""
+        every = np.ones(len(self.counts), bool)
+        layout = self.states().layout(self.firsts, np.ones((len(self.firsts), 1)), scales, every)
+        return _factorised(layout, 1.0)
 
     def constrains(self, areas: Indices) -> bool:
         """Whether these include all of some part, so that their covariance is singular."""
@@ -88,7 +107,7 @@ class AreaStates:
         linked = np.repeat(scales[graph.part[graph.pairs[:, 0]]], len(self._smooth))
         roots[: len(linked)] = np.sqrt(linked)
         is_held = graph.counts > 1
-        pins = smooth[np.unique(graph.part, return_index=True)[1][is_held]].ravel()
+        pins = smooth[graph.firsts].ravel()
         if loose is not None:
             is_held &= ~loose
         starts = np.full(len(graph.counts), size)
@@ -100,10 +119,15 @@ class AreaStates:
         prior = self.places, self._ends, roots, pins, np.sort(bounds, axis=0), ones
         return AreaLayout(self.plan, *prior, area, np.ascontiguousarray(loadings))
 
-    def prior(self, scales: Array) -> AreaPosterior:
-        """Given one node that tells nothing."""
-        p = self.places.shape[1]
-        prior = AreaPosterior(self.layout(np.zeros(1, np.intp), np.zeros((1, p)), scales))
-        if not prior.move_to(np.ones(p), np.zeros(1)):
-            raise np.linalg.LinAlgError("The areas' precision matrix cannot be factorised.")
-        return prior
+    @cached_property
+    def prior_root(self) -> float:
+        """The `log_root` of a posterior with no data."""
+        nowhere = np.zeros(1, np.intp), np.zeros((1, self.places.shape[1]))
+        return _factorised(self.layout(*nowhere, self.graph.scales), 0.0).log_root
+
+
+def _factorised(layout: AreaLayout, precision: float) -> AreaPosterior:
+    posterior = AreaPosterior(layout)
+    if not posterior.move_to(np.ones(layout.p), np.full(layout.nodes, precision)):
+        raise np.linalg.LinAlgError("The areas' precision matrix cannot be factorised.")
+    return posterior

@@ -14,9 +14,7 @@ from spmcmc.data.tables import as_table
 from spmcmc.runtime.checks import Indices, Specification, is_number, listed
 
 Label = int | float | str
-FORMS = (
-    "a table with two columns of labels, a square matrix of 0 and 1, or a libpysal W or Graph"
-)
+FORMS = "a table with two columns of labels, a square matrix of 0 and 1, or a libpysal W or Graph"
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,7 +94,8 @@ def read_adjacency(given: Any) -> Adjacency:
     except TypeError:
         raise TypeError(f"adjacency must be {FORMS}, not {type(given).__name__}.") from None
     if isinstance(given, str | os.PathLike) and table.shape[1] == 2:
-        if set(table.columns) & set(map(str, as_labels(table.to_numpy(object).ravel()))):
+        labels = coded(table.to_numpy(object).ravel())[1]
+        if set(table.columns) & set(map(str, labels)):
             raise ValueError(
                 f"The first line of {os.fspath(given)!r} is a pair, {listed(table.columns)}, which "
                 "would be taken as the columns' names. Add a line of names above it."
@@ -110,7 +109,9 @@ def _from_array(given: Any) -> Adjacency:
     cells = given if isinstance(given, np.ndarray) else np.array(given, object)
     if cells.ndim != 2 or cells.shape[1] not in (2, len(cells)):
         raise ValueError(f"adjacency must be {FORMS}, but its shape is {cells.shape}.")
-    is_pairs = cells.shape[1] == 2 and (len(cells) != 2 or not set(cells.ravel().tolist()) <= {0, 1})
+    is_pairs = cells.shape[1] == 2 and (
+        len(cells) != 2 or not set(cells.ravel().tolist()) <= {0, 1}
+    )
     return _from_table(pd.DataFrame(cells)) if is_pairs else _from_matrix(cells)
 
 
@@ -186,7 +187,7 @@ def _from_matrix(matrix: Any, labels: Sequence[Label] | None = None) -> Adjacenc
 def _require_binary(weights: Any) -> None:
     if (odd := ~np.isin(weights, (0, 1))).any():
         raise ValueError(
-            f"The adjacency's weights must be 0 or 1, but it has {listed(np.unique(weights[odd]), 3)}"
-            ". For a matrix, use A > 0. For libpysal, use w.transform = 'b' or "
-            "graph.transform('b')."
+            "The adjacency's weights must be 0 or 1, but it has "
+            f"{listed(np.unique(weights[odd]), 3)}. For a matrix, use A > 0. For libpysal, use "
+            "w.transform = 'b' or graph.transform('b')."
         )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -14,9 +13,9 @@ from spmcmc.data.areas import polygons
 from spmcmc.data.areas.numbering import OWN_COLUMN, Areas
 from spmcmc.data.geo.libraries import library
 from spmcmc.data.geo.shapes import crs_of, geometry_name, moved, shapes_of
-from spmcmc.data.model_data import ModelData, read_data
+from spmcmc.data.model_data import ModelData
 from spmcmc.data.sites import Places, distinct_sites
-from spmcmc.data.tables import as_table, with_index_columns
+from spmcmc.data.tables import with_index_columns
 from spmcmc.runtime.checks import Array, Indices, Mask, rows
 
 
@@ -55,7 +54,9 @@ class ArealData(ModelData):
 
     def places(self, table: pd.DataFrame) -> Places | None:
         names = list(self.system.names)
-        is_placed = names and set(names) <= set(table.columns) and table[names].notna().all(axis=None)
+        is_placed = (
+            names and set(names) <= set(table.columns) and table[names].notna().all(axis=None)
+        )
         return super().places(table) if is_placed else None
 
     def adopted(self, new: Any, name: str = "new") -> pd.DataFrame:
@@ -130,11 +131,3 @@ def _sole_rows(keys: Indices, areas: Indices, wanted: Indices) -> Indices:
     known = pd.DataFrame({"key": keys, "area": areas})[(keys >= 0) & (areas >= 0)]
     sole = known.drop_duplicates().drop_duplicates("key", keep=False)
     return np.append(sole.index, -1)[pd.Index(sole["key"]).get_indexer(wanted)]
-
-
-def read_areal_data(
-    text: str, table: pd.DataFrame, areas: Areas, has_distances: bool, **keywords: Any
-) -> ModelData:
-    """The other arguments are those of `read_data`."""
-    kind = functools.partial(ArealData, areas=areas, has_distances=has_distances)
-    return read_data(text, as_table(table, "data"), needs_coords=has_distances, kind=kind, **keywords)

@@ -57,7 +57,7 @@ def slips_in_data(
         )
         if role != "listed" and not is_converted and not holds_numbers(column(fitted, name)):
             yield from labels.look_alike_levels(column(fitted, name))
-    if (sites := table[placed & observed]).shape[0] > 1:
+    if system.names and (sites := table[placed & observed]).shape[0] > 1:
         yield from _misplaced(system, sites, table[placed & ~observed])
 
 
@@ -81,6 +81,8 @@ def slips_in_targets(
         if fill_values.may_hold_one(values) and holds_numbers(known := column(data, name)):
             found = fill_values.filled(np.append(values, as_numbers(known)))[: len(values)]
             yield from fill_values.describe(name, values, found, new.index)
+    if not (system.names and set(system.names) <= set(used)):  # its rows are found by area
+        return
     yield from coordinates.distant_targets(system.names, system.points(new), points, new.index)
     if not system.lonlat:
         corners = system.origin + np.array([points.min(axis=0), points.max(axis=0)])

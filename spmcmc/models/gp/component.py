@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from spmcmc._kernels.core.process import Process
+from spmcmc.components.areas.car import NumberedCAR
 from spmcmc.components.correlation import (
     Correlation,
     axes_of,
-    curve_of,
+    process_of,
     unknown_shapes,
-    values_of,
+    variances_of,
     with_values,
 )
 from spmcmc.components.parameters import Parameters
@@ -34,6 +35,11 @@ class Component:
         return None in (self.cov.ratio, self.cov.angle, self.cov.vertical_ratio)
 
     @property
+    def is_areal(self) -> bool:
+        """Whether R is looked up by area, and has no distances."""
+        return isinstance(self.cov, NumberedCAR)
+
+    @property
     def geometry(self) -> Hashable:
         """Components that agree in this share their axes of space."""
         stretch = self.cov.ratio, self.cov.angle, self.cov.vertical_ratio
@@ -52,9 +58,11 @@ class Component:
         return own | {"time_range": parameters.slot("time_range")} if self.time_cov else own
 
     def process(self, parameters: Parameters) -> Process:
-        known = {name: value for name, value in values_of(self.cov).items() if value is not None}
-        slots, in_time = self.slots(parameters), curve_of(self.time_cov) if self.time_cov else None
-        return Process(curve_of(self.cov), len(self.coordinates), slots, known, in_time)
+        return process_of(self.cov, len(self.coordinates), self.slots(parameters), self.time_cov)
+
+    def diagonal(self, points: Array) -> Array:
+        """R's, which is not all ones for a CAR."""
+        return variances_of(self.cov, points[:, self.coordinates])
 
     def cov_at(self, parameters: Parameters, row: Array) -> Correlation:
         values = {name: row[slot] for name, slot in self.slots(parameters).items()}

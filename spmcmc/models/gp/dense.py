@@ -38,6 +38,7 @@ class _Block:
         self.design = targets.design[rows]
         self.axes = problem.axes_of(targets.points[rows])
         self.loadings = problem.loadings_of(self.design)
+        self.unit_variances = problem.unit_variances(targets.points[rows], self.design)
 
     def covariance(self, given: Conditioned, other: _Block | GPProblem) -> Array:
         out = np.zeros((len(self.design), len(other.design)))
@@ -186,7 +187,7 @@ class DenseSolver:
                     given,
                     block.design,
                     block.covariance(given, self.problem),
-                    given.row[self.problem.variances] @ block.loadings**2,
+                    given.row[self.problem.variances] @ block.unit_variances,
                 )
                 for block in blocks
             ]

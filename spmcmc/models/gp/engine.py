@@ -18,6 +18,7 @@ from spmcmc.runtime.checks import whole_number
 MOST_NEIGHBORS = 300
 SLOW_COST = 5000**3 / 3  # the operations of a factorisation that takes about a second
 SMALLER = "Pass neighbors=15 for the nearest-neighbour likelihood, or use sp.SRE."
+SPARSER = "sp.CAR is far quicker with no time=, no family with a range, and the default scheme."
 FEWER_NEIGHBORS = "Use fewer neighbors or chains, or sp.SRE."
 
 
@@ -62,9 +63,14 @@ class Engine(Protocol):
     def compare_schemes(self) -> SchemeComparison: ...
 
 
-def warn_if_slow(cost: float, rows: int) -> None:
+def smaller(components: Sequence[Component]) -> str:
+    """What to do about a dense matrix that is too large."""
+    return SPARSER if any(one.is_areal for one in components) else SMALLER
+
+
+def warn_if_slow(cost: float, rows: int, remedy: str) -> None:
     if cost > SLOW_COST:
         warn(
             f"Every sweep of this exact GP factorises a matrix of {rows:,} rows, so sampling may "
-            f"take hours. {SMALLER}"
+            f"take hours. {remedy}"
         )

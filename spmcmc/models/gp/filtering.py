@@ -20,6 +20,7 @@ ROWS_PER_STATE = 6  # with fewer, one Cholesky factorisation is quicker
 def suits_filter(problem: GPProblem, sites: int) -> bool:
     cov = problem.components[-1].time_cov if problem.components else None
     is_markov = isinstance(cov, Exponential | Independent) and cov.taper is None
+    is_markov &= len({len(one.coordinates) for one in problem.components}) == 1  # as it stacks them
     return is_markov and ROWS_PER_STATE * len(problem.components) * sites <= len(problem.y)
 
 

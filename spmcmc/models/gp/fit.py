@@ -5,8 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from spmcmc.data.areas.areal_data import ArealData
 from spmcmc.data.formulas.formula import find_term
+from spmcmc.models.gp.areal.share import describe_share, spatial_share
 from spmcmc.models.gp.latent.predictor import LatentResponse
 from spmcmc.models.gp.response import GaussianResponse
 from spmcmc.models.gp.schemes import NOT_GAUSSIAN, SchemeComparison, compare_schemes
@@ -57,10 +60,27 @@ class GPFit(Fit[M]):
             raise ValueError(NOT_GAUSSIAN)
         return compare_schemes(self._predictor.solver, self._draws)
 
+    @suggests_keywords
+    def spatial_share(self, *, level: float = 0.95) -> pd.Series:
+        """The share of the intercept's variance that is spatial: φ, in the BYM2 model.
+
+        The rest is the fine-scale term or the noise, at the median weight, and any
+        `sp.Independent()`. The Series has its `mean` and `sd`, and an interval of probability
+        `level` from `lower` to `upper`.
+        """
+        if (share := self._share(level)) is None:
+            raise ValueError("There is no spatial share, since the intercept does not vary.")
+        return share
+
+    def _share(self, level: float = 0.95) -> pd.Series | None:
+        draws = self._draws.reshape(-1, self._draws.shape[2])
+        return spatial_share(self._predictor, self._parameters, draws, level)
+
     def _description(self) -> list[str]:
         lines = super()._description()
         draws = self._draws.reshape(-1, self._draws.shape[2])
         units = describe_units(
             self._data, self._predictor.problem.components, self._parameters, draws
         )
-        return [*lines[:3], *units, *lines[3:]]
+        share = self._share() if isinstance(self._data, ArealData) else None
+        return [*lines[:3], *units, *([] if share is None else [describe_share(share)]), *lines[3:]]

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from spmcmc.components.areas.car import NumberedCAR, find_car, uses_distance, with_areas
 from spmcmc.components.correlation import (
     Correlation,
     Exponential,
@@ -20,10 +22,13 @@ from spmcmc.components.correlation import (
 from spmcmc.components.likelihood import find_family
 from spmcmc.components.measurements import Noise
 from spmcmc.components.parameters import as_settings
+from spmcmc.data.areas.areal_data import ArealData
+from spmcmc.data.areas.numbering import read_areas
 from spmcmc.data.censoring import sides
 from spmcmc.data.formulas.formula import find_term
-from spmcmc.data.model_data import read_data
+from spmcmc.data.model_data import ModelData, read_data
 from spmcmc.data.slips.coordinates import unlike_scales
+from spmcmc.data.tables import as_table
 from spmcmc.inference.chain import Chain, Generators, Options
 from spmcmc.models.base import Model
 from spmcmc.models.gp.engine import Engine, count_of
@@ -71,6 +76,7 @@ class GP(Model[GPFit["GP"]]):
     cov
         The correlation of every process, or a dict of them by term. `sp.Matern()` learns its
         smoothness, ``.anisotropic()`` learns a direction, and ``+`` adds a second scale.
+        `sp.CAR` is for areas, and with an adjacency it needs no `coords`.
     varying
         The terms whose coefficients vary.
     neighbors
@@ -138,13 +144,18 @@ class GP(Model[GPFit["GP"]]):
         self.fine_weights, self.censored = fine_weights, censored
         columns = [weights, exposure, trials, fine_weights]
         own: dict[str, Any] = {"columns": columns, "takes_groups": True, "time": time}
-        super().__init__(read_data(formula, data, coords, lonlat, most_coords=3, **own))
+        own |= {"coords": coords, "lonlat": lonlat, "most_coords": 3}
+        super().__init__(_read(formula, data, cov, varying, neighbors, own))
         self.time, self.time_cov = time, time_correlation(self._data, time_cov)
         self.varying = self._varying_terms(varying)
         if neighbors is not None and not self.varying:
             raise ValueError("neighbors needs a varying term. Name one, or leave neighbors out.")
         given, data = self._correlations(cov), self._data
-        if any(part.vertical_ratio == 1 for one in given.values() for part in summands(one)):
+        if isinstance(data, ArealData):
+            given = {term: with_areas(one, data.areas) for term, one in given.items()}
+        parts = [part for one in given.values() for part in summands(one)]
+        parts = list(filter(uses_distance, parts)) if isinstance(data, ArealData) else parts
+        if any(part.vertical_ratio == 1 for part in parts):
             self._data = data = data.with_slips(unlike_scales(self.coords, data.points))
         self._data = data = data.with_slips(slips_in_limits(data, censored))
         components = components_of(data, given, self.time_cov)
@@ -161,6 +172,7 @@ class GP(Model[GPFit["GP"]]):
             )
         engine = self._engine
         self._parameters, self._predictor = engine.parameters, engine.predictor
+        self._predictor.predicts_anywhere = not isinstance(data, ArealData)
         self.neighbors = engine.neighborhood.count if engine.neighborhood else None
         # A range that `priors` fixes joins its term's cov, unless that cov serves several.
         loaded = [one.column for one in engine.components]
@@ -197,6 +209,8 @@ class GP(Model[GPFit["GP"]]):
         """
         if self.censored is not None:
             raise ValueError("choose_ranges cannot score limits. Let sample() learn the ranges.")
+        if isinstance(self._data, ArealData):
+            raise ValueError("choose_ranges does not take sp.CAR. Let sample() learn any ranges.")
         terms = [term for term, cov in self.cov.items() if isinstance(cov, Ranged)]
         if not terms and any(len(summands(cov)) > 1 for cov in self.cov.values()):
             raise ValueError("choose_ranges does not take a sum. Let sample() learn its ranges.")
@@ -260,6 +274,9 @@ class GP(Model[GPFit["GP"]]):
 
     def _describe(self) -> str:
         text, data = super()._describe(), self._data
+        covs = (one.cov for one in self._engine.components)
+        if car := next((cov for cov in covs if isinstance(cov, NumberedCAR)), None):
+            text += f"; a map of {car.graph.describe()}"
         if data.clock:
             text += f"; {len(np.unique(data.clock.times(data.rows))):,} times"
         for grouping in data.formula.groupings:
@@ -283,3 +300,21 @@ class GP(Model[GPFit["GP"]]):
         again = [*ranges, *[f"Intercept:{self.time}"] * ("Intercept" in ranges)]
         priors["range"] = {t: one for t, one in priors.get("range", {}).items() if t not in again}
         return self._rebuilt(table, cov=cov, priors=priors)
+
+
+def _read(
+    formula: str, data: Any, cov: Any, varying: Any, neighbors: Any, keywords: dict[str, Any]
+) -> ModelData:
+    covs = list(cov.values()) if isinstance(cov, Mapping) else [cov]
+    if (car := find_car(covs)) is None:
+        return read_data(formula, data, **keywords)
+    if neighbors is not None:
+        raise ValueError("sp.CAR does not take neighbors=: its adjacency gives them. Leave it out.")
+    count = len(set(varying)) if pd.api.types.is_list_like(varying) else 1
+    if not count:
+        raise ValueError("sp.CAR needs a varying term. Name one, or leave cov out.")
+    has_distances = any(uses_distance(as_correlation(one, may_learn=True)) for one in covs)
+    has_distances |= isinstance(cov, Mapping) and len(cov) < count  # the rest get the default
+    table, areas = read_areas(as_table(data, "data"), car.adjacency, car.by)
+    kind = functools.partial(ArealData, areas=areas, has_distances=has_distances)
+    return read_data(formula, table, needs_coords=has_distances, kind=kind, **keywords)

@@ -109,6 +109,11 @@ class GPProblem:
     def loadings_of(self, design: Array) -> Array:
         return np.ascontiguousarray(design.T[[one.column for one in self.components]])
 
+    def unit_variances(self, points: Array, design: Array) -> Array:
+        """Row k is the prior variance that component k gives these rows, if its own is one."""
+        diagonals = [one.diagonal(points) for one in self.components]
+        return np.asarray(self.loadings_of(design) ** 2 * np.reshape(diagonals, (-1, len(points))))
+
     def axes_of(self, points: Array) -> list[Array]:
         return [one.axes(points) for one in self.components]
 
@@ -121,7 +126,7 @@ class GPProblem:
         """As `DenseMarginal` takes them."""
         sites, packed = list(self.axes), {}
         for k, one in enumerate(self.components):
-            if not (one.moves or one.time_cov):
+            if not (one.moves or one.time_cov or one.is_areal):
                 if one.geometry not in packed:
                     packed[one.geometry] = packed_distances(sites[k])
                 sites[k] = packed[one.geometry]

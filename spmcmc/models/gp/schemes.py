@@ -10,7 +10,9 @@ import pandas as pd
 
 from spmcmc._kernels.gp.gibbs import SCHEMES
 from spmcmc.components import priors
+from spmcmc.components.areas.car import is_singular
 from spmcmc.components.rates import GaussianPosterior, sweeps_needed, verdict
+from spmcmc.models.gp.areal.solver import AreaSolver
 from spmcmc.models.gp.conditioning import with_jitter
 from spmcmc.models.gp.dense import DenseSolver
 from spmcmc.models.gp.problem import GPProblem
@@ -54,8 +56,8 @@ class SchemeComparison:
 _FORMATS = {"rate": "{:.6f}".format, "sweeps": "{:,.0f}".format}
 
 
-def require_exact(solver: Solver | None, what: str) -> DenseSolver:
-    if not isinstance(solver, DenseSolver):
+def require_exact(solver: Solver | None, what: str) -> Solver:
+    if not isinstance(solver, DenseSolver | AreaSolver):
         raise ValueError(
             f"{what} needs the exact likelihood, since only the collapsed sampler takes "
             "neighbors. Leave one or the other out."
@@ -67,6 +69,17 @@ def require_exact(solver: Solver | None, what: str) -> DenseSolver:
             "a random intercept."
         )
     return solver
+
+
+def require_free_centre(problem: GPProblem) -> None:
+    coefs = problem.parameters.named("coef")
+    for column, one in {one.column: one for one in problem.components}.items():
+        if is_singular(one.cov, problem.points[:, one.coordinates]) and not coefs[column].fixed:
+            raise ValueError(
+                f"scheme='cp' cannot move {coefs[column].label}: sp.CAR sums to zero, so the "
+                "centred effects give their own mean away, and the rate is 1. Use scheme='ncp' or "
+                "the default."
+            )
 
 
 def compare_schemes(solver: Solver | None, draws: Array | None = None) -> SchemeComparison:
@@ -123,4 +136,5 @@ def _given_variances(problem: GPProblem, row: Array) -> GaussianPosterior:
         (component.column, component.cov_at(problem.parameters, row), variance / noise)
         for component, variance in zip(problem.components, variances, strict=True)
     ]
-    return GaussianPosterior(problem.points, problem.design, processes, precisions)
+    axes = [component.coordinates for component in problem.components]
+    return GaussianPosterior(problem.points, problem.design, processes, precisions, axes=axes)

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from spmcmc.components import priors
+from spmcmc.components.areas.car import CAR, NumberedCAR, uses_distance
+from spmcmc.components.areas.graph import AreaGraph
 from spmcmc.components.correlation import (
     SHAPES,
     Correlation,
@@ -30,6 +32,7 @@ from spmcmc.components.parameters import (
     spanning,
     with_priors,
 )
+from spmcmc.data.areas.areal_data import ArealData
 from spmcmc.data.model_data import ModelData
 from spmcmc.data.sites import spacing_and_diameter
 from spmcmc.models.gp.component import Component
@@ -51,17 +54,25 @@ def components_of(
     data: ModelData, cov: Mapping[str, Correlation], time_cov: Correlation | None
 ) -> list[Component]:
     """One for each part of each varying term's `cov`, and then the intercept's again in time."""
-    coordinates, lasting, timed = range(data.points.shape[1]), [], []
+    lasting, timed = [], []
+    car = NumberedCAR(AreaGraph(data.areas.adjacency)) if isinstance(data, ArealData) else None
     if data.clock and "Intercept" not in cov:
         raise ValueError("time= lets the intercept change, so varying must include 'Intercept'.")
     for term, whole in cov.items():
-        parts = [_fitted_to(data, part) for part in summands(whole)]
+        parts = [car if car and isinstance(p, CAR) else p for p in summands(whole)]
         for k, part in enumerate(parts, 1):
-            number = f" {k}" * (len(parts) > 1)
+            number, coordinates = f" {k}" * (len(parts) > 1), range(data.points.shape[1])
+            if isinstance(data, ArealData) and not uses_distance(part):
+                coordinates = range(data.area_axis, data.area_axis + 1)
+                part = with_values(part, ratio=1, angle=0, vertical_ratio=1)
+            else:
+                part = _fitted_to(data, part)
             lasting.append(Component(term + number, data.terms.index(term), coordinates, part))
             if data.clock and term == "Intercept":
                 name = f"{term}:{data.clock.name}{number}"
-                timed.append(replace(lasting[-1], name=name, time_cov=time_cov))
+                # A sum of zero at every time would stop the whole map from rising or falling.
+                part = part.with_level() if isinstance(part, NumberedCAR) else part
+                timed.append(replace(lasting[-1], name=name, cov=part, time_cov=time_cov))
     names = [component.name for component in lasting + timed]
     if len(set(names)) < len(names):
         raise ValueError(f"Two processes would share one of the names {names}. Rename a column.")

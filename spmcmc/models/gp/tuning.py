@@ -23,6 +23,7 @@ def tuning_of(
     d, rows, components = problem.dimension, len(problem.y), problem.components
     # Sums and an unknown ν both give it such arms.
     is_plain = sum(one.time_cov is None for one in components) == 1 and d >= FRUGAL_UNKNOWNS
+    is_plain &= not any(one.is_areal for one in components)  # its start needs neighbours
     is_plain &= all(p.fixed for p in problem.parameters.named("smoothness"))
     if is_plain and (exact.cost() if exact else COST_OF_A_ROW * rows) > FRUGAL_COST:
         start = functools.cache(near_mode)

@@ -103,7 +103,8 @@ class AreaSolver:
 
         def evaluate(given: _Effects) -> None:
             noise, (residuals, errors) = given.row[self.problem.noise], self._errors(given, draws)
-            constant = n * np.log(2 * np.pi * noise) + 2 * (given.posterior.log_root - self._prior)
+            constant = 2 * (given.posterior.log_root - self.states.prior_root)
+            constant += n * np.log(2 * np.pi * noise)
             result[given.draws] = constant + np.vecdot(residuals, errors) / noise
 
         self._for_each(draws, evaluate)
@@ -189,7 +190,7 @@ class AreaSolver:
         return sparse.csr_array(arrays, (len(places), self.states.places.size))
 
     def _marginal(self, data: Array, layout: AreaLayout) -> AreaMarginal:
-        return AreaMarginal(data, self.problem.slots, layout, self._prior)
+        return AreaMarginal(data, self.problem.slots, layout, self.states.prior_root)
 
     @cached_property
     def _observed(self) -> Sparse:
@@ -198,10 +199,6 @@ class AreaSolver:
     @cached_property
     def _layout(self) -> AreaLayout:
         return layout_of(self.problem, self.states)
-
-    @cached_property
-    def _prior(self) -> float:
-        return self.states.prior(self.states.graph.scales).log_root
 
 
 class AreaFieldSolver(AreaSolver):

@@ -1,11 +1,14 @@
-"""The kernels that factorise a latent field: exactly, or by nearest neighbours."""
+"""The kernels that factorise a latent field: densely, by areas, or by nearest neighbours."""
 
 from typing import Protocol
 
 import numpy as np
 
+from spmcmc._kernels.areas.field import AreaField
 from spmcmc._kernels.latent.field import DenseField, Field
 from spmcmc._kernels.latent.neighbor_field import BLOCK, NeighborField, Pattern, parents_first
+from spmcmc.components.areas.graph import AreaStates
+from spmcmc.models.gp.areal.states import layout_of
 from spmcmc.models.gp.graph import Nearness
 from spmcmc.models.gp.ordering import Snap, arrange
 from spmcmc.models.gp.problem import GPProblem
@@ -17,6 +20,11 @@ class FieldFactors(Protocol):
     """Chains share one. The kernels take the nodes in its `order`."""
 
     order: Indices
+
+    @property
+    def size(self) -> int:
+        """Its fields' nodes, of which any beyond those in `order` have no rows."""
+        return len(self.order)
 
     def fields(self, columns: int, count: int) -> list[Field]:
         """For one chain."""
@@ -40,6 +48,21 @@ class DenseFactors(FieldFactors):
 
     def fields(self, columns: int, count: int) -> list[Field]:
         return [DenseField(self._problem.dense_marginal(), columns) for _ in range(count)]
+
+
+class AreaFactors(FieldFactors):
+    """Exact and sparse. Its fields also hold the areas that have no data."""
+
+    def __init__(self, problem: GPProblem, states: AreaStates):
+        self.order, self._layout = np.arange(len(problem.y)), layout_of(problem, states)
+        self._variances = problem.variances
+
+    @property
+    def size(self) -> int:
+        return max(self._layout.size, self._layout.nodes)
+
+    def fields(self, columns: int, count: int) -> list[Field]:
+        return [AreaField(self._layout, self._variances, columns) for _ in range(count)]
 
 
 class NeighborFactors(FieldFactors):

@@ -138,8 +138,8 @@ class LatentProblem:
                 found.append((slots["variance"], slots["range"], reach.typical, power))
         return found
 
-    def layout(self, order: Indices) -> LatentLayout:
-        """With the nodes in this order."""
+    def layout(self, order: Indices, size: int) -> LatentLayout:
+        """With the nodes in this order, and then empty ones up to this size."""
         from scipy import sparse
 
         data, parameters, field = self.data, self.parameters, self.field
@@ -155,7 +155,7 @@ class LatentProblem:
             design,
             data.design @ self.origin,
             np.argsort(order)[self.node],
-            self.site_of_node[order],
+            np.pad(self.site_of_node[order], (0, size - len(order))),
             self.spreads,
             root.T @ root,
             width=len(parameters),
