@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special, stats
 from scipy.sparse.csgraph import connected_components, laplacian
-from scipy.spatial import Delaunay
+from scipy.spatial import Delaunay, KDTree
 
 import spmcmc as sp
 from benchmarks.common import SEEDS, timed
@@ -24,23 +24,28 @@ QUIET: dict[str, Any] = {"progress": False, "threads": 1}
 SIZES, LATENT_DRAWS, PEER_DRAWS = (300, 3000), 10_000, 5000
 
 
-def model_of(name: str, table: pd.DataFrame) -> sp.GP:
-    cov = sp.CAR(read(f"{name}_adjacency"), by="id")
-    return sp.GP(" ~ ".join(MAPS[name]), table, cov=cov, **POISSON)
+def model_of(name: str, table: pd.DataFrame, joins_islands: bool = False) -> sp.GP:
+    pairs, ids = read(f"{name}_adjacency").to_numpy(), table["id"].to_numpy()
+    if joins_islands:  # each to the area with the nearest centroid
+        islands, centroids = ~np.isin(ids, pairs), table[["x", "y"]].to_numpy()
+        nearest = KDTree(centroids).query(centroids[islands], 2)[1]
+        pairs = np.vstack([pairs, ids[nearest]])
+    return sp.GP(" ~ ".join(MAPS[name]), table, cov=sp.CAR(pairs, by="id"), **POISSON)
 
 
 def held_out() -> None:
-    for name, (response, _) in MAPS.items():
-        table, means = read(name), []
+    for name, joins_islands in [*((name, False) for name in MAPS), ("scotland_lip", True)]:
+        table, response, means = read(name), MAPS[name][0], []
         for seed in SEEDS:
             scores = []
             for fold, test in table.groupby("fold"):
                 train = table.assign(**{response: table[response].mask(table["fold"] == fold)})
-                fit = model_of(name, train).sample(seed=seed, **QUIET)
+                fit = model_of(name, train, joins_islands).sample(seed=seed, **QUIET)
                 counts = fit.simulate(test, LATENT_DRAWS, kind="mean", seed=seed)
                 logs = stats.poisson.logpmf(test[response], counts)
                 scores.append(np.log(LATENT_DRAWS) - special.logsumexp(logs, axis=0))
             means.append(np.concatenate(scores).mean())
+        name += ", with islands joined" * joins_islands
         print(f"{name}: log score {np.mean(means):.3f} ({min(means):.3f} to {max(means):.3f})")
 
 

@@ -42,7 +42,9 @@ def predictable(
     if table is not data.table:
         if table is not predictor.default_table():  # whose slips were named when it was given
             used = predictor.needs(kind, parts)
-            caution(slips_in_targets(table, data.table, data.points, data.system, used))
+            labels = set(data.locators) - set(data.system.names)  # an area may well be 999
+            numbers = [name for name in used if name not in labels]
+            caution(slips_in_targets(table, data.table, data.points, data.system, numbers))
             caution(new_levels(table, data.table, data.formula, used))
         return known
     while (known & ~data.observed).any():

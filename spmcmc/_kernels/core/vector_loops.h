@@ -144,7 +144,7 @@ WIDE static void add_weighted(
     ptrdiff_t n, double scale, const double *weight, const double *correlation, double *out
 ) {
     for (ptrdiff_t i = 0; i < n; i++)
-        out[i] += scale * weight[i] * (correlation[i] < 1e-30 ? 0.0 : correlation[i]);
+        out[i] += scale * weight[i] * (fabs(correlation[i]) < 1e-30 ? 0.0 : correlation[i]);
 }
 
 #endif

@@ -7,7 +7,7 @@ for s such values, however irregular the times are and whichever rows are missin
 
 import numpy as np
 
-from libc.math cimport NAN, log, sqrt
+from libc.math cimport NAN, fabs, log, sqrt
 from libc.string cimport memcpy
 
 from ..core.blas cimport axpy
@@ -73,7 +73,7 @@ cdef class FilterMarginal(Marginal):
             row = &self.prior[k * count + i, k * count]
             process.correlate_sites(count, sites, count, sites + i, count, &self.distances[0], row)
             for j in range(count):
-                row[j] *= process.values[VARIANCE] if row[j] > 1e-30 else 0
+                row[j] *= process.values[VARIANCE] if fabs(row[j]) > 1e-30 else 0
         if k == self.p - 1:
             process.time_curve.fill(
                 self.n, &self.gaps[0], process.values[TIME_RANGE], &self.kept[0]

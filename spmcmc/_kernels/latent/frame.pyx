@@ -68,7 +68,7 @@ cdef class Frame:
     cdef void weigh(self, double dispersion, const double* multiples) noexcept nogil:
         """Pool the stand-ins at each node. Set `dispersion` to NaN when anything else changes."""
         cdef Py_ssize_t i, j, node, k = self.field.columns, terms = self.layout.terms
-        cdef bint has_repeats = self.layout.rows > self.layout.nodes
+        cdef bint has_repeats = self.layout.rows > self.layout.sites  # some nodes may be empty
         cdef double weight
         cdef double* means
         if dispersion == self.dispersion:

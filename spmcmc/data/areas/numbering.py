@@ -54,7 +54,7 @@ def read_areas(
     table: pd.DataFrame, adjacency: Adjacency | None, by: str | None
 ) -> tuple[pd.DataFrame, Areas]:
     """The table comes back with a column of labels."""
-    if by is None:
+    if by is None or (by == OWN_COLUMN and by not in table):  # the second is from another model
         numbers, adjacency = _unlabelled(table, adjacency)
         labelled = replace(adjacency, labels=tuple(range(adjacency.size)), lists_islands=True)
         own = pd.array(np.where(numbers < 0, None, numbers), "Int64")  # type: ignore[call-overload]
@@ -84,6 +84,11 @@ def _unlabelled(table: pd.DataFrame, adjacency: Adjacency | None) -> tuple[Indic
             raise ValueError(
                 f"The adjacency labels its areas {listed(adjacency.labels, 3)}, which the table's "
                 "index does not. Name the column that does, as in sp.CAR(adjacency, by='id')."
+            )
+        if _is_counted(adjacency) and index != sorted(index) and len(index) == len(known):
+            raise ValueError(
+                "The adjacency numbers its areas from 0, which could mean either the table's index "
+                "or its rows' positions. Sort or reset the index, whichever suits, or give by=."
             )
         adjacency = _with_islands(adjacency, index, "the table's index")
         return pd.Index(adjacency.labels, object).get_indexer(index)[codes], adjacency
@@ -128,11 +133,14 @@ def _touching(table: pd.DataFrame, codes: Indices) -> Indices:
     return np.transpose((holds @ meets @ holds.T).nonzero())
 
 
+def _is_counted(adjacency: Adjacency) -> bool:
+    """Whether its labels run from zero, as libpysal and pandas give by default."""
+    return adjacency.lists_islands and adjacency.labels == tuple(range(adjacency.size))
+
+
 def _only_counts(adjacency: Adjacency, labels: Sequence[Label]) -> bool:
-    """Whether its labels are just positions, as libpysal and pandas give by default."""
-    counted = set(range(adjacency.size))
-    is_counted = adjacency.lists_islands and adjacency.labels == tuple(range(adjacency.size))
-    return is_counted and not set(labels) <= counted
+    """Whether those can only be positions."""
+    return _is_counted(adjacency) and not set(labels) <= set(range(adjacency.size))
 
 
 def _require_clear_order(adjacency: Adjacency, labels: list[Label], count: int, by: str) -> None:

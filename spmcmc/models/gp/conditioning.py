@@ -79,7 +79,10 @@ def for_each_distinct(
     size: float,
 ) -> list[T]:
     """Call `work` from several threads, each of which reuses one factor of `size` values."""
-    groups = distinct_draws(problem, draws)
+    groups = [np.arange(1)]  # site selection comes here with one draw at a time
+    if len(draws) != 1:
+        _, group = np.unique(problem.covariance_of(draws), axis=0, return_inverse=True)
+        groups = positions_by_code(group.ravel())
     threads = thread_count(None, min(len(groups), max(1, int(memory_limit() / (24 * size)))))
     factors = [factor() for _ in range(threads)]
 
@@ -91,14 +94,6 @@ def for_each_distinct(
             factors.append(own)
 
     return in_threads(share, groups, threads)
-
-
-def distinct_draws(problem: GPProblem, draws: Array) -> list[Indices]:
-    """The positions of those that share each row of covariance parameters."""
-    if len(draws) == 1:  # site selection comes here with one draw at a time
-        return [np.arange(1)]
-    _, group = np.unique(problem.covariance_of(draws), axis=0, return_inverse=True)
-    return positions_by_code(group.ravel())
 
 
 def largest_variance(problem: GPProblem, row: Array) -> float:
@@ -124,23 +119,15 @@ def with_jitter(problem: GPProblem, row: Array) -> Iterator[tuple[Array, float]]
 
 def _condition(problem: GPProblem, factor: Factor, draw: Array, rows: Indices) -> Conditioned:
     row = next(row for row, least in with_jitter(problem, draw) if factor.move_to(row, least))
-    columns, coef_mean, coef_root = coefficients_given(problem, factor.marginal, row)
-    factor.whiten(columns)
-    return Conditioned(rows, row, factor, columns.T, coef_mean, coef_root)
-
-
-def coefficients_given(
-    problem: GPProblem, marginal: Marginal, row: Array
-) -> tuple[Array, Array, Array]:
-    """[X y]ᵀ, `coef_mean` and `coef_root`, once the marginal has been evaluated at this row."""
     coef_mean, columns = row[problem.coefs], np.array(problem.data.T, order="C")
     if (shifts := problem.shifts(row[None])) is None:
         free = [j for j, slot in enumerate(problem.coefs) if not problem.parameters[slot].fixed]
-        triangle = np.asarray(marginal.triangle)[:-1]
+        triangle = np.asarray(factor.marginal.triangle)[:-1]
         coef_root = np.zeros((len(coef_mean), len(free)))
         coef_root[free] = np.linalg.inv(triangle[:, :-1])
         coef_mean[free] = coef_root[free] @ triangle[:, -1]
     else:
         columns[-1] -= shifts[0]
         coef_root = np.zeros((len(coef_mean), 0))
-    return columns, coef_mean, coef_root
+    factor.whiten(columns)
+    return Conditioned(rows, row, factor, columns.T, coef_mean, coef_root)

@@ -1,10 +1,10 @@
 """The exact solver for areal effects, which never forms their covariance.
 
-In the terms of `_kernels/areas/posterior.pyx`, let M = C AᵀD [X y], and θ | y ~ N(θ̂, G Gᵀ). A
-target with covariates x, and the row t in place of A's, is then normal with
+In the terms of `_kernels/areas/posterior.pyx`, let M = C AᵀD, and θ | y ~ N(θ̂, G Gᵀ). A target
+with covariates x, and the row t in place of A's, is then normal with
 
-    mean       xᵀθ̂ + t M (−θ̂, 1),
-    variance   t C tᵀ + ‖Gᵀ(x − t M_X)‖².
+    mean       xᵀθ̂ + t M (y − Xθ̂),
+    variance   t C tᵀ + ‖Gᵀ(x − t M X)‖².
 """
 
 from __future__ import annotations
@@ -20,8 +20,8 @@ from spmcmc._kernels.areas.marginal import AreaMarginal
 from spmcmc._kernels.areas.posterior import AreaLayout, AreaPosterior
 from spmcmc._kernels.gp.marginal import Marginal
 from spmcmc.components.areas.graph import AreaStates
+from spmcmc.data.tables import positions_by_code
 from spmcmc.models.gp.areal.states import areas_at, layout_of
-from spmcmc.models.gp.conditioning import coefficients_given, distinct_draws
 from spmcmc.models.gp.problem import GPProblem
 from spmcmc.models.gp.solver import LeftOut
 from spmcmc.results.predictor import Mixture, Regions, region_codes
@@ -36,22 +36,36 @@ FEWEST_LOOSE = 20  # observed areas in a part
 
 @dataclass(frozen=True)
 class _Effects:
-    """What the data say, given the `row` of variances that some `draws` share."""
+    """As `Conditioned`. Its arrays of effects have a column for each state."""
 
     draws: Indices
     row: Array
     posterior: AreaPosterior
     sds: Array  # of each state
-    columns: Array  # [X y], with y less any shifts
-    means: Array  # M, times those sds
-    coef_mean: Array
+    coefs: Array  # θ̂
+    residuals: Array  # y − Xθ̂
     coef_root: Array
+    of_design: Array  # M X, times those sds
+    of_residuals: Array
 
     def krige(self, picks: Sparse, design: Array) -> tuple[Array, Array]:
-        """The means, and the vectors whose squares join the effects' variance."""
-        projected = picks @ self.means
-        unexplained = design - projected[:, :-1]
-        return unexplained @ self.coef_mean + projected[:, -1], unexplained @ self.coef_root
+        """The means by draw, and the vectors whose squares join the effects' variance."""
+        mean = self.coefs @ design.T + (picks @ self.of_residuals.T).T
+        return mean, (design - picks @ self.of_design.T) @ self.coef_root
+
+
+def _coefficients(
+    problem: GPProblem, marginal: Marginal, draws: Array
+) -> tuple[Array, Array, Array]:
+    """θ̂, y − Xθ̂ and G, once the marginal has been evaluated at the variances of these draws."""
+    if problem.has_shifts:
+        return draws[:, problem.coefs], problem.residuals(draws), np.zeros((len(problem.coefs), 0))
+    free = [j for j, slot in enumerate(problem.coefs) if not problem.parameters[slot].fixed]
+    coefs, triangle = draws[:1, problem.coefs], np.asarray(marginal.triangle)[:-1]
+    coef_root = np.zeros((len(problem.coefs), len(free)))
+    coef_root[free] = np.linalg.inv(triangle[:, :-1])
+    coefs[0, free] = coef_root[free] @ triangle[:, -1]
+    return coefs, problem.y - coefs @ problem.design.T, coef_root
 
 
 class AreaSolver:
@@ -89,10 +103,11 @@ class AreaSolver:
         def draw(given: _Effects) -> None:
             mean, added = given.krige(picks, targets.design)
             sds = np.sqrt(noise * given.row[self.problem.noise])
+            result[given.draws] = mean
             for d in given.draws:
                 normal = streams[d].standard_normal
                 given.posterior.correlate(effects := normal((1, picks.shape[1])))
-                result[d] = mean + picks @ (given.sds * effects[0]) + added @ normal(added.shape[1])
+                result[d] += picks @ (given.sds * effects[0]) + added @ normal(added.shape[1])
                 result[d] += sds * normal(len(sds))
 
         self._for_each(draws, draw)
@@ -156,15 +171,17 @@ class AreaSolver:
 
     def _errors(self, given: _Effects, draws: Array) -> tuple[Array, Array]:
         """By draw: y − Xθ, and that less the effects' mean given it."""
-        coefs = draws[np.ix_(given.draws, self.problem.coefs)]
-        mixing = np.column_stack([-coefs, np.ones(len(coefs))])
-        return mixing @ given.columns.T, mixing @ (given.columns - self._observed @ given.means).T
+        change = given.coefs - draws[np.ix_(given.draws, self.problem.coefs)]
+        residuals = given.residuals + change @ self.problem.design.T
+        effects = given.of_residuals + change @ given.of_design
+        return residuals, residuals - (self._observed @ effects.T).T
 
     def _for_each(
         self, draws: Array, work: Callable[[_Effects], None], layout: AreaLayout | None = None
     ) -> None:
         problem, layout = self.problem, layout or self._layout
-        groups, gathering = distinct_draws(problem, draws), self._observed.T
+        _, group = np.unique(problem.covariance_of(draws), axis=0, return_inverse=True)
+        groups, gathering = positions_by_code(group.ravel()), self._observed.T
 
         def share(part: slice) -> None:
             marginal = self._marginal(problem.data, layout)
@@ -173,13 +190,14 @@ class AreaSolver:
                     raise problem.not_factorised(row)
                 sds = np.empty(layout.size)
                 sds[self.states.places] = np.sqrt(row[problem.variances])
-                columns, *coefs = coefficients_given(problem, marginal, row)
-                means = np.ascontiguousarray((gathering @ columns.T).T * (sds / row[problem.noise]))
+                trend = _coefficients(problem, marginal, draws[chosen])
+                pulls = gathering @ np.column_stack([problem.design, trend[1].T])
+                means = np.ascontiguousarray(pulls.T * (sds / row[problem.noise]))
                 marginal.posterior.solve(means)
-                known = columns.T, (means * sds).T, *coefs
-                work(_Effects(chosen, row, marginal.posterior, sds, *known))
+                effects = np.split(means * sds, [len(problem.coefs)])
+                work(_Effects(chosen, row, marginal.posterior, sds, *trend, *effects))
 
-        in_threads(share, slices(len(groups), DRAWS_PER_TASK))
+        in_threads(share, slices(len(groups), min(DRAWS_PER_TASK, len(groups) // 2)))
 
     def _picks(self, points: Array, design: Array) -> Sparse:
         """These rows of A, at sds of one."""
