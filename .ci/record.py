@@ -62,6 +62,9 @@ def cases():
     for neighbors in (None, 8):
         model = sp.GP("count ~ a", table, **XY, family="poisson", neighbors=neighbors)
         yield f"gp-poisson-{neighbors}", model, {}
+    strip = sp.CAR([(k, k + 1) for k in range(len(table) - 2)])
+    yield "gp-areas", sp.GP("z ~ a", table, cov=strip), {}
+    yield "gp-areas-poisson", sp.GP("count ~ a", table, cov=strip, family="poisson"), {}
     yield "gp-sum", sp.GP("z ~ 1", table, **XY, cov=sp.Exponential() + sp.Matern(1.5)), {}
     yield "lattice-lonlat", sp.AuxiliaryLattice("z ~ a", table, **GLOBE, anisotropic=True), {}
     yield "lattice-full", sp.AuxiliaryLattice("z ~ a", table, **XY, neighborhood="full"), {}

@@ -112,7 +112,8 @@ def convergence_rate(
     one_of(scheme, SCHEMES, "scheme")
     one_of(blocks, BLOCKINGS, "blocks")
     is_list = isinstance(cov, list | tuple)
-    if car := find_car(given := list(cov) if is_list else [cov]):  # type: ignore[arg-type]
+    given: list[Any] = list(cov) if isinstance(cov, list | tuple) else [cov]
+    if car := find_car(given):
         sites, given = on_areas(sites, given, car)
         cov = given if is_list else given[0]
     points = as_sites(sites)

@@ -32,7 +32,8 @@ cdef class Elimination:
         self.table = np.ascontiguousarray(np.vstack([widths, heights, starts]).T, np.intp)
         self.panels, self.rows = <Panel*>&self.table[0, 0], rows.astype(np.intc)
         panel = np.repeat(np.arange(self.count), heights)
-        self.keys, self.panel_of = panel * self.size + rows, np.repeat(np.arange(self.count), widths)
+        self.keys = panel * self.size + rows
+        self.panel_of = np.repeat(np.arange(self.count), widths)
         own = np.arange(len(rows)) - starts[0][panel] < widths[panel]
         if (
             (np.diff(self.keys) <= 0).any() or rows.max() >= self.size or self.entries >= 2 ** 31

@@ -98,7 +98,8 @@ class NumberedCAR(Correlation):
     def _root(self, sites: Array) -> tuple[Array, float]:
         own = sites[:, 0].astype(np.intp)
         covariance = self.graph.covariance[np.ix_(own, own)] + self.level
-        return np.linalg.cholesky(covariance + ROOT_JITTER * np.eye(len(own))), 0.0
+        covariance += ROOT_JITTER * np.eye(len(own))
+        return np.asarray(np.linalg.cholesky(covariance), float), 0.0
 
     def __repr__(self) -> str:
         return "CAR()"
@@ -106,8 +107,9 @@ class NumberedCAR(Correlation):
 
 def is_singular(cov: Correlation, sites: Array) -> bool:
     """Whether this is a CAR that must sum to zero over some of these sites."""
-    is_held = isinstance(cov, NumberedCAR) and not cov.level
-    return is_held and cov.graph.constrains(sites[:, 0].astype(np.intp))  # type: ignore[attr-defined]
+    if not isinstance(cov, NumberedCAR) or cov.level:
+        return False
+    return cov.graph.constrains(sites[:, 0].astype(np.intp))
 
 
 def find_car(covs: Iterable[Any]) -> CAR | None:

@@ -77,7 +77,7 @@ class ArealData(ModelData):
         first = np.full(self.areas.adjacency.size + 1, -1)
         first[known[known >= 0]] = firsts[known >= 0]
         chosen, geometry = first[self.areas.find(table)], self.system.geometry
-        lent = [*self.system.names, *[geometry] * bool(geometry and not geometry_name(table))]
+        lent = [*self.system.names, *([geometry] if geometry and not geometry_name(table) else [])]
         return table.assign(
             **{n: own[n].array.take(chosen, allow_fill=True) for n in lent if n not in table}
         )

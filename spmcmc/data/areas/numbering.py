@@ -12,7 +12,7 @@ import pandas as pd
 
 from spmcmc.data.areas import polygons
 from spmcmc.data.areas.adjacency import Adjacency, Label, adjacency_of, coded
-from spmcmc.data.geo.shapes import geometry_name, shapes_of
+from spmcmc.data.geo.shapes import Shapes, geometry_name, shapes_of
 from spmcmc.data.tables import column, require_columns, require_complete, with_index_columns
 from spmcmc.runtime.checks import Indices, listed, row_error, rows
 
@@ -65,7 +65,7 @@ def read_areas(
     if adjacency is None:
         adjacency = adjacency_of(len(labels), _touching(table, codes), labels)
     elif adjacency.labels is None or _only_counts(adjacency, labels):
-        _require_clear_order(adjacency, labels, np.sum(codes >= 0), by)
+        _require_clear_order(adjacency, labels, int(np.sum(codes >= 0)), by)
         adjacency = replace(adjacency, labels=tuple(labels))
     return table, Areas(_with_islands(adjacency, labels, f"column {by!r}"), by)
 
@@ -106,7 +106,7 @@ def _unlabelled(table: pd.DataFrame, adjacency: Adjacency | None) -> tuple[Indic
     )
 
 
-def _shapes(table: pd.DataFrame) -> polygons.Shapes:
+def _shapes(table: pd.DataFrame) -> Shapes:
     name = geometry_name(table)
     if name is None or not len(polygons.distinct_polygons(shapes := shapes_of(table, name))[1]):
         raise ValueError(

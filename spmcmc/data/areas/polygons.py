@@ -1,32 +1,28 @@
 """Which polygons touch, and which of them another shape is."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from spmcmc.data.geo.libraries import library
+from spmcmc.data.geo.shapes import Shapes, are_polygons
 from spmcmc.runtime.checks import Indices
 
-Shapes = NDArray[Any]
 HAIRLINE = 1e-3  # the widest gap between neighbours, over the root of the smaller one's area
 SAME = 0.9  # the share of each that two drawings of one area must have in common
 
 
 def distinct_polygons(shapes: Shapes) -> tuple[Indices, Shapes]:
     """Each shape's place among the different polygons, or −1 if it is not one; and those."""
-    import shapely
-
-    is_polygon = (shapely.get_dimensions(shapes) == 2) & ~shapely.is_empty(shapes)
-    codes = pd.factorize(np.where(is_polygon, _keys(shapes), None))[0]
+    keys = _keys(shapes)
+    keys[~are_polygons(shapes)] = None
+    codes = pd.factorize(keys)[0]
     found, firsts = np.unique(codes, return_index=True)
     return codes, shapes[firsts[found >= 0]]
 
 
 def touching(polygons: Shapes) -> Indices:
     """The pairs that share a side or a corner, overlap, or all but touch."""
-    import shapely
-
+    shapely = library("shapely")
     gaps = HAIRLINE * np.sqrt(shapely.area(polygons))
     first, second = shapely.STRtree(polygons).query(polygons, "dwithin", gaps)
     return np.column_stack([first, second])[gaps[first] <= gaps[second]]
@@ -34,8 +30,7 @@ def touching(polygons: Shapes) -> Indices:
 
 def find_among(polygons: Shapes, shapes: Shapes) -> Indices:
     """The polygon that each shape is, even if redrawn, or that each point lies in; or −1."""
-    import shapely
-
+    shapely = library("shapely")
     found = pd.Index(_keys(polygons)).get_indexer(_keys(shapes))
     if len(rest := np.flatnonzero(found < 0)):
         own, known = shapely.STRtree(polygons).query(
@@ -51,6 +46,5 @@ def find_among(polygons: Shapes, shapes: Shapes) -> Indices:
 
 
 def _keys(shapes: Shapes) -> Shapes:
-    import shapely
-
+    shapely = library("shapely")
     return np.asarray(shapely.to_wkb(shapely.normalize(shapes)), object)

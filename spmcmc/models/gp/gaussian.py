@@ -9,7 +9,7 @@ from spmcmc.data.tables import positive_column
 from spmcmc.inference.chain import Chain, Generators, Options
 from spmcmc.inference.metropolis import MetropolisChain, Tuning, usual_tuning
 from spmcmc.models.gp.areal.solver import AreaSolver
-from spmcmc.models.gp.areal.states import states_of
+from spmcmc.models.gp.areal.states import has_free_level, states_of
 from spmcmc.models.gp.component import Component
 from spmcmc.models.gp.dense import DenseSolver, EigenSolver
 from spmcmc.models.gp.engine import FEWER_NEIGHBORS, Engine, Neighborhood, smaller, warn_if_slow
@@ -51,7 +51,10 @@ class GaussianEngine(Engine):
         self.problem = problem = _problem_of(data, components, priors, weights)
         self.components, self.parameters = problem.components, problem.parameters
         self._exact = exact_solver(problem, data.n_sites) if neighbors is None else None
-        self._sparse = AreaSolver(problem, own) if (own := states_of(self.components)) else None
+        self._sparse = None
+        if states := states_of(self.components):
+            is_free = has_free_level(self.components, self.parameters)
+            self._sparse = AreaSolver(problem, states, is_free)
         self.neighborhood, self._smaller = None, smaller(self.components)
         if neighbors is not None:
             self.neighborhood = Neighborhood(neighbors, self._rows, lambda: problem)

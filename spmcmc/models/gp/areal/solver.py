@@ -31,6 +31,7 @@ from spmcmc.runtime.chunks import VALUES_PER_CHUNK, slices
 from spmcmc.runtime.threads import in_threads
 
 DRAWS_PER_TASK = 20
+LEAST_NOISE = 1e-6  # as a share of the variance. With less, 1 − h would be lost to rounding
 FEWEST_LOOSE = 20  # observed areas in a part
 
 
@@ -69,9 +70,11 @@ def _coefficients(
 
 
 class AreaSolver:
-    def __init__(self, problem: GPProblem, states: AreaStates):
+    """`has_free_level` is as the function of that name gives it."""
+
+    def __init__(self, problem: GPProblem, states: AreaStates, has_free_level: bool):
         self.problem, self.states = problem, states
-        self._area = areas_at(problem.points)
+        self._area, self._has_free_level = areas_at(problem.points), has_free_level
 
     def cost(self) -> float:
         return 0.0
@@ -126,17 +129,25 @@ class AreaSolver:
         return result
 
     def leave_out(self, draws: Array, take: LeftOut) -> None:
-        self._leave_out(draws, take, self._layout)
+        """With h a row's leverage, its error given the rest is its own error over 1 − h.
 
-    def _leave_out(self, draws: Array, take: LeftOut, layout: AreaLayout) -> None:
-        """With h a row's leverage, its error given the rest is its own error over 1 − h."""
+        A sum of zero would let the other areas give away the one that is left out. So the level of
+        a large part is integrated out too. The coefficient takes up that level, exactly if the map
+        has one part, and otherwise but for a shift that shrinks as the part grows.
+        """
+        graph = self.states.graph
+        counts = np.bincount(graph.part[np.unique(self._area)], minlength=len(graph.counts))
+        loose = (counts >= min(FEWEST_LOOSE, counts.sum())) & self._has_free_level
+        problem, draws = self.problem, draws.copy()
+        least = LEAST_NOISE * draws[:, problem.variances] @ np.max(problem.loadings**2, axis=1)
+        draws[:, problem.noise] = draws[:, problem.noise].clip(least)
 
         def evaluate(given: _Effects) -> None:
             noise = given.row[self.problem.noise]
             kept = 1 - self._within(given, self._area, self.problem.loadings.T) / noise
             take(given.draws, self._errors(given, draws)[1] / kept, noise / kept)
 
-        self._for_each(draws, evaluate, layout)
+        self._for_each(draws, evaluate, layout_of(problem, self.states, loose))
 
     def _moments(self, draws: Array, targets: Targets, region: Indices) -> Mixture:
         """Of regions' averages. One that lies within an area needs no solve of its own."""
@@ -217,18 +228,3 @@ class AreaSolver:
     @cached_property
     def _layout(self) -> AreaLayout:
         return layout_of(self.problem, self.states)
-
-
-class AreaFieldSolver(AreaSolver):
-    """For a kept field, which has no noise to speak of."""
-
-    def leave_out(self, draws: Array, take: LeftOut) -> None:
-        """A sum of zero would let the other areas give away the one that is left out.
-
-        So a large part's level is set free. The coefficient takes up that level, exactly if the map
-        has one part, and otherwise but for a shift that shrinks as the part grows.
-        """
-        graph = self.states.graph
-        counts = np.bincount(graph.part[np.unique(self._area)], minlength=len(graph.counts))
-        loose = (counts >= FEWEST_LOOSE) & (len(self.problem.components) == 1)
-        self._leave_out(draws, take, layout_of(self.problem, self.states, loose))

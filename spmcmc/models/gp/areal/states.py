@@ -8,6 +8,7 @@ from spmcmc._kernels.areas.posterior import AreaLayout
 from spmcmc.components.areas.car import NumberedCAR
 from spmcmc.components.areas.graph import AreaStates
 from spmcmc.components.correlation import Independent
+from spmcmc.components.parameters import Parameters
 from spmcmc.models.gp.component import Component
 from spmcmc.models.gp.problem import GPProblem
 from spmcmc.runtime.checks import Array, Indices, Mask
@@ -22,6 +23,11 @@ def states_of(components: Sequence[Component]) -> AreaStates | None:
     ):
         return None
     return graphs[0].states(tuple(isinstance(one.cov, NumberedCAR) for one in components))
+
+
+def has_free_level(components: Sequence[Component], parameters: Parameters) -> bool:
+    """Whether there is one CAR alone, whose coefficient can raise or lower the whole map."""
+    return len(components) == 1 and not parameters.named("coef")[components[0].column].fixed
 
 
 def areas_at(points: Array) -> Indices:

@@ -7,8 +7,8 @@ from typing import Any
 from spmcmc._kernels.latent.layout import LatentLayout
 from spmcmc.components.measurements import Noise
 from spmcmc.inference.chain import Chain, Generators, Options
-from spmcmc.models.gp.areal.solver import AreaFieldSolver
-from spmcmc.models.gp.areal.states import states_of
+from spmcmc.models.gp.areal.solver import AreaSolver
+from spmcmc.models.gp.areal.states import has_free_level, states_of
 from spmcmc.models.gp.dense import DenseSolver
 from spmcmc.models.gp.engine import FEWER_NEIGHBORS, Engine, Neighborhood, smaller, warn_if_slow
 from spmcmc.models.gp.latent.chain import LatentChain
@@ -44,7 +44,7 @@ class LatentEngine(Engine):
 
     def _solver(self, known: FieldProblem) -> Solver:
         if self._states:
-            return AreaFieldSolver(known, self._states)
+            return AreaSolver(known, self._states, has_free_level(self.components, self.parameters))
         own = self.neighborhood
         return NeighborSolver(known, own.nearness) if own else DenseSolver(known)
 

@@ -200,21 +200,33 @@ def test_areas_with_no_response_are_kriged_from_a_kept_field(name):
     assert_allclose([found.mean[0], found.variance[0]], [mean, variance], atol=1e-4)
 
 
-def test_an_area_is_left_out_by_its_neighbours_alone():
-    """With normal noise, the latent sampler's WAIC must agree with the exact one."""
-    rng, matrix = np.random.default_rng(0), matrix_of(lattice(6), 36)
-    z = rng.multivariate_normal(np.zeros(36), scaled_covariance(matrix) + 0.1 * np.eye(36))
-    known = {"variance": 1, "noise_variance": 0.1}
-    exact = short_fit(sp.GP("z ~ 1", {"z": z}, cov=sp.CAR(matrix), priors=known), 500)
-    model = sp.GP(
-        "z ~ 1", {"z": z}, cov=sp.CAR(matrix), family="student_t", priors=known | {"df": 1e6}
+def test_an_area_is_left_out_with_the_intercept_integrated_out():
+    """Given the intercept, the sum of zero would give it away, and WAIC would be far too low."""
+    rng, matrix = np.random.default_rng(0), matrix_of(lattice(4), 16)
+    sigma, known = (
+        scaled_covariance(matrix) + 0.01 * np.eye(16),
+        {"variance": 1, "noise_variance": 0.01},
     )
-    logs = (
-        fit._predictor.pointwise_log_likelihood(fit._pooled())
-        for fit in (exact, short_fit(model, 250))
+    z, precision = np.linalg.cholesky(sigma) @ rng.normal(size=16), np.linalg.inv(sigma)
+    precision -= np.outer(precision.sum(axis=0), precision.sum(axis=0)) / precision.sum()
+    errors, sds = precision @ z / precision.diagonal(), precision.diagonal() ** -0.5
+    expected = -2 * stats.norm.logpdf(errors, 0, sds).sum()
+    exact = sp.GP("z ~ 1", {"z": z}, cov=sp.CAR(matrix), priors=known)
+    assert short_fit(exact).waic() == pytest.approx(expected, abs=1e-5)
+    latent = exact._rebuilt(family="student_t", priors=known | {"df": 1e6})
+    assert short_fit(latent, 250).waic() == pytest.approx(expected, abs=0.5)
+
+
+def test_leaving_out_survives_next_to_no_noise():
+    known = {"coef": 0, "variance": 1}
+    models = (
+        STRUCTURES["slopes"].model(
+            priors=known | {"noise_variance": noise}, table=table_of(years=1)
+        )
+        for noise in (1e-5, 1e-10)
     )
-    first, second = (-np.log(np.exp(-own).mean(axis=0)).sum() for own in logs)
-    assert second == pytest.approx(first, abs=1)
+    little, least = (short_fit(model, 4).waic() for model in models)
+    assert least == pytest.approx(little, abs=0.01)
 
 
 def test_rates_follow_the_two_block_formula():
