@@ -33,7 +33,7 @@ MODELS = {
     "GPInTime": in_time,
     "GPCounts": functools.partial(sp.GP, family="poisson"),
     "GPOutliers": functools.partial(sp.GP, family="student_t", neighbors=6),
-    "GPAreas": functools.partial(in_strips, family="poisson"),
+    "GPAreas": in_strips,
     "SRE": sp.SRE,
     "SRECounts": functools.partial(sp.SRE, family="poisson"),
     "AuxiliaryLattice": sp.AuxiliaryLattice,
