@@ -60,14 +60,16 @@ class CholeskyFactor(Factor):
 class Conditioned:
     """What the data say, given the `row` of covariance parameters that some `draws` share.
 
-    With groups it is given their effects and the coefficients too, and y is less Zu.
+    With groups it is given each draw's effects and coefficients too, and y is less Zu. Otherwise
+    `coefs` and `residuals` have one row, which serves all the draws.
     """
 
     draws: Indices
     row: Array
     factor: Factor
-    whitened: Array  # L⁻¹ [X y]
-    coef_mean: Array
+    design: Array  # L⁻¹X
+    coefs: Array  # θ̂
+    residuals: Array  # L⁻¹(y − Xθ̂)
     coef_root: Array  # a factor of the coefficients' covariance, with zero rows for fixed ones
 
 
@@ -79,21 +81,26 @@ def for_each_distinct(
     size: float,
 ) -> list[T]:
     """Call `work` from several threads, each of which reuses one factor of `size` values."""
-    groups = [np.arange(1)]  # site selection comes here with one draw at a time
-    if len(draws) != 1:
-        _, group = np.unique(problem.covariance_of(draws), axis=0, return_inverse=True)
-        groups = positions_by_code(group.ravel())
+    groups = distinct_draws(problem, draws)
     threads = thread_count(None, min(len(groups), max(1, int(memory_limit() / (24 * size)))))
     factors = [factor() for _ in range(threads)]
 
     def share(rows: Indices) -> T:
         own = factors.pop()
         try:
-            return work(_condition(problem, own, draws[rows[0]], rows))
+            return work(_condition(problem, own, draws[rows], rows))
         finally:
             factors.append(own)
 
     return in_threads(share, groups, threads)
+
+
+def distinct_draws(problem: GPProblem, draws: Array) -> list[Indices]:
+    """The positions of those that share each row of covariance parameters."""
+    if len(draws) == 1:  # site selection comes here with one draw at a time
+        return [np.arange(1)]
+    _, group = np.unique(problem.covariance_of(draws), axis=0, return_inverse=True)
+    return positions_by_code(group.ravel())
 
 
 def largest_variance(problem: GPProblem, row: Array) -> float:
@@ -117,17 +124,23 @@ def with_jitter(problem: GPProblem, row: Array) -> Iterator[tuple[Array, float]]
     raise problem.not_factorised(row)
 
 
-def _condition(problem: GPProblem, factor: Factor, draw: Array, rows: Indices) -> Conditioned:
-    row = next(row for row, least in with_jitter(problem, draw) if factor.move_to(row, least))
-    coef_mean, columns = row[problem.coefs], np.array(problem.data.T, order="C")
-    if (shifts := problem.shifts(row[None])) is None:
-        free = [j for j, slot in enumerate(problem.coefs) if not problem.parameters[slot].fixed]
-        triangle = np.asarray(factor.marginal.triangle)[:-1]
-        coef_root = np.zeros((len(coef_mean), len(free)))
-        coef_root[free] = np.linalg.inv(triangle[:, :-1])
-        coef_mean[free] = coef_root[free] @ triangle[:, -1]
-    else:
-        columns[-1] -= shifts[0]
-        coef_root = np.zeros((len(coef_mean), 0))
-    factor.whiten(columns)
-    return Conditioned(rows, row, factor, columns.T, coef_mean, coef_root)
+def _condition(problem: GPProblem, factor: Factor, draws: Array, rows: Indices) -> Conditioned:
+    row = next(row for row, least in with_jitter(problem, draws[0]) if factor.move_to(row, least))
+    coefs, residuals, coef_root = coefficients_given(problem, factor.marginal, draws)
+    factor.whiten(columns := np.ascontiguousarray(np.vstack([problem.design.T, residuals])))
+    design, residuals = np.split(columns, [len(problem.coefs)])
+    return Conditioned(rows, row, factor, design.T, coefs, residuals, coef_root)
+
+
+def coefficients_given(
+    problem: GPProblem, marginal: Marginal, draws: Array
+) -> tuple[Array, Array, Array]:
+    """θ̂, y − Xθ̂ and G, once the marginal has been evaluated at the variances of these draws."""
+    if problem.has_shifts:
+        return draws[:, problem.coefs], problem.residuals(draws), np.zeros((len(problem.coefs), 0))
+    free = [j for j, slot in enumerate(problem.coefs) if not problem.parameters[slot].fixed]
+    coefs, triangle = draws[:1, problem.coefs], np.asarray(marginal.triangle)[:-1]
+    coef_root = np.zeros((len(problem.coefs), len(free)))
+    coef_root[free] = np.linalg.inv(triangle[:, :-1])
+    coefs[0, free] = coef_root[free] @ triangle[:, -1]
+    return coefs, problem.y - coefs @ problem.design.T, coef_root

@@ -20,8 +20,8 @@ from spmcmc._kernels.areas.marginal import AreaMarginal
 from spmcmc._kernels.areas.posterior import AreaLayout, AreaPosterior
 from spmcmc._kernels.gp.marginal import Marginal
 from spmcmc.components.areas.graph import AreaStates
-from spmcmc.data.tables import positions_by_code
 from spmcmc.models.gp.areal.states import areas_at, layout_of
+from spmcmc.models.gp.conditioning import coefficients_given, distinct_draws
 from spmcmc.models.gp.problem import GPProblem
 from spmcmc.models.gp.solver import LeftOut
 from spmcmc.results.predictor import Mixture, Regions, region_codes
@@ -53,20 +53,6 @@ class _Effects:
         """The means by draw, and the vectors whose squares join the effects' variance."""
         mean = self.coefs @ design.T + (picks @ self.of_residuals.T).T
         return mean, (design - picks @ self.of_design.T) @ self.coef_root
-
-
-def _coefficients(
-    problem: GPProblem, marginal: Marginal, draws: Array
-) -> tuple[Array, Array, Array]:
-    """θ̂, y − Xθ̂ and G, once the marginal has been evaluated at the variances of these draws."""
-    if problem.has_shifts:
-        return draws[:, problem.coefs], problem.residuals(draws), np.zeros((len(problem.coefs), 0))
-    free = [j for j, slot in enumerate(problem.coefs) if not problem.parameters[slot].fixed]
-    coefs, triangle = draws[:1, problem.coefs], np.asarray(marginal.triangle)[:-1]
-    coef_root = np.zeros((len(problem.coefs), len(free)))
-    coef_root[free] = np.linalg.inv(triangle[:, :-1])
-    coefs[0, free] = coef_root[free] @ triangle[:, -1]
-    return coefs, problem.y - coefs @ problem.design.T, coef_root
 
 
 class AreaSolver:
@@ -191,8 +177,7 @@ class AreaSolver:
         self, draws: Array, work: Callable[[_Effects], None], layout: AreaLayout | None = None
     ) -> None:
         problem, layout = self.problem, layout or self._layout
-        _, group = np.unique(problem.covariance_of(draws), axis=0, return_inverse=True)
-        groups, gathering = positions_by_code(group.ravel()), self._observed.T
+        groups, gathering = distinct_draws(problem, draws), self._observed.T
 
         def share(part: slice) -> None:
             marginal = self._marginal(problem.data, layout)
@@ -201,7 +186,7 @@ class AreaSolver:
                     raise problem.not_factorised(row)
                 sds = np.empty(layout.size)
                 sds[self.states.places] = np.sqrt(row[problem.variances])
-                trend = _coefficients(problem, marginal, draws[chosen])
+                trend = coefficients_given(problem, marginal, draws[chosen])
                 pulls = gathering @ np.column_stack([problem.design, trend[1].T])
                 means = np.ascontiguousarray(pulls.T * (sds / row[problem.noise]))
                 marginal.posterior.solve(means)

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
@@ -129,6 +130,16 @@ def test_new_rows_are_found_by_polygon_or_by_a_point_within_one(counties):
         assert_allclose(fit.predict(new).table, fit.predict().table.iloc[[40, 2, 7]])
     with pytest.raises(ValueError, match="None of the model's areas matches rows 0, 1, 2"):
         fit.predict(some.set_geometry(some.buffer(20_000)))
+
+
+def test_a_map_is_of_the_areas_themselves(counties):
+    table, fit = counties
+    rates, by_label = fit.map(), fit.predict({"_area": [3, 4]}, kind="latent")
+    assert_allclose(rates.table["mean"] * table["births"], fit.predict(kind="mean").table["mean"])
+    assert by_label.to_geopandas().geometry.tolist() == table.geometry[3:5].tolist()
+    with pytest.raises(ValueError, match="predicts for areas, not on a grid"):
+        fit.predict(xr.Dataset(coords={"lon": [-80.0, -79], "lat": [35.0, 36]}))
+    assert len(short_fit(PLAIN.model(), 4).map().table) == len(TABLE)
 
 
 def test_a_fit_of_polygons_opens_without_the_gis_libraries(counties, tmp_path, monkeypatch):
