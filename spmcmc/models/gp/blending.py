@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from spmcmc.data.areas.areal_data import ArealData
 from spmcmc.data.model_data import ModelData
 from spmcmc.results.blending import Clusters, with_same_moments
 from spmcmc.results.predictor import Blend, Predictor
@@ -15,14 +16,18 @@ PROBED_ROWS, SMALL = 48, 300
 MOVES = (0, 0.02, 0.3, -0.15)
 
 
-def probe_of(data: ModelData, moves: bool = True) -> Targets:
+def probe_of(data: ModelData) -> Targets:
     """They depend on the data alone, so that no target's prediction depends on any other's."""
     rng = np.random.default_rng(0)
     own, other = rng.integers(len(data.y), size=(2, PROBED_ROWS))
     points, towards = (data.locate(data.rows.iloc[rows]) for rows in (own, other))
-    shares = MOVES if moves else MOVES[:1]
-    moved = np.vstack([points + share * (towards - points) for share in shares])
-    return Targets(moved, np.tile(data.design[own], (len(shares), 1)))
+    moved = np.vstack([points + share * (towards - points) for share in MOVES])
+    if isinstance(data, ArealData):  # nothing lies between two areas, so half go to unobserved ones
+        axis, size = data.area_axis, data.areas.adjacency.size
+        moved[:, axis] = np.tile(points[:, axis], len(MOVES))
+        if len(unseen := np.setdiff1d(np.arange(size), data.locate(data.rows)[:, axis])):
+            moved[len(moved) // 2 :, axis] = rng.choice(unseen, len(moved) - len(moved) // 2)
+    return Targets(moved, np.tile(data.design[own], (len(MOVES), 1)))
 
 
 def fewest_clusters(data: ModelData, are_cheap: bool) -> int:

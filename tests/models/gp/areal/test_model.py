@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import spmcmc as sp
+from spmcmc.models.gp.blending import probe_of
 from support.areas import CAR, MATRIX, SIZE, STRUCTURES, lattice, table_of
 from support.data import XY, extended, short_fit
 from support.monte_carlo import LIMIT, mean_and_error
@@ -89,6 +90,12 @@ def test_coordinates_are_only_for_plots():
     assert placed.predict(new).plot(Figure()).axes[0].get_xlabel() == "x"
     for prediction in (bare.predict(), placed.predict(new.assign(id=14))):
         assert "interval" in prediction.plot(Figure()).axes[0].get_title()
+
+
+def test_the_default_prediction_is_judged_at_areas_with_no_response_too():
+    probe = probe_of(STRUCTURES["time"].model()._data)
+    assert set(probe.points[:, 0]) == set(range(SIZE))
+    assert probe.points[:, 1].max() > 1  # and at later times
 
 
 def test_new_rows_need_a_known_label():
