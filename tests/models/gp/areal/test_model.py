@@ -51,7 +51,9 @@ def test_every_family_knows_least_of_areas_with_no_response(family):
 
 
 @pytest.mark.parametrize("keywords", [{}, {"family": "student_t"}])
-@pytest.mark.parametrize("name", ["slopes", "distance", "time"])
+@pytest.mark.parametrize(
+    "name", ["slopes", *(pytest.param(n, marks=pytest.mark.slow) for n in ("distance", "time"))]
+)
 def test_saving_pickling_and_extending_keep_the_map(name, keywords, tmp_path):
     fit, new = short_fit(STRUCTURES[name].model(**keywords), 4, warmup=10), table_of(range(SIZE), 1)
     fit.save(tmp_path / "fit.nc")
