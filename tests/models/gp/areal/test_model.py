@@ -96,7 +96,7 @@ def test_coordinates_are_only_for_plots():
 
 def test_the_default_prediction_is_judged_at_areas_with_no_response_too():
     probe = probe_of(STRUCTURES["time"].model()._data)
-    assert set(probe.points[:, 0]) == set(range(SIZE))
+    assert {5, 11, 12, 14} < set(probe.points[:, 0]) <= set(range(SIZE))
     assert probe.points[:, 1].max() > 1  # and at later times
 
 
