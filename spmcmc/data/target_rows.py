@@ -45,6 +45,8 @@ class TargetRows:
 
 def read_targets(data: ModelData, new: Any, needed: Sequence[str]) -> TargetRows:
     if is_raster(new):
+        if data.locators != data.system.names:
+            raise ValueError("A model with sp.CAR predicts for areas, not on a grid. Use map().")
         return _cells(data, new, needed)
     return rows_of(data, data.adopted(new))
 
@@ -83,9 +85,11 @@ def with_values(data: ModelData, targets: TargetRows, at: Mapping[str, Any]) -> 
     return targets
 
 
-def places_of(data: ModelData, targets: TargetRows) -> Places:
+def places_of(data: ModelData, targets: TargetRows) -> Places | None:
     """Of the known rows, with the rest of their picture. A raster is drawn in its own system."""
-    places, raster = replace(data.places(targets.present), crs=targets.crs), targets.raster
+    if (found := data.places(targets.present)) is None:  # areas need have no coordinates
+        return None
+    places, raster = replace(found, crs=targets.crs), targets.raster
     if len(places.names) == 3 and not np.ptp(places.coordinates[:, 2]) and raster is not None:
         places = replace(places, coordinates=places.coordinates[:, :2], names=places.names[:2])
     if len(places.names) != 2:

@@ -38,6 +38,7 @@ class _Block:
         self.design = targets.design[rows]
         self.axes = problem.axes_of(targets.points[rows])
         self.loadings = problem.loadings_of(self.design)
+        self.unit_variances = problem.unit_variances(targets.points[rows], self.design)
 
     def covariance(
         self, given: Conditioned, other: _Block | GPProblem, room: Array | None = None
@@ -186,7 +187,7 @@ class DenseSolver:
         def predict(given: Conditioned) -> None:
             end, room = 0, np.empty((len(blocks[0].design), len(self.problem.y)))
             for block in blocks:
-                variance = given.row[self.problem.variances] @ block.loadings**2
+                variance = given.row[self.problem.variances] @ block.unit_variances
                 covariance = block.covariance(given, self.problem, room)
                 cells = given.draws, slice(end, end := end + len(variance))
                 moments = _moments(given, block.design, covariance, variance)

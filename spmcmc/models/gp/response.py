@@ -10,6 +10,7 @@ from numpy.random import Generator
 from spmcmc.data.model_data import ModelData
 from spmcmc.data.tables import positive_column
 from spmcmc.models.gp.adequacy import too_few_neighbors
+from spmcmc.models.gp.areal.solver import AreaSolver
 from spmcmc.models.gp.blending import SMALL, fewest_clusters, normal_blend, probe_of
 from spmcmc.models.gp.dense import DenseSolver
 from spmcmc.models.gp.groups import GroupedRows, groups_of
@@ -61,10 +62,10 @@ class GaussianResponse(Predictor):
 
     def blend(self, draws: Array) -> Blend:
         """The exact solvers integrate the coefficients out, unless there are groups."""
-        parameters, probe = self.problem.parameters, probe_of(self.data, self.predicts_anywhere)
+        parameters, probe = self.problem.parameters, probe_of(self.data)
         linear = parameters.slots("coef", "group_effect")
         slots = np.setdiff1d(np.arange(len(parameters)), linear)
-        is_given = self.problem.has_shifts or not isinstance(self.solver, DenseSolver)
+        is_given = self.problem.has_shifts or not isinstance(self.solver, DenseSolver | AreaSolver)
         linear = linear[[is_given and not parameters[slot].fixed for slot in linear]]
         noises = parameters.slots("noise_variance", "group_variance")
 
