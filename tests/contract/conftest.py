@@ -45,6 +45,7 @@ FACTORIAL = {"SpatialANOVA"}
 # These tests predict at new coordinates, and a map of areas has none.
 ANYWHERE = {
     "test_predicting",
+    "test_geometry_serves_as_coordinates_and_a_map_as_a_grid",
     "test_every_longitude_of_a_pole_is_one_place",
     "test_rows_with_no_response_are_counted_and_predicted",
     "test_slips_in_the_rows_to_predict_are_named",
