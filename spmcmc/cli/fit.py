@@ -147,7 +147,7 @@ def run(options: argparse.Namespace) -> None:
     reading = {name: getattr(options, name) for name in READING}
     data, new = sp.read_table(options.data, **reading), None
     # Every mistake that can be found now is, and not after a long run.
-    if options.coords is None and geometry_name(data) is None:
+    if options.coords is None and geometry_name(data) is None and options.cov != "car":
         raise ValueError(f"Give --coords, the coordinate columns, from {listed(data.columns)}.")
     if is_raster(options.predict):
         new = options.predict
@@ -157,7 +157,7 @@ def run(options: argparse.Namespace) -> None:
     _check_targets(model, new, options)
     mapping = maps.keywords(options, model)
     Report(options.level, None, options.exceeds)
-    inputs = [options.predict, options.within, options.by]
+    inputs = [options.predict, options.within, options.by, options.adjacency]
     inputs += filter(is_raster, maps.values_at(options, model).values())
     _prepare_folder(options.out, [options.data, *filter(None, inputs)])
     rehearse_saving(*recipe_of(model), options.out / "fit.nc")

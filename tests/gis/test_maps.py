@@ -230,3 +230,14 @@ def test_the_command_writes_a_surface_or_blocks(tmp_path, monkeypatch, capsys):
     assert main([*command, "--out", "other", "--at", "depth=1"]) == 1
     assert "'depth'" in capsys.readouterr().err
     assert not (tmp_path / "other").exists()
+
+
+def test_the_command_maps_areas(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("spmcmc.cli.fit.write_figure", lambda figure, path: None)
+    sp.datasets.north_carolina()[:30].to_file("nc.gpkg")
+    command = ["fit", "nc.gpkg", "--formula", "log(births) ~ 1", "--cov", "car", "--out", "out"]
+    assert main([*command, "--seed", "1", "--chains", "1"]) == 0
+    assert_allclose(
+        pyogrio.read_dataframe("out/map.gpkg")["mean"], pd.read_csv("out/predictions.csv")["mean"]
+    )
