@@ -10,6 +10,7 @@ import pandas as pd
 
 from spmcmc.components import priors
 from spmcmc.components.basis.base import Basis
+from spmcmc.components.likelihood import fine_variance
 from spmcmc.components.parameters import Parameter, coefficients
 from spmcmc.data.model_data import ModelData
 from spmcmc.data.tables import positive_column
@@ -44,7 +45,8 @@ class Gaussian(Response[GaussianRows]):
 
         coefs = coefficients(data, estimates, 3 * data.coef_scales(self.sd))
         scale = self.sd / float(np.median(weights)) ** 0.5
-        prior, fine = priors.HalfStudentT(scale=scale), self.default_fine(self.sd, self.sd)
+        prior = priors.HalfStudentT(scale=scale)
+        fine = fine_variance(self.sd, self.sd, self.fine_weights)
         noise = Parameter("noise_variance", "variance", prior, scale**2 / 5)
         self.set_priors(coefs, fine, noise, {"noise_variance": self.intercept, **given})
         self.rows = GaussianRows(data, basis, self.coefs, self.fine_weights, weights)

@@ -13,7 +13,7 @@ import pandas as pd
 from spmcmc.components import covariances, priors
 from spmcmc.components.basis.base import columns_of, matrix_of
 from spmcmc.components.basis.bisquare import Bisquare
-from spmcmc.components.likelihood import NO_SHAPE, fine_variance, read_fine_weights
+from spmcmc.components.likelihood import NO_SHAPE, read_fine_weights
 from spmcmc.components.parameters import IMPLIED, Parameter, Parameters, with_priors
 from spmcmc.data.model_data import ModelData
 from spmcmc.data.tables import finite_column, positive_column
@@ -60,9 +60,6 @@ class Response(Predictor, Generic[R]):
     def __init__(self, data: ModelData, size_column: str | None, fine_column: str | None):
         self.data, self.size_column, self.fine_column = data, size_column, fine_column
         self.fine_weights = read_fine_weights(data, fine_column, data.site)
-
-    def default_fine(self, sd: float, scale: float) -> Parameter:
-        return fine_variance(sd, scale, self.fine_weights)
 
     def set_priors(
         self,

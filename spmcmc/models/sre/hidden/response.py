@@ -13,7 +13,7 @@ from spmcmc.components import priors
 from spmcmc.components.basis.base import Basis
 from spmcmc.components.covariances import BlockDiagonal
 from spmcmc.components.families import Family
-from spmcmc.components.likelihood import LinkedResponse, read_sizes
+from spmcmc.components.likelihood import LinkedResponse, fine_variance, read_sizes
 from spmcmc.data.model_data import ModelData
 from spmcmc.inference.chain import Chain, Generators, Options
 from spmcmc.models.sre.hidden.chain import CENTRINGS, HiddenChain
@@ -46,7 +46,7 @@ class Hidden(Response[HiddenRows]):
         linked, weight = LinkedResponse(family, data), float(np.median(self.fine_weights))
         self.family, self.sized_by, self.sd = family, family.sized_by, linked.sd
         self.for_scatter = family.for_scatter
-        fine = self.default_fine(linked.scatter, self.sd)
+        fine = fine_variance(linked.scatter, self.sd, self.fine_weights)
         if family.sized_by == "trials" and linked.sizes.max() == 1 and data.n_sites == len(data.y):
             # One yes or no at a site cannot tell a large ξ from a smaller everything else.
             upper = BINARY_FINE_SD / weight**0.5
