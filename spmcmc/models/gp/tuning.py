@@ -1,6 +1,7 @@
 """How a collapsed chain learns its proposal, which depends on what an evaluation costs."""
 
 import functools
+import threading
 from collections.abc import Callable
 
 import numpy as np
@@ -25,7 +26,12 @@ def tuning_of(
     is_plain = sum(one.time_cov is None for one in components) == 1 and d >= FRUGAL_UNKNOWNS
     is_plain &= all(p.fixed for p in problem.parameters.named("smoothness"))
     if is_plain and (exact.cost() if exact else COST_OF_A_ROW * rows) > FRUGAL_COST:
-        start = functools.cache(near_mode)
+        cached, lock = functools.cache(near_mode), threading.Lock()
+
+        def start() -> Array:
+            with lock:  # chains start together, and one search serves them all
+                return cached()
+
         return Tuning(6 * d**2, lambda density, rng: FrugalTuner(density, start(), rng, THOROUGH))
     if is_plain and len(components) == 1 and not problem.effects and rows >= BRISK_ROWS:
         return Tuning(10 * d**2, lambda density, rng: FrugalTuner(density, np.zeros(d), rng, BRISK))
