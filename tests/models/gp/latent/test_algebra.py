@@ -142,7 +142,7 @@ def test_the_criteria_likelihoods(family, neighbors):
     assert fit._predictor.deviance(draw)[0] == pytest.approx(deviance, abs=1e-4)
     mean = hidden - precision @ w / precision.diagonal() - (fine if len(fine) else 0)
     sd = np.sqrt(1 / precision.diagonal() + (example.fine_sds(values) ** 2 if len(fine) else 0))
-    grid = np.linspace(-8, 8, 401 if family != "tweedie" else 161)
+    grid = np.linspace(-8, 8, 401)
     logs = [example.log_likelihood(mean + sd * x, values) + stats.norm.logpdf(x) for x in grid]
     expected = np.log(integrate.trapezoid(np.exp(logs), grid, axis=0))
     assert_allclose(fit._predictor.pointwise_log_likelihood(draw)[0], expected, atol=1e-4)
