@@ -67,6 +67,18 @@ class Family:
     def variance(self, mean: Array, size: Array, shape: Array) -> Array:
         raise NotImplementedError
 
+    def dispersion(self, shape: float) -> float:
+        """What a row's variance grows with."""
+        return 1 / shape
+
+    def most_dispersed(self, size: Array) -> Array | float:
+        """The most that a row's variance on the scale of Y can be, for each unit of dispersion."""
+        return 1.0 if self.is_discrete else np.inf
+
+    def link_unit(self, scatter: float) -> float:
+        """A moderate change in Y, for linked data with this scatter."""
+        return 1.0
+
     def draw(self, rng: np.random.Generator, mean: Array, size: Any, shape: Array) -> Any:
         raise NotImplementedError
 

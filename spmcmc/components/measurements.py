@@ -34,6 +34,15 @@ class Noise(Family):
     def variance(self, mean: Array, size: Array, shape: Array) -> Array:
         return np.broadcast_to(size * shape, mean.shape)
 
+    def dispersion(self, shape: float) -> float:
+        return shape
+
+    def most_dispersed(self, size: Array) -> Array:
+        return size
+
+    def link_unit(self, scatter: float) -> float:
+        return scatter
+
     def draw(self, rng: np.random.Generator, mean: Array, size: Any, shape: Array) -> Any:
         return rng.normal(mean, np.sqrt(size * shape))
 

@@ -16,6 +16,16 @@ Generators = Sequence[np.random.Generator]
 Checkpoint = Callable[[], None]  # call it during long work; it raises if the user has interrupted
 
 
+def interruptible(
+    function: Callable[[Array], float], checkpoint: Checkpoint
+) -> Callable[[Array], float]:
+    def checked(point: Array) -> float:
+        checkpoint()
+        return function(point)
+
+    return checked
+
+
 class Chain(Protocol):
     """One Markov chain. Its draws must not depend on how its sweeps are split between calls."""
 

@@ -1,5 +1,6 @@
 """A bounded, evenly spaced choice of sweeps, for what is too large to keep from every one."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,32 +19,43 @@ class Keeper:
     """
 
     def __init__(self, most: int = MOST_KEPT):
-        self.done, self._stride, self._most = 0, 1, most - most % 2
-        self._kept: dict[str, list[NDArray[Any]]] = {}
-        self._stacked: State | None = None
+        self.done, self._stride, self.most = 0, 1, most - most % 2
+        # Rows are only ever added to these, so states can share the first `_count` of them.
+        self._kept: State = {}
+        self._count = 0
 
     def until_due(self) -> int:
         return max(-self.done, 0) + self._stride - max(self.done, 0) % self._stride
 
-    def offer(self, sweeps: int, **arrays: NDArray[Any]) -> None:
-        """The arrays after so many more sweeps, which may not pass one that is due."""
+    def offer(self, sweeps: int, arrays: Callable[[], State]) -> None:
+        """After so many more sweeps, which may not pass one that is due. Only then is it called."""
         self.done += sweeps
-        if self.done > 0 and self.done % self._stride == 0:
-            for name, array in arrays.items():
-                self._kept.setdefault(name, []).append(array.copy())
-            if self.done // self._stride >= self._most:
-                self._kept = {name: kept[1::2] for name, kept in self._kept.items()}
-                self._stride *= 2
-            self._stacked = None
+        if self.done <= 0 or self.done % self._stride:
+            return
+        for name, array in arrays().items():
+            kept = self._kept.get(name, array[None][:0])
+            self._kept[name] = self._with_room(kept) if len(kept) == self._count else kept
+            self._kept[name][self._count] = array
+        self._count += 1
+        if self.done // self._stride >= self.most:
+            self._kept = {
+                name: self._with_room(kept[1::2]) for name, kept in self._filled().items()
+            }
+            self._count, self._stride = self._count // 2, 2 * self._stride
+
+    def _with_room(self, rows: NDArray[Any]) -> NDArray[Any]:
+        more = np.empty((max(self.most, len(rows) + 1), *rows.shape[1:]), rows.dtype)
+        more[: len(rows)] = rows
+        return more
+
+    def _filled(self) -> State:
+        return {name: kept[: self._count] for name, kept in self._kept.items()}
 
     def get_state(self) -> State:
-        if self._stacked is None:  # states share these, since nothing writes to them
-            self._stacked = {name: np.array(kept) for name, kept in self._kept.items()}
-            self._kept = {name: list(stack) for name, stack in self._stacked.items()}
-        return self._stacked | {"sweeps": np.array([self.done, self._stride])}
+        return self._filled() | {"sweeps": np.array([self.done, self._stride])}
 
     def set_state(self, state: State, *names: str) -> None:
-        self._kept, self._stacked = {name: list(state[name]) for name in names}, None
+        self._kept, self._count = {name: state[name] for name in names}, len(state[names[0]])
         self.done, self._stride = state["sweeps"].tolist()
 
 

@@ -8,14 +8,15 @@ import numpy as np
 from spmcmc._kernels.core.variates import Variates
 from spmcmc._kernels.metropolis.chain import Metropolis
 from spmcmc._kernels.metropolis.target import Target
-from spmcmc.inference.chain import Checkpoint, State
+from spmcmc.inference.chain import Checkpoint, State, interruptible
 from spmcmc.inference.proposal import MOST_STEPS, LogDensity, Proposal, Tuner, from_prior
 from spmcmc.runtime.checks import Array
 
 REFITS = (0.1, 0.2, 0.35, 0.5, 0.75, 1.0)  # as fractions of warm-up
 # So long a warm-up is for sweeps that cost less than refits, and gives the first fit enough points.
 AMPLE_WARMUP, AMPLE_REFITS = 200, (0.1, 0.35, 1.0)  # the first is a multiple of dimension²
-NUMBERS = ("bound", "walk_share", "reflected_share")  # format version 1 has only the first
+# Format version 1 has only the first of these.
+NUMBERS = ("bound", "walk_share", "reflected_share", "sliced_share")
 
 
 @dataclass(frozen=True)
@@ -54,11 +55,7 @@ class MetropolisChain:
         d = self.target.dimension
         if d == 0:
             return
-
-        def log_density(point: Array) -> float:
-            checkpoint()
-            return self.target.log_density(point)
-
+        log_density = interruptible(self.target.log_density, checkpoint)
         # The tuner is not told `values`: a proposal that depended on them would bias a short run.
         self._tuner = self._tuning.tuner(log_density, self._rng)
         self.propose_from(self._tuner.proposal)
@@ -94,6 +91,7 @@ class MetropolisChain:
             proposal.bound,
             proposal.walk_share,
             proposal.reflected_share,
+            proposal.sliced_share,
         )
 
     def get_state(self) -> State:

@@ -30,6 +30,7 @@ class Proposal:
     bound: float = math.inf
     walk_share: float = 0.05
     reflected_share: float = 0.0
+    sliced_share: float = 0.0
 
     def mixture(self) -> StudentMixture:
         return StudentMixture(self.weights, self.means, self.factors)
@@ -124,10 +125,11 @@ def from_prior(dimension: int, each: int, rng: np.random.Generator) -> Array:
     return np.vstack([np.zeros(dimension), rng.normal(size=(each * dimension, dimension))])
 
 
-def find_mode(log_density: LogDensity, candidates: Array) -> tuple[Array, Array]:
+def find_mode(log_density: LogDensity, candidates: Array, near: float = 0) -> tuple[Array, Array]:
     """Newton's method from the best candidate: the mode, and a factor of the covariance there.
 
-    It stops early, since warm-up needs only a rough place to start.
+    It stops early, since warm-up needs only a rough place to start. A step of under `near` sds is
+    the last.
     """
     heights = [log_density(candidate) for candidate in candidates]
     point, height = candidates[int(np.argmax(heights))], max(heights)
@@ -140,7 +142,7 @@ def find_mode(log_density: LogDensity, candidates: Array) -> tuple[Array, Array]
         # Where the surface is flat or bends upwards, go by the prior, whose curvature is about 1.
         covariance = axes / np.maximum(np.abs(curvatures), 0.5) @ axes.T
         step = covariance @ gradient
-        if gradient @ step < 0.1:
+        if (squares := gradient @ step) < 0.1:
             break
         step /= max(1, np.abs(step).max() / 2)
         for shorter in (1, 0.3, 0.1, 0.01):
@@ -148,6 +150,8 @@ def find_mode(log_density: LogDensity, candidates: Array) -> tuple[Array, Array]
                 point, height = point + shorter * step, higher
                 break
         else:
+            break
+        if squares < near**2:
             break
     return point, np.asarray(np.linalg.cholesky(covariance), np.float64)
 

@@ -94,8 +94,7 @@ class Walk:
         if not self._ends:
             self._walker.adapting = False
             if len(recent) >= SWEEPS_TO_JUDGE:
-                needed = repeats_needed(recent[:, : self._watched])
-                self._repeats = min(self._repeats * needed, MOST_REPEATS)
+                self._repeats = repeats_needed(recent[:, : self._watched], each=self._repeats)
             self._history = np.empty((0, 0))
 
     def _fit_proposal(self, points: Array) -> None:
@@ -117,12 +116,17 @@ class Walk:
         for name, array in self._arrays.items():
             array[...] = state[name]
         self._walker.searching = bool(state["walk"][0])
-        self._repeats = min(max(int(state["walk"][1]), 1), MOST_REPEATS)
+        self._repeats = saved_repeats(state["walk"])
 
 
-def repeats_needed(rows: Array, margin: float = 1.0) -> int:
-    """How many of these sweeps should make one draw."""
-    return math.ceil(margin * _slowest_time(rows) / DRAWS_PER_EFFECTIVE_DRAW)
+def repeats_needed(rows: Array, margin: float = 1, most: int = MOST_REPEATS, each: int = 1) -> int:
+    """How many sweeps should make one draw, given rows that took `each`."""
+    return min(each * math.ceil(margin * _slowest_time(rows) / DRAWS_PER_EFFECTIVE_DRAW), most)
+
+
+def saved_repeats(counts: Array) -> int:
+    """The last of these, within limits, since a file may hold anything."""
+    return min(max(int(counts[-1]), 1), MOST_REPEATS)
 
 
 def _slowest_time(rows: Array) -> float:

@@ -176,12 +176,18 @@ cdef class Frame:
         cdef Py_ssize_t i, j
         cdef const Py_ssize_t* starts = &self.layout.starts[0]
         cdef double total
+        cdef bint is_sparse = self.layout.is_sparse
         x.energy = self.field.realise(&x.s[0], &x.w[0], &x.innovations[0])
         for i in range(self.layout.rows):
             total = self.layout.offset[i] + x.w[self.layout.node_of_row[i]]
-            for j in range(starts[i], starts[i + 1]):
+            for j in range(starts[i], starts[i + is_sparse]):
                 total += self.layout.entries[j] * x.gamma[self.layout.places[j]]
             x.hidden[i] = total
+        if not is_sparse:
+            add_product(
+                True, self.layout.terms, self.layout.rows, 1, &self.layout.entries[0], &x.gamma[0],
+                &x.hidden[0],
+            )
 
     cdef void add_fine(self, LatentState x) noexcept nogil:
         cdef Py_ssize_t i
@@ -253,6 +259,7 @@ cdef class Frame:
         cdef const Py_ssize_t* starts = &self.layout.starts[0]
         cdef double* of_nodes = out + terms
         cdef double* of_sites = of_nodes + self.layout.nodes
+        cdef bint is_sparse = self.layout.is_sparse
         cdef double slope, fine = self.fine_variance()
         memset(out, 0, self.layout.length * sizeof(double))
         if self.layout.fine >= 0:
@@ -269,8 +276,10 @@ cdef class Frame:
         for i in range(self.layout.rows):
             slope = slopes[i]
             of_nodes[self.layout.node_of_row[i]] += slope
-            for j in range(starts[i], starts[i + 1]):
+            for j in range(starts[i], starts[i + is_sparse]):
                 out[self.layout.places[j]] += slope * self.layout.entries[j]
+        if not is_sparse:
+            add_product(False, terms, self.layout.rows, 1, &self.layout.entries[0], slopes, out)
         self.field.pull(&x.innovations[0], of_nodes)
         if terms:
             gemv(

@@ -14,13 +14,14 @@ cdef class Hamiltonian:
     cdef readonly double[:, ::1] totals
     cdef public bint adapting
     cdef public long long noted
-    cdef readonly long long gradients, accepted
     cdef double log_steps
     cdef double[::1] moved, momentum, force
 
     cdef void score(self, LatentState x) noexcept nogil
     cdef void stand(self, Frame frame) noexcept nogil
     cdef object gradient(self, Frame frame)
-    cdef void kick(self, Frame frame, LatentState x, double time) noexcept nogil
+    cdef void rotate(self, Frame frame, double angle) noexcept nogil
+    cdef void kick(self, Frame frame, double time) noexcept nogil
+    cdef void travel(self, Frame frame, double angle, int stages) noexcept nogil
     cdef void leap(self, Frame frame) noexcept nogil
     cdef void note(self, Frame frame) noexcept nogil

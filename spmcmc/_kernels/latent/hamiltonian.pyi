@@ -11,8 +11,6 @@ class Hamiltonian:
     totals: Any
     adapting: bool
     noted: int
-    gradients: int
-    accepted: int
     def __init__(
         self, layout: LatentLayout, likelihood: Likelihood, variates: Variates
     ) -> None: ...

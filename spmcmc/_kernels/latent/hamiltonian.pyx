@@ -2,11 +2,13 @@
 
 Their posterior is nearly standard normal. That part of the motion is a rotation, which is followed
 exactly (Shahbaba et al. 2014), so a few steps make the quarter turn that gives an independent draw.
+The force that is left is weak, so its kicks amount to integrating it along the rotation. They come
+in stages of two, at the nodes of Gauss's rule, which leave less error than even steps do.
 """
 
 import numpy as np
 
-from libc.math cimport M_PI_2, ceil, cos, exp, log, log1p, sin
+from libc.math cimport M_PI_2, ceil, cos, exp, log, log1p, sin, sqrt
 from libc.string cimport memcpy
 
 from ..core.blas cimport dot
@@ -15,10 +17,11 @@ from ..families.likelihood cimport CURVATURE, SLOPE, VALUE, Likelihood
 from .frame cimport Frame
 from .layout cimport LatentLayout, LatentState
 
-cdef double ACCEPTANCE = 0.82
-cdef double SHORT_SHARE = 0.1  # of trajectories; their short steps get out of steep places
+cdef double ACCEPTANCE = 0.9
+cdef double SHORT_SHARE = 0.05  # of trajectories; their short steps get out of steep places
 cdef double LEAST_STEP = 1e-4
-cdef int MOST_LEAPS = 24
+cdef double NODE = 0.5 - 0.5 / sqrt(3)  # the first of the two, as a share of a stage
+cdef int MOST_STAGES = 12
 
 
 cdef class Hamiltonian:
@@ -63,44 +66,56 @@ cdef class Hamiltonian:
         frame.differentiate(self.state, &self.likelihood.by_row[SLOPE, 0], &self.force[0])
         return self.state.log_likelihood + frame.log_prior(self.state), np.array(self.force)
 
-    cdef void kick(self, Frame frame, LatentState x, double time) noexcept nogil:
+    cdef void rotate(self, Frame frame, double angle) noexcept nogil:
+        """Leave the state that it reaches in `proposed`."""
+        cdef Py_ssize_t i
+        cdef double* u = &self.moved[0]
+        cdef double* momentum = &self.momentum[0]
+        cdef double cosine = cos(angle), sine = sin(angle)
+        for i in range(self.layout.length):
+            u[i], momentum[i] = (
+                cosine * u[i] + sine * momentum[i], cosine * momentum[i] - sine * u[i]
+            )
+        frame.expand(u, self.proposed)
+        self.score(self.proposed)
+
+    cdef void kick(self, Frame frame, double time) noexcept nogil:
         """By the force that the rotation leaves out."""
         cdef Py_ssize_t i
         cdef double* momentum = &self.momentum[0]
         cdef const double* force = &self.force[0]
         cdef const double* u = &self.moved[0]
-        self.gradients += 1
-        self.score(x)
-        frame.differentiate(x, &self.likelihood.by_row[SLOPE, 0], &self.force[0])
+        frame.differentiate(self.proposed, &self.likelihood.by_row[SLOPE, 0], &self.force[0])
         for i in range(self.layout.length):
             momentum[i] += time * (force[i] + u[i])
+
+    cdef void travel(self, Frame frame, double angle, int stages) noexcept nogil:
+        cdef int k
+        cdef double span = angle / stages
+        self.rotate(frame, NODE * span)
+        for k in range(stages):
+            self.kick(frame, 0.5 * span)
+            self.rotate(frame, (1 - 2 * NODE) * span)
+            self.kick(frame, 0.5 * span)
+            self.rotate(frame, (2 * NODE if k < stages - 1 else NODE) * span)
 
     cdef void leap(self, Frame frame) noexcept nogil:
         cdef Py_ssize_t i, n = self.layout.length
         cdef double* u = &self.moved[0]
         cdef double* momentum = &self.momentum[0]
-        cdef int count, leaps = <int>min(ceil(M_PI_2 / self.step[0]), MOST_LEAPS)
-        cdef double step = min(M_PI_2 / leaps, self.step[0])
+        cdef int stages = <int>min(ceil(M_PI_2 / (2 * self.step[0])), MOST_STAGES)
+        cdef double angle = min(M_PI_2, 2 * stages * self.step[0])
         cdef bint is_short = self.variates.uniform() < SHORT_SHARE
-        step *= exp(-3 * self.variates.uniform()) if is_short else 1
-        cdef double cosine = cos(step), sine = sin(step)
+        angle *= exp(-3 * self.variates.uniform()) if is_short else 1
         memcpy(u, &self.u[0], n * sizeof(double))
         for i in range(n):
             momentum[i] = self.variates.normal()
         cdef double change = 0.5 * dot(n, momentum, momentum)
-        self.kick(frame, self.state, 0.5 * step)
         change -= self.state.log_likelihood + frame.log_prior(self.state)
-        for count in range(leaps):
-            for i in range(n):
-                u[i], momentum[i] = (
-                    cosine * u[i] + sine * momentum[i], cosine * momentum[i] - sine * u[i]
-                )
-            frame.expand(u, self.proposed)
-            self.kick(frame, self.proposed, step if count < leaps - 1 else 0.5 * step)
+        self.travel(frame, angle, stages)
         change += self.proposed.log_likelihood + frame.log_prior(self.proposed)
         change -= 0.5 * dot(n, momentum, momentum)
         if log1p(-self.variates.uniform()) < change:
-            self.accepted += 1
             memcpy(&self.u[0], u, n * sizeof(double))
             self.state.take(self.proposed)
         elif self.adapting:
@@ -108,7 +123,7 @@ cdef class Hamiltonian:
         if self.adapting:
             if not is_short:
                 change = (exp(min(change, 0.0)) if change == change else 0) - ACCEPTANCE
-                self.step[0] = min(max(self.step[0] * exp(0.3 * change), LEAST_STEP), 2.5)
+                self.step[0] = min(max(self.step[0] * exp(0.3 * change), LEAST_STEP), 1.5)
             self.note(frame)
 
     cdef void note(self, Frame frame) noexcept nogil:

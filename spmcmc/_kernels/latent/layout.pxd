@@ -1,4 +1,5 @@
 cdef class LatentLayout:
+    cdef bint is_sparse
     cdef readonly Py_ssize_t rows, nodes, sites, terms, coefs, width, length
     cdef const Py_ssize_t[::1] node_of_row, site_of_row, site_of_node, starts, places
     cdef const double[::1] entries, offset, spreads, loads

@@ -43,6 +43,9 @@ cdef class LatentLayout:
             np.array(own, np.intp) for own in (effect_variances, of_field, field_variances)
         ]
         self.fine, self.jitter = fine, jitter
+        # Otherwise `entries` is the whole design, row after row, which BLAS takes faster.
+        is_full = 0 < design.nnz == self.rows * self.terms
+        self.is_sparse = not (is_full and design.has_canonical_format)
         self.length = self.terms + self.nodes + self.sites * (fine >= 0)
 
 
@@ -53,7 +56,7 @@ cdef class LatentState:
         # γ has a spare entry, so that it has an address even with no terms.
         sizes = [layout.terms + 1, *[layout.nodes] * 3, layout.sites, layout.rows]
         self.whole = whole = np.zeros(sum(sizes))
-        parts = np.split(whole, np.cumsum(sizes)[:-1])
+        parts = np.split(whole, np.cumsum(sizes[:5]))
         self.gamma, self.s, self.w, self.innovations, self.fine, self.hidden = parts
 
     cdef void take(self, LatentState other) noexcept nogil:

@@ -6,8 +6,7 @@ from spmcmc.runtime.checks import Array, Indices
 from ..gp.neighbors import Regressions
 from .field import Field
 
-BLOCK: int
-
+def padded(columns: int) -> int: ...
 def parents_first(members: NDArray[np.intc]) -> Indices: ...
 
 class Pattern:

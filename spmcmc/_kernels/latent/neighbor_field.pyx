@@ -20,10 +20,21 @@ cdef extern from "latent/triangles.h" nogil:
     ctypedef void Operation(ptrdiff_t, ptrdiff_t, const int*, const double*, ptrdiff_t, double*)
     Operation triangle_multiply, triangle_multiply_transposed
     Operation triangle_solve, triangle_solve_transposed
+    void triangle_normal(
+        ptrdiff_t, ptrdiff_t, const int*, const double*, double*, double*, ptrdiff_t, double*
+    )
+    void triangle_solve_multiply(
+        ptrdiff_t, ptrdiff_t, const int*, const double*, const double*, double*, ptrdiff_t, double*
+    )
 
 cdef int SETTLING_STEPS = 12
+cdef double SETTLED = 1e-9  # a step's gain, as a share of the first one's
 cdef double BROKEN = -0.01  # a pivot's change, as a share of it. Data can only add to one
-BLOCK = 4  # a field's columns come in multiples of this
+
+
+def padded(Py_ssize_t columns):
+    """As many as the triangles' loops can take."""
+    return columns if columns <= 2 else (columns + 3) // 4 * 4
 
 
 def parents_first(const int[:, ::1] members):
@@ -120,14 +131,15 @@ cdef class NeighborField(Field):
         shape = pattern.count, pattern.size
         if (
             (regressions.count, regressions.size) != shape or len(start) != pattern.count
-            or self.columns % BLOCK or scratch.shape != (3, *start.shape)
+            or self.columns != padded(self.columns) or scratch.shape != (3, *start.shape)
         ):
             raise ValueError("the arrays' shapes disagree")
-        self.regressions, self.pattern, self.start, self.steps = regressions, pattern, start, steps
+        self.regressions, self.pattern, self.start = regressions, pattern, start
+        self.steps = max(steps, 1)
         self.width = regressions.slots.width
         self.prior, self.root = np.zeros((2, *shape))
         self.work, self.rough, self.step = scratch
-        self.sums = np.zeros((2, self.columns))
+        self.sums = np.zeros((3, self.columns))
 
     cdef inline void apply(
         self, Operation* operation, const double* entries, Py_ssize_t columns, double* x
@@ -226,32 +238,37 @@ cdef class NeighborField(Field):
 
     cdef void descend(self, const double* d, const double* c, int steps) noexcept nogil:
         """Preconditioned steepest descent towards H G = D c. It leaves U G in `rough`."""
-        cdef Py_ssize_t i, j, at, k = self.columns, length = self.size * k * sizeof(double)
+        cdef Py_ssize_t i, j, at, k = self.columns, n = self.size, size = self.pattern.size
+        cdef const int* members = &self.pattern.members[0, 0]
+        cdef const double* prior = &self.prior[0, 0]
         cdef double* means = &self.means[0, 0]
         cdef double* rough = &self.rough[0, 0]
         cdef double* step = &self.step[0, 0]
         cdef double* work = &self.work[0, 0]
         cdef double* gain = &self.sums[0, 0]
         cdef double* bend = &self.sums[1, 0]
-        cdef int _step
+        cdef double* first_gain = &self.sums[2, 0]
+        cdef bint is_settled
+        cdef int count
         self.factorise_posterior(d)
-        memcpy(means, &self.start[0, 0], length)
-        memcpy(rough, means, length)
-        self.apply(triangle_multiply, &self.prior[0, 0], k, rough)
-        for _step in range(steps):
+        memcpy(means, &self.start[0, 0], n * k * sizeof(double))
+        for count in range(steps):
             memset(gain, 0, 2 * k * sizeof(double))
-            memcpy(step, rough, length)
-            self.apply(triangle_multiply_transposed, &self.prior[0, 0], k, step)
-            for i in range(self.size):
+            for i in range(n):
                 for at in range(i * k, (i + 1) * k):
-                    step[at] = d[i] * (c[at] - means[at]) - step[at]
+                    step[at] = d[i] * (c[at] - means[at])
+            triangle_normal(n, size, members, prior, rough, step, k, means)
             self.apply(triangle_solve_transposed, &self.root[0, 0], k, step)
             for i in range(self.size):
                 for j in range(k):
                     gain[j] += step[i * k + j] * step[i * k + j]
-            self.apply(triangle_solve, &self.root[0, 0], k, step)
-            memcpy(work, step, length)
-            self.apply(triangle_multiply, &self.prior[0, 0], k, work)
+            is_settled = count > 0
+            for j in range(k):
+                first_gain[j] = first_gain[j] if count else gain[j]
+                is_settled &= gain[j] <= SETTLED * first_gain[j]
+            if is_settled:
+                return
+            triangle_solve_multiply(n, size, members, &self.root[0, 0], prior, work, k, step)
             for i in range(self.size):
                 for j in range(k):
                     at = i * k + j

@@ -21,6 +21,7 @@ class LatentSampler(Target):
     shift: Any
     second_value: Any
     axes: Any
+    sways: Any
     holding: Holding
     probes: int
     steepest: float

@@ -10,7 +10,7 @@ import numpy as np
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.math cimport INFINITY, NAN, isfinite, log, pow, sqrt
-from libc.string cimport memcpy
+from libc.string cimport memcmp, memcpy
 
 from ..core.blas cimport axpy
 from ..core.priors cimport FIXED, PriorTable
@@ -36,8 +36,9 @@ cdef class LatentSampler(Target):
 
     `frames` are two, and then one for each probe. Probes that have none take turns in the spare
     one, which saves memory and costs time. Probe 0 is at `centre`, and probe k + 1 is `axes[k]`
-    from there, which should be one sd. `shape` and `second` are slots, or −1, and
-    the likelihood gets one over the former if the sampler `inverts` it.
+    from there, which should be one sd. A unit of tilt along that axis shifts the density by
+    `sways[k]`. `shape` and `second` are slots, or −1, and the likelihood gets one over the former
+    if the sampler `inverts` it.
 
     Data fix a process's variation over short distances, so a long range goes with a large variance.
     Each of `ridges` is the slots of those two, and ℓ and p. The variance is written as a multiple
@@ -46,7 +47,7 @@ cdef class LatentSampler(Target):
 
     cdef readonly Hamiltonian motion
     cdef readonly double[::1] point, centre, shift, second_value
-    cdef readonly double[:, ::1] axes
+    cdef readonly double[:, ::1] axes, sways
     cdef public Holding holding
     cdef public double steepest  # the largest tilt to believe, in sds
     cdef readonly Py_ssize_t probes
@@ -95,6 +96,7 @@ cdef class LatentSampler(Target):
         # Each has a spare entry, so that it has an address with nothing to sample.
         self.point, self.centre, self.shift, self.trial = np.zeros((4, self.dimension + 1))
         self.axes, self.second_value = np.eye(self.dimension + 1), np.zeros(1)
+        self.sways = np.eye(self.dimension + 1)
 
     def __dealloc__(self):
         PyMem_Free(self.frames)
@@ -135,7 +137,8 @@ cdef class LatentSampler(Target):
                 frame.weigh(self.likelihood.dispersion(), &multiples[0])
                 frame.fit(True)
                 frame.dispersion = NAN
-                worked = self.take(frame, &self.point[0])
+                if memcmp(&self.point[0], &self.centre[0], self.dimension * sizeof(double)):
+                    worked = self.take(frame, &self.point[0])
             if worked:
                 for k in range(min(probes, self.own_frames)):
                     self.take_probe(<Frame>self.frames[PROBES + k], k)
@@ -305,7 +308,7 @@ cdef class LatentSampler(Target):
             tilt = self.probe(k) - at_centre + 0.5
             if isfinite(tilt):
                 tilt = min(max(tilt, -self.steepest), self.steepest)
-                axpy(self.dimension, tilt, &self.axes[k - 1, 0], &self.shift[0])
+                axpy(self.dimension, tilt, &self.sways[k - 1, 0], &self.shift[0])
                 self.log_mass += 0.5 * tilt * tilt
         self.probes_are_stale = False
 

@@ -1,6 +1,6 @@
 /* Products and solves with a sparse lower triangle. Row i has `size` entries, in the columns that
    `members` names, and the last is on the diagonal. An absent entry is a zero in column 0.
-   x has `stride` columns side by side: one, or a multiple of four. Everything works in place. */
+   x has `stride` columns side by side: one, two, or a multiple of four. Everything works in place. */
 #ifndef SPMCMC_TRIANGLES_H
 #define SPMCMC_TRIANGLES_H
 
@@ -10,6 +10,18 @@
 #define BLOCK ptrdiff_t stride, double *x, const int width
 #define ACROSS _Pragma("GCC ivdep") for (int l = 0; l < width; l++)
 
+/* y += factor x. Left to itself, a compiler vectorises the loop around this one, or neither. */
+ALWAYS_INLINE void add_across(double factor, const double *x, double *y, const int width) {
+#ifdef __GNUC__
+    typedef double four __attribute__((vector_size(32), aligned(8), may_alias));
+    if (width >= 4) {
+        for (int l = 0; l < width; l += 4) *(four *)(y + l) += factor * *(const four *)(x + l);
+        return;
+    }
+#endif
+    ACROSS y[l] += factor * x[l];
+}
+
 /* Row i, less its diagonal, times x. Separate sums hide one another's latency. */
 ALWAYS_INLINE void row_product(
     ptrdiff_t last, const int *at, const double *row, BLOCK, double *__restrict out
@@ -17,21 +29,18 @@ ALWAYS_INLINE void row_product(
     double a[8] = {0}, b[8] = {0}, c[8] = {0};
     ptrdiff_t k = 0;
     for (; k + 3 <= last; k += 3) {
-        const double *p = x + at[k] * stride, *q = x + at[k + 1] * stride;
-        const double *r = x + at[k + 2] * stride;
-        ACROSS a[l] += row[k] * p[l], b[l] += row[k + 1] * q[l], c[l] += row[k + 2] * r[l];
+        add_across(row[k], x + at[k] * stride, a, width);
+        add_across(row[k + 1], x + at[k + 1] * stride, b, width);
+        add_across(row[k + 2], x + at[k + 2] * stride, c, width);
     }
-    for (; k < last; k++) ACROSS a[l] += row[k] * x[at[k] * stride + l];
+    for (; k < last; k++) add_across(row[k], x + at[k] * stride, a, width);
     ACROSS out[l] = a[l] + b[l] + c[l];
 }
 
 ALWAYS_INLINE void row_scatter(
     ptrdiff_t last, const int *at, const double *row, BLOCK, const double *__restrict own
 ) {
-    for (ptrdiff_t k = 0; k < last; k++) {
-        double *p = x + at[k] * stride, entry = row[k];
-        ACROSS p[l] += entry * own[l];
-    }
+    for (ptrdiff_t k = 0; k < last; k++) add_across(row[k], own, x + at[k] * stride, width);
 }
 
 #define ROW size - 1, members + i * size, entries + i * size, stride, x, width, own
@@ -71,17 +80,60 @@ ALWAYS_INLINE void solve_transposed_block(TRIANGLE, BLOCK) {
 
 typedef void Operation(TRIANGLE, ptrdiff_t stride, double *x);
 
+#define USUAL 16 /* 15 neighbours, for which a row's loop is unrolled */
+#define EACH_BLOCK(block, ...) \
+    ptrdiff_t c = 0; \
+    if (stride == 1 && size == USUAL) block(n, USUAL, members, entries, __VA_ARGS__, 1); \
+    else if (stride == 1) block(n, size, members, entries, __VA_ARGS__, 1); \
+    else if (stride == 2) block(n, size, members, entries, __VA_ARGS__, 2); \
+    for (; c + 8 <= stride; c += 8) block(n, size, members, entries, __VA_ARGS__, 8); \
+    if (c + 4 <= stride) block(n, size, members, entries, __VA_ARGS__, 4)
+
 #define IN_BLOCKS(name) \
     WIDE static void triangle_##name(TRIANGLE, ptrdiff_t stride, double *x) { \
-        ptrdiff_t c = 0; \
-        if (stride == 1) name##_block(n, size, members, entries, 1, x, 1); \
-        for (; c + 8 <= stride; c += 8) name##_block(n, size, members, entries, stride, x + c, 8); \
-        if (c + 4 <= stride) name##_block(n, size, members, entries, stride, x + c, 4); \
+        EACH_BLOCK(name##_block, stride, x + c); \
     }
 
 IN_BLOCKS(multiply)
 IN_BLOCKS(solve)
 IN_BLOCKS(multiply_transposed)
 IN_BLOCKS(solve_transposed)
+
+/* The next two each do two of those in one pass, which reads the pattern and x only once. */
+
+/* y = T x, and z -= T' y */
+ALWAYS_INLINE void normal_block(TRIANGLE, double *y, double *z, BLOCK) {
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double own[8], diagonal = DIAGONAL;
+        row_product(ROW);
+        ACROSS own[l] = -(y[i * stride + l] = own[l] + diagonal * x[i * stride + l]);
+        row_scatter(size, members + i * size, entries + i * size, stride, z, width, own);
+    }
+}
+
+/* Solve for x, and then y = S x for the `other` triangle S. */
+ALWAYS_INLINE void solve_multiply_block(TRIANGLE, const double *other, double *y, BLOCK) {
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const double *row = entries + i * size, *second = other + i * size;
+        double a[8] = {0}, b[8] = {0}, inverse = 1.0 / DIAGONAL;
+        for (ptrdiff_t k = 0; k < size - 1; k++) {
+            const double *p = x + members[i * size + k] * stride;
+            add_across(row[k], p, a, width);
+            add_across(second[k], p, b, width);
+        }
+        ACROSS x[i * stride + l] = a[l] = (x[i * stride + l] - a[l]) * inverse;
+        ACROSS y[i * stride + l] = b[l] + second[size - 1] * a[l];
+    }
+}
+
+WIDE static void triangle_normal(TRIANGLE, double *y, double *z, ptrdiff_t stride, double *x) {
+    EACH_BLOCK(normal_block, y + c, z + c, stride, x + c);
+}
+
+WIDE static void triangle_solve_multiply(
+    TRIANGLE, const double *other, double *y, ptrdiff_t stride, double *x
+) {
+    EACH_BLOCK(solve_multiply_block, other, y + c, stride, x + c);
+}
 
 #endif

@@ -16,5 +16,6 @@ class Metropolis:
         bound: float,
         walk_share: float,
         reflected_share: float,
+        sliced_share: float,
     ) -> None: ...
     def advance(self, out: Array, trials: Array | None = None) -> None: ...

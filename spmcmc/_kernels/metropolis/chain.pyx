@@ -6,12 +6,14 @@ sweep also takes many steps of a walk confined to such places, which finds the e
 can leave. Confining the walk keeps the target invariant, and elsewhere it costs nothing.
 
 A target that drifts may also be reflected through its centre (over-relaxation; Adler 1981), which
-makes up for some of the drag of whatever else it holds still.
+makes up for some of the drag of whatever else it holds still. Its ratio to the mixture is too noisy
+for a bound, so it takes elliptical slice steps instead (Murray, Adams and MacKay 2010). They shrink
+until they move, and so cost more only where the mixture is poor.
 """
 
 import numpy as np
 
-from libc.math cimport INFINITY, NAN, exp, isfinite, log, log1p, sqrt
+from libc.math cimport INFINITY, M_PI, NAN, cos, exp, isfinite, log, log1p, sin, sqrt
 from libc.string cimport memcpy
 
 from ..core.variates cimport Variates
@@ -19,6 +21,7 @@ from .mixture cimport StudentMixture, scatter
 from .target cimport Target
 
 cdef int CONFINED_STEPS = 4  # for each dimension
+cdef int MOST_SHRINKINGS = 20
 
 
 cdef class Metropolis:
@@ -27,16 +30,16 @@ cdef class Metropolis:
     cdef StudentMixture proposal
     cdef const double[:, ::1] walk
     cdef readonly double[::1] point
-    cdef double[::1] trial
+    cdef double[::1] trial, other
     cdef double log_density, log_proposal, trial_density, trial_proposal
     cdef bint placed
     cdef Py_ssize_t steps
-    cdef double bound, walk_share, reflected_share
+    cdef double bound, walk_share, reflected_share, sliced_share
     cdef const double[::1] centre
 
     def __init__(self, Target target not None, Variates variates not None):
         self.target, self.variates = target, variates
-        self.point, self.trial = np.zeros((2, target.dimension))
+        self.point, self.trial, self.other = np.zeros((3, target.dimension))
         self.placed = target.drifts
 
     def move_to(self, const double[::1] point):
@@ -50,7 +53,7 @@ cdef class Metropolis:
 
     def propose_from(
         self, StudentMixture proposal not None, walk, Py_ssize_t steps, double bound,
-        double walk_share, double reflected_share,
+        double walk_share, double reflected_share, double sliced_share,
     ):
         """A sweep makes `steps` proposals, and walks while the log ratio is above `bound`.
 
@@ -62,6 +65,7 @@ cdef class Metropolis:
             raise ValueError("the arrays' shapes disagree")
         self.proposal, self.walk, self.steps, self.bound = proposal, walk, steps, bound
         self.walk_share, self.reflected_share = walk_share, reflected_share
+        self.sliced_share = sliced_share
         self.centre = np.asarray(proposal.weights) @ np.asarray(proposal.means)
 
     def advance(self, double[:, ::1] out, double[:, ::1] trials=None):
@@ -70,7 +74,7 @@ cdef class Metropolis:
         Each proposal goes in a row of `trials`, then its log density if it was independent.
         """
         cdef Py_ssize_t i, step, d = self.target.dimension
-        cdef double choice
+        cdef double choice, unsliced = self.walk_share + self.reflected_share
         cdef bint is_independent, keep_trials = trials is not None
         if out.shape[1] != self.target.width or (
             keep_trials and np.shape(trials) != (out.shape[0] * self.steps, d + 1)
@@ -87,13 +91,15 @@ cdef class Metropolis:
                     self.log_proposal = log(self.proposal.density(&self.point[0]))
                 for step in range(i * self.steps, (i + 1) * self.steps):
                     choice = self.variates.uniform()
-                    is_independent = choice >= self.walk_share + self.reflected_share
+                    is_independent = choice >= unsliced + self.sliced_share
                     if is_independent:
                         self.step_independent()
                     elif choice < self.walk_share:
                         self.step_walk(-INFINITY)
-                    else:
+                    elif choice < unsliced:
                         self.step_reflected()
+                    else:
+                        self.step_sliced()
                     if keep_trials:
                         memcpy(&trials[step, 0], &self.trial[0], d * sizeof(double))
                         trials[step, d] = self.trial_density if is_independent else NAN
@@ -113,6 +119,24 @@ cdef class Metropolis:
             self.trial[j] = 2 * self.centre[j] - self.point[j]
         self.evaluate_trial()
         self.decide(0)
+
+    cdef void step_sliced(self) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef const double* mean = self.proposal.ellipse(
+            &self.point[0], &self.other[0], self.variates
+        )
+        cdef double level = self.log_density - self.log_proposal + log1p(-self.variates.uniform())
+        cdef double angle = 2 * M_PI * self.variates.uniform(), low = angle - 2 * M_PI, high = angle
+        for _ in range(MOST_SHRINKINGS):
+            for j in range(self.target.dimension):
+                self.trial[j] = mean[j] + cos(angle) * (self.point[j] - mean[j])
+                self.trial[j] += sin(angle) * (self.other[j] - mean[j])
+            self.evaluate_trial()
+            if self.trial_density - self.trial_proposal > level:
+                self.take_trial()
+                return
+            low, high = (angle, high) if angle < 0 else (low, angle)
+            angle = low + (high - low) * self.variates.uniform()
 
     cdef void step_walk(self, double bound) noexcept nogil:
         cdef Py_ssize_t j, d = self.target.dimension
@@ -136,6 +160,9 @@ cdef class Metropolis:
 
     cdef void decide(self, double log_hastings) noexcept nogil:
         if log1p(-self.variates.uniform()) < self.trial_density - self.log_density + log_hastings:
-            self.target.accept()
-            memcpy(&self.point[0], &self.trial[0], self.target.dimension * sizeof(double))
-            self.log_density, self.log_proposal = self.trial_density, self.trial_proposal
+            self.take_trial()
+
+    cdef void take_trial(self) noexcept nogil:
+        self.target.accept()
+        memcpy(&self.point[0], &self.trial[0], self.target.dimension * sizeof(double))
+        self.log_density, self.log_proposal = self.trial_density, self.trial_proposal

@@ -8,6 +8,9 @@ cdef class StudentMixture:
     cdef const double[:, :, ::1] factors
     cdef double[::1] heights, work
     cdef double density(self, const double* u) noexcept nogil
+    cdef const double* ellipse(
+        self, const double* u, double* other, Variates variates
+    ) noexcept nogil
     cdef void draw(self, double* u, Variates variates) noexcept nogil
 
 cdef void scatter(

@@ -79,6 +79,22 @@ cdef class StudentMixture:
             total += self.heights[k] * half_power(DEGREES / (DEGREES + squared), DEGREES + d)
         return total
 
+    cdef const double* ellipse(
+        self, const double* u, double* other, Variates variates
+    ) noexcept nogil:
+        """Draw which normal distribution u came from, and then `other` from it. Return its mean."""
+        cdef Py_ssize_t k = -1, d = self.dimension
+        cdef double squared = 0, left = variates.uniform() * self.density(u)
+        while k < 0 or left > 0 and k < self.size - 1:
+            k += 1
+            squared = distance_squared(
+                d, u, &self.means[k, 0], &self.factors[k, 0, 0], &self.work[0]
+            )
+            left -= self.heights[k] * half_power(DEGREES / (DEGREES + squared), DEGREES + d)
+        cdef double scale = sqrt(0.5 * (DEGREES + squared) / variates.gamma(0.5 * (DEGREES + d)))
+        scatter(d, &self.means[k, 0], &self.factors[k, 0, 0], scale, other, variates)
+        return &self.means[k, 0]
+
     cdef void draw(self, double* u, Variates variates) noexcept nogil:
         cdef Py_ssize_t k = 0
         cdef double left = variates.uniform() - self.weights[0]

@@ -1,5 +1,7 @@
 """One chain of site selection: a sampler for each batch, and the draws that it keeps whole."""
 
+from functools import partial
+
 import numpy as np
 
 from spmcmc.inference.chain import Checkpoint, State
@@ -60,7 +62,7 @@ class SelectionChain:
         chosen = whole[max(-self._keeper.done, 0) :, :, width:]
         np.add.at(self._counts, chosen[chosen >= 0].astype(np.intp), 1)
         for draw in whole:
-            self._keeper.offer(1, kept=draw)
+            self._keeper.offer(1, partial(dict, kept=draw))
         self._latest = whole[-1].copy()
         total = sum(whole[:, b, :width] for b in range(len(self._walks)))  # always in this order
         return np.asarray(total / len(self._walks))

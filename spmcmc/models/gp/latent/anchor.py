@@ -3,7 +3,6 @@
 import numpy as np
 
 from spmcmc._kernels.latent.hamiltonian import Hamiltonian
-from spmcmc.components.measurements import Noise
 from spmcmc.models.gp.latent.problem import LatentProblem
 from spmcmc.runtime.checks import Array
 
@@ -16,10 +15,11 @@ class Anchor:
 
     def __init__(self, problem: LatentProblem):
         family, linked = problem.family, problem.linked
-        self.array, is_noise = np.ones((3, len(linked.sizes))), isinstance(family, Noise)
-        self._least = LEAST_PRECISION / (linked.scatter**2 if is_noise else 1)
-        # The most that a row's variance can be for each unit of dispersion
-        self._most = linked.sizes if is_noise else 1 if family.is_discrete else np.inf
+        self.array, self._most = (
+            np.ones((3, len(linked.sizes))),
+            family.most_dispersed(linked.sizes),
+        )
+        self._least = LEAST_PRECISION / family.link_unit(linked.scatter) ** 2
 
     def set(self, centres: Array, precisions: Array, dispersion: float) -> None:
         """Split each variance into the part that grows with the dispersion, and the rest."""

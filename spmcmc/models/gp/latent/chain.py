@@ -1,26 +1,35 @@
 """One chain for a latent process: its warm-up, and the fields that it keeps."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from spmcmc._kernels.latent.layout import LatentLayout
 from spmcmc._kernels.latent.sampler import Holding
 from spmcmc.inference.chain import Checkpoint, State
-from spmcmc.inference.keeping import Keeper
+from spmcmc.inference.keeping import MOST_KEPT, Keeper
 from spmcmc.inference.metropolis import MetropolisChain, Tuning
-from spmcmc.inference.proposal import LogDensity, Tuner
-from spmcmc.inference.walking import MOST_REPEATS, repeats_needed
+from spmcmc.inference.walking import repeats_needed, saved_repeats
 from spmcmc.models.gp.latent.factors import FieldFactors
-from spmcmc.models.gp.latent.pace import FEWEST_JUDGED, Pace
+from spmcmc.models.gp.latent.pace import FEWEST_JUDGED, MARGIN, Pace
 from spmcmc.models.gp.latent.posterior import LatentPosterior
 from spmcmc.models.gp.latent.problem import LatentProblem
-from spmcmc.models.gp.latent.tuners import after_failure, finished, tuner_for
+from spmcmc.models.gp.latent.tuners import after_failure, centred, finished, tuner_for
 from spmcmc.models.gp.problem import describe_point
 from spmcmc.runtime.checks import Array
 
 STUCK_BELOW = 0.2  # the share of sweeps that move
 ANCHOR_ENDS = (0.1, 0.3, 0.7)  # shares of the tuning, after which the stand-ins are refitted
+MISS_SHARES = np.linspace(0.36, 0.98, 10)  # and after which the probes are checked
+
+
+def _failure(problem: LatentProblem, row: Array) -> Exception:
+    where = describe_point(problem.parameters, problem.inverted(row))
+    return np.linalg.LinAlgError(
+        f"The posterior of the hidden process cannot be computed at {where}. Try other starting "
+        "values."
+    )
 
 
 class LatentChain:
@@ -36,27 +45,20 @@ class LatentChain:
     ):
         self._problem, self._pace, self._keeper = problem, pace, Keeper(pace.most_kept)
         self.posterior = LatentPosterior(problem, factors, layout, pace, rng)
-        tuning = Tuning(pace.warmup, self._tuner)
-        self._metropolis = MetropolisChain(self.posterior.kernel, rng, self._failure, tuning)
+        # Neither function refers to the chain, so its memory is free before the fit needs more.
+        kernel = self.posterior.kernel
+        tuning = Tuning(pace.warmup, partial(tuner_for, pace, kernel))
+        self._metropolis = MetropolisChain(kernel, rng, partial(_failure, problem), tuning)
         self._rng, self._repeats, self._history = rng, 1, list[Array]()
         self._events: dict[int, Callable[[], None]] = {}  # by the sweep after which each is due
-
-    def _tuner(self, density: LogDensity, rng: np.random.Generator) -> Tuner:
-        kernel = self.posterior.kernel
-        return tuner_for(self._pace, density, np.subtract(kernel.centre, kernel.shift)[:-1], rng)
-
-    def _failure(self, row: Array) -> Exception:
-        where = describe_point(self._problem.parameters, self._problem.inverted(row))
-        return np.linalg.LinAlgError(
-            f"The posterior of the hidden process cannot be computed at {where}. Try other "
-            "starting values."
-        )
 
     def start(self, values: Array, warmup: int, checkpoint: Checkpoint) -> None:
         judged = min(self._pace.judged, warmup * 3 // 4)
         self.posterior.find_start(values, checkpoint)
         self._metropolis.start(self._problem.inverted(values), warmup - judged, checkpoint)
         self._keeper.done = -warmup
+        for share in MISS_SHARES if self._pace.may_reflect else ():
+            self._events[int(share * (warmup - judged)) - warmup] = self.posterior.measure_miss
         for share in ANCHOR_ENDS:
             self._events[int(share * (warmup - judged)) - warmup] = self.posterior.refit_anchor
         self._events |= {-judged: self._freeze, 0: self._freeze if not judged else self._judge}
@@ -65,7 +67,10 @@ class LatentChain:
         self.posterior.motion.settle_step()
         self.posterior.motion.adapting, self._history = False, []
         if proposal := self._metropolis.proposal:
-            self._metropolis.propose_from(finished(proposal, self._pace, self._rng))
+            proposal = finished(proposal, self._pace, self.posterior.usual_tilt(), self._rng)
+            if proposal.reflected_share:
+                proposal = centred(proposal, self.posterior.correct_probes())
+            self._metropolis.propose_from(proposal)
 
     def _judge(self) -> None:
         rows, self._history = np.vstack(self._history), []
@@ -74,8 +79,10 @@ class LatentChain:
         parameters, proposal = self._problem.parameters, self._metropolis.proposal
         watched = rows[:, [not p.fixed and p.role != "effect" for p in parameters]]
         ranks = np.array([np.searchsorted(np.sort(own), own) for own in watched.T], float)
-        needed = repeats_needed(ranks.reshape(-1, len(rows)).T, self._pace.margin)
-        self._repeats = min(needed, self._pace.most_repeats)
+        columns = ranks.reshape(-1, len(rows)).T
+        self._repeats = repeats_needed(columns, MARGIN, self._pace.most_repeats)
+        if proposal and proposal.reflected_share:  # one sweep's swing hides a slow drift
+            self._repeats = max(self._repeats, 2)
         if proposal and np.diff(watched, axis=0).astype(bool).mean(axis=0).min() < STUCK_BELOW:
             axes = np.asarray(self.posterior.kernel.axes)[:-1, :-1].T.copy()
             self._metropolis.propose_from(after_failure(proposal, axes))
@@ -89,7 +96,7 @@ class LatentChain:
             rows = self._metropolis.advance(count * self._repeats)
             parts.append(self._problem.draws(rows[self._repeats - 1 :: self._repeats]))
             self._history += parts[-1:] * (keeper.done < 0)
-            keeper.offer(count, kept=parts[-1][-1], fields=self.posterior.field())
+            keeper.offer(count, lambda: {"kept": parts[-1][-1], "fields": self.posterior.field()})
             sweeps -= count
         return np.vstack(parts)
 
@@ -99,10 +106,12 @@ class LatentChain:
 
     def get_state(self) -> State:
         state = self.posterior.get_state() | self._metropolis.get_state()
-        return state | self._keeper.get_state() | {"repeats": np.array([self._repeats])}
+        state |= self._keeper.get_state() | {"most_kept": np.array([self._keeper.most])}
+        return state | {"repeats": np.array([self._repeats])}
 
     def set_state(self, state: State) -> None:
         self.posterior.set_state(state)
         self._metropolis.set_state(state)
+        self._keeper = Keeper(min(max(int(state["most_kept"][0]), 2), MOST_KEPT))
         self._keeper.set_state(state, "kept", "fields")
-        self._repeats = min(max(int(state["repeats"][0]), 1), MOST_REPEATS)
+        self._repeats = saved_repeats(state["repeats"])

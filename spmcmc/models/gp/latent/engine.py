@@ -30,6 +30,7 @@ class LatentEngine(Engine):
         self.components, self.parameters = problem.components, problem.parameters
         if neighbors is not None:
             self.neighborhood = Neighborhood(neighbors, problem.n_nodes, problem.as_gaussian)
+        self._paces: dict[str, Pace] = {}
         self._require_room(chains=1)
         self.predictor = LatentResponse(problem, self._solver, fine_weights)
 
@@ -69,7 +70,10 @@ class LatentEngine(Engine):
         return [LatentChain(self.problem, *self.shared, pace, rng) for rng in generators]
 
     def _pace(self, scheme: str) -> Pace:
-        return pace_of(self.problem, scheme, self.neighborhood.used if self.neighborhood else None)
+        if scheme not in self._paces:
+            neighbors = self.neighborhood.used if self.neighborhood else None
+            self._paces[scheme] = pace_of(self.problem, scheme, neighbors)
+        return self._paces[scheme]
 
     def remedy(self, options: Options) -> str:
         if options["scheme"] != "pcp":

@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from spmcmc._kernels.latent.field import DenseField, Field
-from spmcmc._kernels.latent.neighbor_field import BLOCK, NeighborField, Pattern, parents_first
+from spmcmc._kernels.latent.neighbor_field import NeighborField, Pattern, padded, parents_first
 from spmcmc.models.gp.graph import Nearness
 from spmcmc.models.gp.ordering import Snap, arrange
 from spmcmc.models.gp.problem import GPProblem
@@ -55,6 +55,6 @@ class NeighborFactors(FieldFactors):
         self._records, self._pattern = self._vecchia.observed[order], Pattern(self._members)
 
     def fields(self, columns: int, count: int) -> list[Field]:
-        arrays = np.zeros((4, len(self.order), -(-columns // BLOCK) * BLOCK))
+        arrays = np.zeros((4, len(self.order), padded(columns)))
         shared = self._vecchia.regressions(self._records, self._members), self._pattern
         return [NeighborField(*shared, arrays[0], arrays[1:], self._steps) for _ in range(count)]

@@ -8,8 +8,7 @@ from spmcmc._kernels.latent.frame import Frame
 from spmcmc._kernels.latent.hamiltonian import Hamiltonian
 from spmcmc._kernels.latent.layout import LatentLayout
 from spmcmc._kernels.latent.sampler import Holding, LatentSampler
-from spmcmc.components.measurements import Noise
-from spmcmc.inference.chain import Checkpoint, State
+from spmcmc.inference.chain import Checkpoint, State, interruptible
 from spmcmc.inference.proposal import find_mode
 from spmcmc.models.gp.latent.anchor import Anchor
 from spmcmc.models.gp.latent.defaults import robust_sd
@@ -21,6 +20,8 @@ from spmcmc.runtime.checks import Array
 NEWTON_STEPS, MOST_ROUNDS, SWEEPS_PER_ROUND = 6, 30, 10
 # With few nodes and with ample ones: the largest tilt to believe, and the turns that end the search
 STEEPEST_TILTS, TURNS = (3.0, 8.0), (3, 1)
+NEAR = 0.0, 4.0  # the sds within which one of Newton's steps is enough
+FEWEST_MISSES = 6
 
 
 class LatentPosterior:
@@ -34,6 +35,7 @@ class LatentPosterior:
     ):
         self._problem, self._pace, self._rng, self._anchor = problem, pace, rng, Anchor(problem)
         self._places, self._probes = np.argsort(factors.order), 0
+        self._misses: list[tuple[Array, Array]] = []
         observed = problem.data.y, problem.linked.sizes, np.ones(layout.rows)
         self._likelihood = likelihood = problem.family.kernel(*observed)
         fields = factors.fields(layout.terms + 1, pace.frames)
@@ -44,7 +46,7 @@ class LatentPosterior:
         kernel.steepest = STEEPEST_TILTS[pace.is_ample]
         self.arrays = {"anchor": self._anchor.array, "u": np.asarray(motion.u)}
         self.arrays["step"] = np.asarray(motion.step)
-        for name in ("point", "centre", "axes", "second_value"):
+        for name in ("point", "centre", "axes", "sways", "second_value"):
             self.arrays[name] = np.asarray(getattr(kernel, name))
         self._multiples, self._settled = np.asarray(likelihood.multiples), np.ones(layout.rows)
         if problem.family.second == "df":
@@ -73,6 +75,7 @@ class LatentPosterior:
         d, point = self.kernel.dimension, self.arrays["point"]
         modes: list[tuple[Array, Array]] = []  # since the first turn, with their precisions
         last, turns = np.zeros(d), 0
+        log_density = interruptible(self.kernel.log_density, checkpoint)
         for _ in range(MOST_ROUNDS):
             for _ in range(SWEEPS_PER_ROUND):
                 checkpoint()
@@ -80,7 +83,7 @@ class LatentPosterior:
             self.refit_anchor()
             if d == 0:
                 return
-            mode, factor = self._mode(checkpoint)
+            mode, factor = find_mode(log_density, point[None, :d].copy(), NEAR[self._pace.is_ample])
             step, precision = mode - point[:d], np.asarray(np.linalg.inv(factor @ factor.T), float)
             turns, last = turns + (step @ precision @ last < 0 or not step.any()), step
             modes = [*modes[: len(modes) * (turns > 0)], (mode, precision)]
@@ -91,6 +94,36 @@ class LatentPosterior:
         centre, precision = (np.mean(part, axis=0) for part in zip(*modes, strict=True))
         point[:d] = self.arrays["centre"][:d] = centre
         self.arrays["axes"][:d, :d] = np.linalg.cholesky(np.linalg.inv(precision)).T
+        self.arrays["sways"][:] = self.arrays["axes"]
+
+    def measure_miss(self) -> None:
+        """How far from the mode the probes have left their centre, at the present u."""
+        axes, centre = self.arrays["axes"][:-1, :-1], self.arrays["centre"][:-1]
+        density, shift = self.kernel.log_density, np.asarray(self.kernel.shift)[:-1]
+        slopes = np.array([density(centre + axis) - density(centre - axis) for axis in axes]) / 2
+        if np.isfinite(slopes).all():
+            self._misses.append((np.append(1, np.linalg.solve(axes.T, shift)), slopes @ axes))
+
+    def usual_tilt(self) -> float:
+        """Its sd along the direction that u tilts most, or zero if that was not measured."""
+        if len(self._misses) < FEWEST_MISSES:
+            return 0.0
+        return float(
+            np.linalg.eigvalsh(np.cov([tilts for tilts, _ in self._misses], rowvar=False))[-1]
+            ** 0.5
+        )
+
+    def correct_probes(self) -> Array:
+        """Regress those misses on the tilts. Return where the mode now is, whatever u may be.
+
+        The probes take the density for normal. It is skewed enough to spoil half the reflections.
+        """
+        tilts, misses = map(np.array, zip(*self._misses, strict=True))
+        penalty = np.diag([0] + [1] * self.kernel.dimension)  # for tilts that have hardly varied
+        fitted = np.linalg.solve(tilts.T @ tilts + penalty, tilts.T @ misses)
+        self.arrays["sways"][:-1, :-1] += fitted[1:]
+        self._restore()
+        return np.asarray(self.arrays["centre"][:-1] + fitted[0])
 
     def refit_anchor(self, keeps_state: bool = True) -> None:
         if self.motion.noted:
@@ -107,7 +140,7 @@ class LatentPosterior:
         shape = values[problem.shape] if problem.shape >= 0 else 1.0
         self._likelihood.second = values[problem.second] if problem.second >= 0 else 0.0
         self.arrays["second_value"][:] = self._likelihood.second
-        dispersion = shape if isinstance(problem.family, Noise) else 1 / shape
+        dispersion = problem.family.dispersion(shape)
         self._anchor.set(linked.values, self._likelihood.at(linked.values, shape)[2], dispersion)
         if "multiples" in self.arrays:  # or the field would start by chasing the outliers
             errors = (linked.residuals - np.median(linked.residuals)) / robust_sd(linked.residuals)
@@ -118,15 +151,6 @@ class LatentPosterior:
             self.kernel.move_hidden(False)
             self.refit_anchor(keeps_state=False)
 
-    def _mode(self, checkpoint: Checkpoint) -> tuple[Array, Array]:
-        """That of the parameters given u, and a factor of their covariance there."""
-
-        def log_density(point: Array) -> float:
-            checkpoint()
-            return self.kernel.log_density(point)
-
-        return find_mode(log_density, self.arrays["point"][None, :-1].copy())
-
     def _restore(self, keeps_state: bool = False) -> None:
         if not self.kernel.restore(self._probes, self._settled, keeps_state):
             raise np.linalg.LinAlgError(
@@ -135,13 +159,16 @@ class LatentPosterior:
             )
 
     def get_state(self) -> State:
-        return {name: array.copy() for name, array in self.arrays.items()}
+        probing = np.array([self._probes, self.kernel.steepest])
+        return {name: array.copy() for name, array in self.arrays.items()} | {"probing": probing}
 
     def set_state(self, state: State) -> None:
         for name, array in self.arrays.items():
             array[...] = state[name]
-        self.kernel.holding, self._probes = self._pace.holding, self._pace.probes
-        is_possible = all(np.isfinite(array).all() for array in self.arrays.values())
-        is_possible = is_possible and self.arrays["step"][0] > 0
-        if not (is_possible and self.kernel.restore(self._probes, self._settled, False)):
+        probes, self.kernel.steepest = state["probing"]
+        self.kernel.holding = self._pace.holding
+        is_possible = all(np.isfinite(state[name]).all() for name in (*self.arrays, "probing"))
+        is_possible &= self.arrays["step"][0] > 0 and 0 <= probes <= self.kernel.dimension + 1
+        if not (is_possible and self.kernel.restore(int(probes), self._settled, False)):
             raise ValueError("The chain's state is not a possible one for this model.")
+        self._probes = int(probes)
