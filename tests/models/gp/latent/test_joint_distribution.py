@@ -135,9 +135,10 @@ def test_and_for_the_plain_schemes(scheme):
 
 
 @pytest.mark.slow
-def test_and_with_reflections_or_with_probes_that_take_turns(monkeypatch):
+def test_and_with_reflections_slices_and_probes_that_take_turns(monkeypatch):
     monkeypatch.setattr("spmcmc.models.gp.latent.pace.PROBE_VALUES", 0)
-    assert np.abs(scores("poisson", neighbors=3, shares={"reflected_share": 0.5})).max() < LIMIT
+    shares = {"reflected_share": 0.4, "sliced_share": 0.4}
+    assert np.abs(scores("poisson", neighbors=3, shares=shares)).max() < LIMIT
 
 
 @pytest.mark.parametrize(

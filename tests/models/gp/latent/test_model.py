@@ -30,6 +30,31 @@ def test_a_saved_fit_carries_on_as_if_it_had_not_stopped(family, neighbors, tmp_
     pd.testing.assert_frame_equal(longer.predict().table, whole.predict().table)
 
 
+def test_a_saved_fit_keeps_its_pace_when_the_constants_change(tmp_path, monkeypatch):
+    monkeypatch.setattr("spmcmc.models.gp.latent.pace.KEPT_VALUES", 0)
+    whole = short_fit(poisson(), 80)
+    short_fit(poisson(), 5).save(tmp_path / "fit.nc")
+    monkeypatch.undo()
+    monkeypatch.setattr("spmcmc.models.gp.latent.pace.PROBE_VALUES", 0)
+    monkeypatch.setattr("spmcmc.models.gp.latent.posterior.STEEPEST_TILTS", (0.01, 0.01))
+    longer = extended(sp.load(tmp_path / "fit.nc"), 75)
+    assert_array_equal(longer._draws, whole._draws)
+    assert_array_equal(longer._pooled(), whole._pooled())
+
+
+@pytest.mark.parametrize("least_tilt", [0, np.inf])
+def test_ample_data_reflect_only_if_tilted_and_otherwise_slice(least_tilt, monkeypatch):
+    monkeypatch.setattr("spmcmc.models.gp.latent.pace.AMPLE_NODES", 10)
+    monkeypatch.setattr("spmcmc.models.gp.latent.tuners.LEAST_SYMMETRY", 0)
+    monkeypatch.setattr("spmcmc.models.gp.latent.tuners.LEAST_TILT", least_tilt)
+    whole, part = (short_fit(poisson(neighbors=5), k, warmup=260, chains=1) for k in (12, 5))
+    (state,) = whole._run.states
+    assert state["sliced_share"] > 0
+    assert (state["reflected_share"] > 0) == (least_tilt == 0)
+    assert np.array_equal(state["sways"], state["axes"]) == (least_tilt > 0)
+    assert_array_equal(extended(part, 7)._draws, whole._draws)
+
+
 def test_the_parameters_have_their_names():
     names = {
         family: set(Example(family).model.priors) - {"coef", "variance", "range"}
