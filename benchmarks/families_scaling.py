@@ -1,6 +1,6 @@
 """The time of a sweep and the peak memory, for Poisson counts with 15 neighbours.
 
-Memory is that of four chains, each with as many fields as it would ever keep.
+Up to 100,000 sites, memory is that of four chains, each with as many fields as it would ever keep.
 """
 
 import subprocess
@@ -12,7 +12,8 @@ import pandas as pd
 import spmcmc as sp
 from benchmarks.common import XY, peak_gigabytes, timed
 
-SIZES = {10_000: (4, 256), 100_000: (4, 32), 400_000: (1, 4)}  # chains and draws
+# Chains, their draws, and the further draws that are timed
+SIZES = {10_000: (4, 200, 40), 100_000: (4, 32, 4), 400_000: (1, 2, 8)}
 
 
 def measure(n: int) -> None:
@@ -23,14 +24,15 @@ def measure(n: int) -> None:
     sites = table.to_numpy()
     field = sum(np.cos(sites @ wave + rng.uniform(0, 2 * np.pi)) for wave in waves) / 150**0.5
     table["z"] = rng.poisson(np.exp(field + 0.3 * rng.normal(size=n)))
-    (chains, draws), model = SIZES[n], sp.GP("z ~ 1", table, XY, family="poisson", neighbors=15)
-    fit, start = timed(model.sample, draws - 1, warmup=0, chains=chains, seed=1, progress=False)
+    chains, draws, further = SIZES[n]
+    model = sp.GP("z ~ 1", table, XY, family="poisson", neighbors=15)
+    fit, start = timed(model.sample, draws, warmup=0, chains=chains, seed=1, progress=False)
     peak = peak_gigabytes()
-    times = [timed(fit.extend, more, threads=1, progress=False)[1] for more in (1, 5)]
-    sweep = (times[1] - times[0]) / 4 / chains
+    times = [timed(fit.extend, more, threads=1, progress=False)[1] for more in (1, 1 + further)]
+    sweep = (times[1] - times[0]) / further / chains
     print(
         f"{n:,} sites: a sweep takes {1e3 * sweep:.0f} ms, or {1e6 * sweep / n:.1f} µs a site; "
-        f"{chains} chains made {draws - 1} draws in {start:.0f} s, within {peak:.2f} GB",
+        f"{chains} chains made {draws} draws in {start:.0f} s, within {peak:.2f} GB",
         flush=True,
     )
 
