@@ -39,6 +39,7 @@ class LatentEngine(Engine):
         self._states = states_of(problem.components)
         if neighbors is not None:
             self.neighborhood = Neighborhood(neighbors, problem.n_nodes, problem.as_gaussian)
+        self._paces: dict[str, Pace] = {}
         self._require_room(chains=1)
         self.predictor = LatentResponse(problem, self._solver, fine_weights)
 
@@ -94,10 +95,12 @@ class LatentEngine(Engine):
         return [LatentChain(self.problem, *shared, pace, rng) for rng in generators]
 
     def _pace(self, scheme: str) -> Pace:
-        neighbors = self.neighborhood.used if self.neighborhood else None
-        if self._states and not self._is_dense(scheme):  # a factor as large as with so many
-            neighbors = self._states.plan.entries // self.problem.n_nodes + 1
-        return pace_of(self.problem, scheme, neighbors)
+        if scheme not in self._paces:
+            neighbors = self.neighborhood.used if self.neighborhood else None
+            if self._states and not self._is_dense(scheme):  # its factor is as large
+                neighbors = self._states.plan.entries // self.problem.n_nodes + 1
+            self._paces[scheme] = pace_of(self.problem, scheme, neighbors)
+        return self._paces[scheme]
 
     def remedy(self, options: Options) -> str:
         if options["scheme"] != "pcp":
