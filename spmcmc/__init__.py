@@ -15,6 +15,9 @@ from spmcmc.components.correlation import (
 )
 from spmcmc.inference.diagnostics import ConvergenceWarning
 from spmcmc.results.fit import Fit, load
+from spmcmc.checking.check import Check
+from spmcmc.checking.comparison import compare
+from spmcmc.checking.variogram import Variogram, variogram
 from spmcmc.data.fields import period_differences
 from spmcmc.data.geo.sampling import sample_rasters
 from spmcmc.data.reading.files import read_table
@@ -36,6 +39,7 @@ __all__ = [
     "GP",
     "SRE",
     "AuxiliaryLattice",
+    "Check",
     "ConvergenceWarning",
     "DataWarning",
     "Equicorrelated",
@@ -51,7 +55,9 @@ __all__ = [
     "SpatialANOVA",
     "Spherical",
     "SquaredExponential",
+    "Variogram",
     "basis",
+    "compare",
     "convergence_rate",
     "covariance_loss",
     "datasets",
@@ -64,4 +70,5 @@ __all__ = [
     "run_study",
     "sample_rasters",
     "study_means",
+    "variogram",
 ]

@@ -16,7 +16,7 @@ LAYERS = [
     ["basis", "correlation", "priors"],  # their public paths
     ["inference"],
     ["plots", "storage"],
-    ["results", "trials"],
+    ["checking", "results", "trials"],
     ["models", "scores"],
     MODELS,
     ["spmcmc"],  # the public names

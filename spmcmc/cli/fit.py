@@ -2,12 +2,13 @@
 
   spmcmc fit homes.csv --formula "log(price) ~ log(sqft)" --coords x y --out results
 
-The folder gets summary.csv, predictions.csv, trace.png, density.png, and fit.nc,
-which spmcmc.load opens in Python. It also gets a map: map.png, with map.tif for
-a surface or map.gpkg for polygons. Files of those names are replaced.
+The folder gets summary.csv, predictions.csv, trace.png, density.png, report.html,
+and fit.nc, which spmcmc.load opens in Python. It also gets a map: map.png, with
+map.tif for a surface or map.gpkg for polygons. Files of those names are replaced.
 """
 
 import argparse
+import contextlib
 import re
 import shlex
 import sys
@@ -19,6 +20,7 @@ import numpy as np
 import pandas as pd
 
 import spmcmc as sp
+from spmcmc.checking.leave_out import NothingLeftOutError
 from spmcmc.cli import anova, covariance, irregular, maps
 from spmcmc.data.geo.rasters import is_raster
 from spmcmc.data.geo.shapes import geometry_name
@@ -31,7 +33,15 @@ from spmcmc.runtime.checks import as_path, listed
 from spmcmc.storage.fits import rehearse_saving
 from spmcmc.storage.writing import beside, prepare_folder, superseding, write_csv, write_figure
 
-OUTPUTS = ("fit.nc", "summary.csv", "predictions.csv", "map.png", "trace.png", "density.png")
+OUTPUTS = (
+    "fit.nc",
+    "summary.csv",
+    "predictions.csv",
+    "map.png",
+    "trace.png",
+    "density.png",
+    "report.html",
+)
 OTHERS = (anova.OUTPUT, *maps.OUTPUTS)
 INVERSES = {"exp": np.exp, "expm1": np.expm1, "square": np.square}
 FAMILY_KEYWORDS = ("family", "link", "exposure", "trials", "weights", "fine_weights")
@@ -128,7 +138,8 @@ def with_flags(message: str) -> str:
     message = message.replace("lonlat=True", "--lonlat").replace(
         "use lonlat=False", "drop --lonlat"
     )
-    message = message.replace("give cov=sp.Exponential().anisotropic()", "give --anisotropic")
+    message = re.sub(r"cov=sp\.\w+\(\)\.anisotropic\(\)", "--anisotropic", message)
+    message = re.sub(r"predict with inverse=np\.", "give --inverse ", message)
     message = re.sub(
         r"sp\.GP\(\.\.\., censored=.*?\), or (--censored .*) on the command line", r"\1", message
     )
@@ -203,6 +214,9 @@ def _write_results(
     written += maps.write(prediction, options.out)
     for line in repr(fit).splitlines():
         print(with_flags(line) if line.startswith("Warning: ") else line)
+    with contextlib.suppress(NothingLeftOutError):
+        print(with_flags(repr(fit.check())))
+    fit.report(options.out / "report.html", maps=None if options.model == "anova" else prediction)
     print(f"Wrote {', '.join(written)} in {options.out}")
 
 

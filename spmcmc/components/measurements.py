@@ -13,6 +13,14 @@ from spmcmc.runtime.checks import Array
 MULTIPLES = np.linspace(0, 1, 64)[:, None]  # the grid on which a t variate's precision is summed
 
 
+def normal_log_density(z: Array, mean: Array, variance: Array, sides: Array | float) -> Array:
+    errors = (mean - z) / np.sqrt(variance)
+    exact = -(np.log(2 * np.pi * variance) + errors**2) / 2
+    if not np.any(sides):
+        return np.asarray(exact)
+    return np.where(sides == 0, exact, special.log_ndtr(sides * errors))
+
+
 class Noise(Family):
     """Y plus normal noise, whose variance is the shape times the row's weight.
 
@@ -60,12 +68,7 @@ class Noise(Family):
 
     def log_density(self, z: Array, size: Array, shape: Any, mean: Array, variance: Array) -> Array:
         """Or the log probability, of a row that is only a limit."""
-        variance = variance + size * shape
-        errors = (mean - z) / np.sqrt(variance)
-        exact = -(np.log(2 * np.pi * variance) + errors**2) / 2
-        if not np.any(self.sides):
-            return np.asarray(exact)
-        return np.where(self.sides == 0, exact, special.log_ndtr(self.sides * errors))
+        return normal_log_density(z, mean, variance + size * shape, self.sides)
 
 
 class StudentT(Noise):

@@ -102,6 +102,13 @@ class ModelData:
         table, observed = self.rows.iloc[chosen], np.ones(len(y), bool)
         return ModelData(table, observed, self.formula, self.system, y, design, points, self.clock)
 
+    def hiding(self, held: Mask) -> ModelData:
+        """As if these observations had no response, but with all that was learnt of the table."""
+        observed = self.observed.copy()
+        observed[self.observed] = ~held
+        arrays: dict[str, Any] = {k: getattr(self, k)[~held] for k in ("y", "design", "points")}
+        return replace(self, observed=observed, slips=(), **arrays)
+
     def with_slips(self, found: Iterable[str]) -> ModelData:
         """Warn of these, which join the printed fit's."""
         caution(new := list(found))
@@ -180,6 +187,8 @@ def read_data(
 
     Unless it `needs_coords`, they are only for plots: there may be none, and they draw no warning.
     """
+    if isinstance(data, ModelData):  # part of a table that was read before
+        return data
     table = as_table(data, "data").copy()
     table = with_index_columns(table, coords if isinstance(coords, list | tuple) else [coords])
     formula = Formula(text, table.columns)

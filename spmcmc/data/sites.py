@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spmcmc.data.geo.crs import unit_of
 from spmcmc.data.geo.placing import Reference
 from spmcmc.data.geo.shapes import Shapes
 from spmcmc.data.tables import column, finite_column
@@ -79,6 +80,13 @@ class CoordinateSystem:
         points = self._cartesian(table)
         self.origin = points.min(axis=0)
         self._axes = east_north_up(points.mean(axis=0)) if lonlat else None
+
+    @property
+    def unit(self) -> str:
+        """Of distances."""
+        if self.lonlat:
+            return "km"
+        return unit_of(self.crs) or f"units of {' and '.join(self.names[:2])}"
 
     def coordinates(self, table: pd.DataFrame) -> Array:
         return np.column_stack([finite_column(table, name) for name in self.names])

@@ -58,3 +58,4 @@ class Run:
     warmup: int
     thin: int
     seconds: float
+    seed: int | None = None  # that repeats it, if one number can

@@ -12,7 +12,7 @@ from spmcmc.components.parameters import Parameter
 from spmcmc.runtime.alerts import is_silenced, warn
 from spmcmc.runtime.checks import Array
 
-HIGHEST_R_HAT = 1.01
+HIGHEST_R_HAT, HIGHEST_BY_CHANCE = 1.01, 1.03
 ESS_PER_CHAIN = 100
 FEWEST_DRAWS = 8
 _SCREENED_DRAWS = 2000
@@ -120,7 +120,7 @@ def describe_poor_mixing(draws: Array, parameters: Sequence[Parameter]) -> str:
     # A long run that passes when thinned passes whole, and costs far less to check.
     for step in sorted({max(draws.shape[1] // _SCREENED_DRAWS, 1), 1}, reverse=True):
         sizes, ratios = ess(draws[:, ::step, free]), r_hat(draws[:, ::step, free])
-        poor = np.flatnonzero(~((sizes >= enough) & (ratios <= HIGHEST_R_HAT)))
+        poor = np.flatnonzero(~((sizes >= enough) & (ratios <= _allowed(sizes, len(draws)))))
         if len(poor) == 0:
             return ""
     worst = poor[np.argsort(sizes[poor])][:4]
@@ -133,6 +133,12 @@ def describe_poor_mixing(draws: Array, parameters: Sequence[Parameter]) -> str:
         f"The chains may not have converged: {'; '.join(named)}{more}. "
         f"Aim for R-hat below {HIGHEST_R_HAT} and ESS above {enough}."
     )
+
+
+def _allowed(sizes: Array, chains: int) -> Array:
+    """With m half-chains that have mixed, R-hat² − 1 is about m / ESS, and seldom thrice that."""
+    halves = 2 * max(chains, 2)
+    return np.sqrt(1 + 3 * halves / sizes).clip(HIGHEST_R_HAT, HIGHEST_BY_CHANCE)
 
 
 def autocorrelation(series: Array, lags: int) -> Array:

@@ -16,7 +16,7 @@ from spmcmc.inference.chain import Chain, Checkpoint, Options, Run, Sampler, Sta
 from spmcmc.inference.diagnostics import warn_if_unconverged
 from spmcmc.runtime.alerts import warn
 from spmcmc.runtime.blas import serial_blas
-from spmcmc.runtime.checks import seed_sequence, whole_number
+from spmcmc.runtime.checks import is_number, seed_sequence, whole_number
 from spmcmc.runtime.memory import require_memory
 from spmcmc.runtime.progress import Progress, reporter
 from spmcmc.runtime.threads import ONE_OF_MANY, submit, thread_count
@@ -46,6 +46,7 @@ def sample(
     inits = init if isinstance(init, list | tuple) else [init] * chains
     if len(inits) != chains:
         raise ValueError(f"init has {len(inits)} entries, but there are {chains} chains.")
+    seed = np.random.SeedSequence().entropy if seed is None else seed
     generators = chain_generators(seed, chains)
     # Starts have streams of their own, so that `init` changes nothing but the start.
     starts = [
@@ -57,6 +58,7 @@ def sample(
         chain.start(starts[index], warmup, checkpoint)
 
     empty = Run(np.empty((chains, 0, len(sampler.parameters))), (), options, warmup, thin, 0.0)
+    empty = dataclasses.replace(empty, seed=int(seed) if is_number(seed) else None)
     return _continue(sampler, empty, generators, begin, draws, progress, threads)
 
 

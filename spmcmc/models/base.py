@@ -4,19 +4,31 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, Self, TypeVar, cast
 
+import numpy as np
+import pandas as pd
+
+from spmcmc.checking.code import code_of
+from spmcmc.checking.folds import folds_of
+from spmcmc.checking.validation import cross_validated
 from spmcmc.components.parameters import Parameters, as_settings
 from spmcmc.data.model_data import ModelData
 from spmcmc.data.slips.search import DataWarning
 from spmcmc.inference import sampling
 from spmcmc.inference.chain import Chain, Generators, Options, Run, Sampler
+from spmcmc.inference.diagnostics import ConvergenceWarning
 from spmcmc.models.signatures import CLASSES, model_keywords, own_sample
+from spmcmc.models.words import in_words
 from spmcmc.results.fit import Fit, Parts, with_warnings
+from spmcmc.results.prediction import Prediction
 from spmcmc.results.predictor import Predictor
-from spmcmc.runtime.alerts import silenced
+from spmcmc.results.summaries import Report
+from spmcmc.runtime.alerts import silenced, warn
 from spmcmc.runtime.blas import SerialMethods
-from spmcmc.runtime.checks import whole_number
+from spmcmc.runtime.checks import Array, seed_sequence, suggests_keywords, whole_number
+from spmcmc.runtime.progress import Progress
 from spmcmc.storage.registry import MODELS, Recipe
 
+FEWEST_EFFECTIVE = 30  # draws, in a fold's fit
 F = TypeVar("F", bound=Fit[Any])
 M = TypeVar("M", bound="Model[Any]")
 
@@ -52,6 +64,8 @@ class Model(SerialMethods, Generic[F]):
     _predictor: Predictor
     _keywords: tuple[str, ...] = ()  # those of its attributes that build it again
     _name: str
+    _given: dict[str, Any]  # the keywords as they came, and the name of any file
+    _source: str | None
 
     def __init_subclass__(cls) -> None:
         if Model in cls.__bases__:  # a user's subclass is saved and sampled as its parent is
@@ -118,12 +132,91 @@ class Model(SerialMethods, Generic[F]):
         run = sampling.sample(self._sampler(), options, *sizes, seed, init, progress, threads)
         return with_warnings(self._fit(run))
 
+    @suggests_keywords
+    def cross_validate(
+        self,
+        folds: int = 5,
+        *,
+        by: str | None = None,
+        blocks: int | float | None = None,
+        seed: Any = None,
+        progress: bool | Callable[[int, int], None] = True,
+        forward: bool = False,
+        level: float = 0.95,
+        inverse: Callable[[Array], Array] | None = None,
+        exceeds: float | None = None,
+        draws: int = 1000,
+        threads: int | None = None,
+    ) -> Prediction:
+        """Predict each observed row from a fit that did not see it.
+
+        The result's `score` and `log_score` need no argument. A site that the formula cannot do
+        without, such as the only one with some level, is never held out, and gets NaN.
+
+        Parameters
+        ----------
+        folds
+            How many fits to make. By default whole sites are dealt among them.
+        by
+            A column whose values are dealt out instead. With no more of them than `folds`, each
+            has a fold of its own.
+        blocks
+            Deal out compact blocks of sites instead: an int for how many, or a float for the side
+            of a square. This tests prediction across gaps.
+        seed
+            Fixes the folds and the draws. Without one the folds are the same every time, so that
+            models can be compared.
+        progress
+            Whether to show a bar, or a function to call with (folds done, folds in all).
+        forward
+            Cut the times into one more period than `folds`, and predict each from those before it.
+            The times are the model's own, or the column `by`.
+        level, inverse, exceeds
+            As in `Fit.predict`.
+        draws
+            How many to keep from the one chain of each fit.
+        threads
+            How many fits run at once. By default, one for each processor.
+        """
+        if not self._data.terms:
+            raise ValueError("An ANOVA cannot predict a site that it has not seen. Use fit.loo().")
+        report, count = Report(level, inverse, exceeds), whole_number(draws, "draws")
+        split_seed, fit_seed = seed_sequence(seed).spawn(2)
+        rng = np.random.default_rng(0 if seed is None else split_seed)
+        own, design = folds_of(self._data, folds, by, blocks, forward, rng)
+
+        def refit(training: ModelData, rows: pd.DataFrame, carry_on: Progress) -> F:
+            model = self._rebuilt(training, **self._aimed_at(rows))
+            return model.sample(count, chains=1, seed=fit_seed, progress=carry_on)
+
+        asked = self._data.rows, own, refit, report, design, progress, threads
+        prediction, lowest = cross_validated(self._predictor, *asked)
+        if not lowest >= FEWEST_EFFECTIVE:
+            warn(
+                f"These predictions are rough: some fit has only {lowest:.0f} effective draws of a "
+                "parameter. Raise draws=.",
+                ConvergenceWarning,
+            )
+        return prediction
+
+    def _aimed_at(self, rows: pd.DataFrame) -> dict[str, Any]:
+        """Any keywords that must change for the model to predict these rows."""
+        return {}
+
+    def _words(self) -> list[str]:
+        return list(in_words(self._predictor, self._spatial_words()))
+
+    def _code(self, run: Run) -> str:
+        given = {key: value for key, value in self._given.items() if value is not None}
+        return code_of(Recipe(self._name, self.formula, self.data, given), self._source, run)
+
     def _sampler(self) -> Sampler:
         return Sampler(self._parameters, self._chains, self._remedy)
 
     def _fit(self, run: Run) -> F:
         description = f"{type(self).__name__}: {self.formula}", self._describe()
-        parts = Parts(self._sampler(), self._predictor, self._recipe, self._fit, description)
+        own = self._recipe, self._fit, description, self._words, self._code
+        parts = Parts(self._sampler(), self._predictor, *own)
         return cast(F, self._fit_class(self, parts, run))
 
     def _settings(self) -> dict[str, Any]:
@@ -157,6 +250,10 @@ class Model(SerialMethods, Generic[F]):
     def _chains(self, generators: Generators, options: Options) -> Sequence[Chain]:
         """One chain for each generator. Set-up that they share is done here, once."""
         raise NotImplementedError
+
+    def _spatial_words(self) -> list[str]:
+        """Each part of the mean that the formula does not give, for a reader."""
+        return []
 
     def _remedy(self, options: Options) -> str:
         """What to try, besides more draws, when chains mix badly."""

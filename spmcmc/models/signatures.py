@@ -2,8 +2,10 @@
 
 import functools
 import inspect
+import os
 import types
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from spmcmc.runtime.checks import P, T, check_keywords, keywords_of, listed
@@ -29,6 +31,13 @@ def model_keywords(method: Callable[P, T]) -> Callable[P, T]:
                     f"{' or '.join(sorted(owners))}, or choose from {listed(own)}."
                 )
         check_keywords(method, kwargs, name)
+        if method.__name__ == "__init__":  # for the code in a report
+            given = dict(zip(own, args[1:], strict=False)) | kwargs
+            is_file = isinstance(data := given.get("data"), str | os.PathLike)
+            vars(args[0])["_source"] = Path(data).name if is_file else None  # type: ignore[arg-type]
+            vars(args[0])["_given"] = {
+                k: v for k, v in given.items() if k not in ("formula", "data")
+            }
         return method(*args, **kwargs)
 
     return checked

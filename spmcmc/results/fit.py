@@ -7,12 +7,17 @@ import math
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from spmcmc.checking.check import Check
+from spmcmc.checking.leave_out import NothingLeftOutError, loo
+from spmcmc.checking.report import Contents, write_report
+from spmcmc.checking.variogram import against_model
+from spmcmc.components.prior_curves import prior_cdf
 from spmcmc.data.target_rows import TargetRows
 from spmcmc.inference import diagnostics, sampling
 from spmcmc.inference.chain import Run, Sampler
@@ -24,6 +29,7 @@ from spmcmc.results.prediction import Prediction, with_gaps
 from spmcmc.results.predictor import KINDS, PARTS, Blend, Predictor, thinned
 from spmcmc.results.regions import names_polygons
 from spmcmc.results.summaries import Report
+from spmcmc.results.titles import natural_inverse
 from spmcmc.runtime.alerts import warn
 from spmcmc.runtime.blas import SerialMethods, serial_blas
 from spmcmc.runtime.checks import (
@@ -48,7 +54,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PREDICTION_DRAWS = 200
-CRITERION_DRAWS = 2000
+CRITERION_DRAWS, LEFT_OUT_DRAWS = 2000, 1000
 FEW, MOST_BLENDED = 100, 20_000  # draws. A few are used as they are
 M = TypeVar("M")
 F = TypeVar("F", bound="Fit[Any]")
@@ -64,6 +70,8 @@ class Parts:
     recipe: Callable[[], Recipe]
     fit_of: Callable[[Run], Fit[Any]]
     description: Sequence[str]
+    words: Callable[[], Sequence[str]]
+    code: Callable[[Run], str]
 
 
 class Fit(SerialMethods, Generic[M]):
@@ -245,6 +253,85 @@ class Fit(SerialMethods, Generic[M]):
         )
         return with_gaps(values, known)
 
+    @suggests_keywords
+    def loo(
+        self,
+        *,
+        level: float = 0.95,
+        inverse: Callable[[Array], Array] | None = None,
+        exceeds: float | None = None,
+        draws: int = LEFT_OUT_DRAWS,
+    ) -> Prediction:
+        """Predict each observation from all the others, with no refitting.
+
+        The draws are reweighted for each row (Vehtari et al. 2024). The table has a column
+        `pareto_k`, and a warning names the rows where that is above 0.7 and the weights are
+        unreliable. Its `score` and `log_score` need no argument.
+
+        `level`, `inverse` and `exceeds` are as in `predict`. `draws` is the most to use.
+        """
+        report, count = Report(level, inverse, exceeds), whole_number(draws, "draws")
+        return loo(self._predictor, self._pooled(), count, report)
+
+    def check(self) -> Check:
+        """Whether the model suits the data, and if not, what to try next.
+
+        It looks for the wrong family, outliers, skew, poor calibration, correlation that is left
+        over, and a direction. The result's `findings` are empty if all is well.
+
+        Examples
+        --------
+        >>> counties = sp.datasets.north_carolina()
+        >>> fit = sp.GP("deaths ~ 1", counties).sample(seed=1, progress=False)
+        >>> fit.check().findings[0][:24]
+        'deaths looks like counts'
+        """
+        return self._check
+
+    @cached_property
+    def _check(self) -> Check:
+        draws = self._draws.reshape(-1, self._draws.shape[2])
+        return Check(self._predictor, self._parameters, draws, self._pooled())
+
+    @suggests_keywords
+    def report(
+        self, path: str | os.PathLike[str], *, title: str | None = None, maps: Any = None
+    ) -> None:
+        """Write one web page with the model, its checks, maps, estimates and the code to repeat it.
+
+        The page needs no other file, and holds no row of the data, though its plots show them.
+
+        Parameters
+        ----------
+        path
+            A file that ends in ``.html``.
+        title
+            A heading in place of the formula.
+        maps
+            A `Prediction` or a list of them, to show in place of the default map.
+        """
+        shown = self._default_maps() if maps is None else maps
+        shown = list(shown) if isinstance(shown, list | tuple) else [shown]
+        if not all(isinstance(one, Prediction) for one in shown):
+            raise TypeError("maps must be a result of fit.map or fit.predict, or a list of them.")
+        try:
+            check: Check | None = self.check()
+        except NothingLeftOutError:
+            check = None
+        lines, summary = self._display()
+        plots: list[tuple[str, Callable[..., Any]]] = [
+            (
+                "A posterior that is unlike its prior was learnt from the data.",
+                partial(self.plot_density, prior=True),
+            ),
+            ("Chains that have converged look like overlapping bands of noise.", self.plot_trace),
+        ]
+        own = self._predictor, self._parameters, summary, check, shown, plots * bool(len(summary))
+        heading = lines[0] if title is None else str(title)
+        write_report(
+            Contents(heading, self._parts.words(), lines, *own, self._parts.code(self._run)), path
+        )
+
     def dic(self) -> scores.Criterion:
         """The deviance information criterion: a float, with `effective_parameters`.
 
@@ -286,9 +373,35 @@ class Fit(SerialMethods, Generic[M]):
         return self._plot("trace", parameters, figure)
 
     @suggests_keywords
-    def plot_density(self, parameters: Names = None, *, figure: Figure | None = None) -> Figure:
-        """Plot the posterior densities, with the 95% interval shaded."""
-        return self._plot("density", parameters, figure)
+    def plot_density(
+        self, parameters: Names = None, *, figure: Figure | None = None, prior: bool = False
+    ) -> Figure:
+        """Plot the posterior densities, with the 95% interval shaded, and with each `prior`."""
+        by_label = {p.label: partial(prior_cdf, p) for p in self._parameters}
+        return self._plot("density", parameters, figure, by_label if flag(prior, "prior") else None)
+
+    @suggests_keywords
+    def plot_pairs(self, parameters: Names = None, *, figure: Figure | None = None) -> Figure:
+        """Plot the draws of each parameter against those of each other, to show what trades off."""
+        return self._plot("pairs", parameters, figure)
+
+    @suggests_keywords
+    def plot_variogram(
+        self,
+        *,
+        bins: Any = None,
+        directions: Any = None,
+        robust: bool = False,
+        lags: Any = None,
+        figure: Figure | None = None,
+    ) -> Figure:
+        """Plot the data's variogram, over a 95% band of those of data sets that the model makes.
+
+        Each has its trend taken out, and counts are put on the link scale. It uses up to 1,200
+        rows. The other arguments are as in `sp.variogram`.
+        """
+        own = against_model(self._predictor, self._pooled(), bins, directions, robust, lags)
+        return own.plot(figure)
 
     @suggests_keywords
     def plot_autocorrelation(
@@ -392,14 +505,33 @@ class Fit(SerialMethods, Generic[M]):
         """The draws, less any that are sums of others and would make their covariance singular."""
         return self._selected(names)[0]
 
-    def _plot(self, kind: str, parameters: Names, figure: Figure | None) -> Figure:
+    def _plot(
+        self, kind: str, parameters: Names, figure: Figure | None, priors: Any = None
+    ) -> Figure:
         from spmcmc.plots import chains
         from spmcmc.plots.style import drawn
 
         draws, labels = self._selected(parameters)
         if not labels:
             raise ValueError("There is nothing to plot: no parameter was sampled or chosen.")
-        return drawn(figure, chains.draw_grid, kind, draws, labels)
+        if kind == "pairs":
+            return drawn(figure, chains.draw_pairs, draws, labels)
+        return drawn(figure, chains.draw_grid, kind, draws, labels, priors)
+
+    def _default_maps(self) -> list[Prediction]:
+        inverse = natural_inverse(self._predictor)
+        try:
+            return [self.map(inverse=inverse, progress=False)]
+        except ValueError:  # such as for a basis of columns, which no grid has
+            return [self.predict(inverse=inverse, progress=False)]
+
+    def _units(self) -> str:
+        data = self._data
+        units = dict.fromkeys(("range", "K_range"), data.system.unit) | {"angle": "radians"}
+        units |= {"time_range": data.clock.unit} if data.clock else {}
+        shown = [name for name in units if any(p.exists for p in self._parameters.named(name))]
+        text = f" Units: {'; '.join(f'{name} in {units[name]}' for name in shown)}." * bool(shown)
+        return f"lower and upper bound 95% intervals.{text}"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._parts.fit_of, (self._run,)
@@ -417,6 +549,7 @@ class Fit(SerialMethods, Generic[M]):
             *self._parts.description,
             f"{chains} chain{'s' * (chains > 1)} of {draws:,} draws{options}, "
             f"{self._run.seconds:,.2f} s",
+            self._units(),
             *([f"Fixed: {', '.join(fixed)}"] if fixed else []),
             diagnostics.describe_poor_mixing(self._draws, parameters)
             or "R-hat and effective sample sizes are fine.",

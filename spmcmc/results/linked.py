@@ -1,5 +1,6 @@
 """Predictions that pass a normal hidden process through a link and a family."""
 
+import copy
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spmcmc.components.families import Family
+from spmcmc.components.measurements import Noise
 from spmcmc.results.predictor import Mixture, Moments, Predictor
 from spmcmc.results.summaries import Report
 from spmcmc.runtime.alerts import warn
@@ -49,13 +51,39 @@ class FamilyMixture(Mixture):
         return values
 
     def values(self, normals: Array) -> tuple[Array, Moments | None]:
-        values, sizes = self.linked(self.hidden(normals)), self.sizes[:, None, None]
-        if self.kind != "response":
-            return values.reshape(len(values), -1), None
-        own = self.family.variance(values, sizes, self.shape).mean(axis=(1, 2))
-        moments = values.mean(axis=(1, 2)), np.sqrt(values.var(axis=(1, 2)) + own)
-        self.family.scatter(values, sizes, self.shape)
+        values, sizes, moments = self.linked(self.hidden(normals)), self.sizes[:, None, None], None
+        weights = None if self.weights is None else self.weights.T[:, None]
+        if self.kind == "response":
+
+            def mean_of(own: Array) -> Array:
+                return np.average(
+                    own, (1, 2), None if weights is None else np.broadcast_to(weights, own.shape)
+                )
+
+            mean = mean_of(values)
+            spreads = self.family.variance(values, sizes, self.shape)
+            moments = mean, np.sqrt(mean_of((values - mean[:, None, None]) ** 2 + spreads))
+            self.family.scatter(values, sizes, self.shape)
+        if weights is not None:
+            values = np.take_along_axis(values, _resampled(weights[:, 0])[:, None], axis=2)
         return values.reshape(len(values), -1), moments
+
+    def log_density(self, values: Array, limits: Array) -> Array:
+        if self.kind != "response":
+            return super().log_density(values, limits)
+        family, shapes = copy.copy(self.family), np.moveaxis(self.shape, -1, 0)
+        if isinstance(family, Noise):
+            family.sides = limits
+        given = zip(shapes, *map(np.ascontiguousarray, (self.mean, self.variance)), strict=True)
+        return np.array([family.log_density(values, self.sizes, *draw) for draw in given])
+
+
+def _resampled(weights: Array) -> Indices:
+    """For each row of weights, as many positions, each about as often as its weight asks."""
+    count = weights.shape[1]
+    ends = np.floor(weights.cumsum(axis=1) * count + 0.5).astype(np.intp)
+    copies = np.diff(ends, prepend=0).ravel()
+    return np.repeat(np.tile(np.arange(count), len(weights)), copies).reshape(weights.shape)
 
 
 def refuse_overflow(

@@ -19,6 +19,7 @@ from spmcmc.data.target_rows import (
 )
 from spmcmc.plots.colours import Quantity
 from spmcmc.results import mapping, regions
+from spmcmc.results.densities import Densities
 from spmcmc.results.linked import warn_of_far_means
 from spmcmc.results.new_rows import predictable
 from spmcmc.results.prediction import Prediction
@@ -128,20 +129,28 @@ class Request:
         targets: TargetRows,
         quantity: Quantity,
         mixtures: Callable[[Blend], Iterable[Mixture]],
+        densities: Densities | None = None,
     ) -> Prediction:
         with self._reporter(int(targets.known.sum())) as done:
             blend = self.blend()
             summary = self.report.of_mixtures(map(blend.merged, mixtures(blend)), done)
-        return Prediction(summary, targets, quantity, places_of(self.predictor.data, targets))
+        places = places_of(self.predictor.data, targets)
+        return Prediction(summary, targets, quantity, places, densities)
 
     def predict(self, targets: TargetRows | Averaging, kind: str) -> Prediction:
         if isinstance(targets, Averaging):
             return self._average(targets, kind)
         table = targets.present
         quantity = quantity_of(self.predictor, kind, self.report.inverse, table)
-        result = self.at_targets(
-            targets, quantity, lambda blend: blend.predictor.marginals(blend.draws, table, kind)
-        )
+
+        def mixtures(blend: Blend, rows: pd.DataFrame = table) -> Iterable[Mixture]:
+            return blend.predictor.marginals(blend.draws, rows, kind)
+
+        def merged(rows: pd.DataFrame) -> Iterable[Mixture]:
+            return map((blend := self.blend()).merged, mixtures(blend, rows))
+
+        densities = Densities(self.predictor, merged, self.report, kind)
+        result = self.at_targets(targets, quantity, mixtures, densities)
         if kind != "latent":
             warn_of_far_means(self.predictor, result.table[targets.known], self.report)
         return result

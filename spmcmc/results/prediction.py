@@ -18,8 +18,10 @@ from spmcmc.data.tables import as_numbers
 from spmcmc.data.target_rows import TargetRows, raster_of
 from spmcmc.plots.colours import Legend, Quantity
 from spmcmc.results import scores
+from spmcmc.results.densities import Densities, HeldOut, measure_of
 from spmcmc.results.summaries import Summary
-from spmcmc.runtime.blas import SerialMethods
+from spmcmc.runtime.alerts import silenced
+from spmcmc.runtime.blas import SerialMethods, serial_blas
 from spmcmc.runtime.checks import Array, Mask, as_path, listed, one_of, rows, suggests_keywords
 from spmcmc.runtime.markup import without_math
 from spmcmc.storage import maps as files
@@ -57,8 +59,14 @@ class Prediction(SerialMethods):
     """
 
     def __init__(
-        self, summary: Summary, targets: TargetRows, quantity: Quantity, places: Places | None
+        self,
+        summary: Summary,
+        targets: TargetRows,
+        quantity: Quantity,
+        places: Places | None,
+        scoring: HeldOut | Densities | None = None,
     ):
+        self._scoring = scoring
         # The summary and the places are of the known rows alone.
         self._known, self._index = targets.known, targets.table.index
         columns = {name: with_gaps(own, self._known) for name, own in summary.columns.items()}
@@ -69,36 +77,60 @@ class Prediction(SerialMethods):
         self._raster = raster = targets.raster
         if raster is not None and raster.crs is None:
             self._raster = replace(raster, crs=targets.crs)
-        self._rows = (targets.table if raster is None else targets.table[[]]).copy()
+        self._targets = targets.table.copy() if raster is None else targets.table
+        self._rows = self._targets if raster is None else targets.table[[]]
 
-    def score(self, observed: Any) -> pd.Series:
+    def score(self, observed: Any = None) -> pd.Series:
         """A Series of `mae`, `rmse`, `crps`, `interval` (the interval score) and `coverage`.
 
         Parameters
         ----------
         observed
             A value for each row, on the prediction's own scale. Missing ones are skipped, as are
-            rows with no prediction, and a Series is matched by its index.
+            rows with no prediction, and a Series is matched by its index. The results of
+            `Fit.loo` and `cross_validate` know their own, and skip any that are only limits.
         """
-        truth = self._aligned(observed)[self._known]
-        known = np.flatnonzero(~np.isnan(truth))
-        if len(known) == 0 or np.isinf(truth).any():
+        if isinstance(own := self._scoring, HeldOut) and observed is None:
+            observed = np.where(own.is_limit, np.nan, own.observed)
+        result = self._by_row(self._observed(observed)).mean()
+        result["rmse"] **= 0.5
+        return result
+
+    def log_score(self, observed: Any = None) -> float:
+        """The mean of minus the log predictive density, or probability for counts: lower is better.
+
+        `observed` is as in `score`. This predicts again, so it takes as long as `predict` did.
+        """
+        truth = held_out_of(self, observed)
+        return float(-np.nanmean(truth.log_density))
+
+    def _observed(self, observed: Any) -> Array:
+        """With NaN for the rows that have no prediction too."""
+        if observed is None:
+            raise TypeError(
+                "Give observed, the values in the predicted rows. Only the results of fit.loo() "
+                "and model.cross_validate() know their own."
+            )
+        truth = np.where(self._known, self._aligned(observed), np.nan)
+        if np.isnan(truth).all() or np.isinf(truth).any():
             raise ValueError("observed must be finite or missing, and not missing in every row.")
-        totals = np.zeros(5)
-        for chosen in np.split(known, range(_ROWS_PER_PASS, len(known), _ROWS_PER_PASS)):
-            y = truth[chosen]
-            mean, sd, lower, upper = (v[chosen] for v in list(self._summary.columns.values())[:4])
-            measures = (
+        return truth
+
+    def _by_row(self, truth: Array) -> pd.DataFrame:
+        """Each score, with the error squared for `rmse`, and NaN where there is no truth."""
+        rows, place = np.flatnonzero(~np.isnan(truth)), self._known.cumsum() - 1
+        result = np.full((5, len(truth)), np.nan)
+        for own in np.split(rows, range(_ROWS_PER_PASS, len(rows), _ROWS_PER_PASS)):
+            y, summary = truth[own], self._summary[place[own]]
+            mean, sd, lower, upper = list(summary.columns.values())[:4]
+            result[:, own] = (
                 np.abs(y - mean),
                 (y - mean) ** 2,
-                scores.crps(sd[:, None] * self._summary.slices[chosen], y - mean),
+                scores.crps(sd[:, None] * summary.slices, y - mean),
                 scores.interval_score(lower, upper, y, self.level),
                 (lower <= y) & (y <= upper),
             )
-            totals += np.sum(measures, axis=1)
-        result = pd.Series(totals / len(known), ["mae", "rmse", "crps", "interval", "coverage"])
-        result["rmse"] **= 0.5
-        return result
+        return pd.DataFrame(result.T, columns=["mae", "rmse", "crps", "interval", "coverage"])
 
     def _aligned(self, observed: Any) -> Array:
         if isinstance(observed, pd.Series) and not observed.index.equals(self._index):
@@ -260,7 +292,16 @@ class Prediction(SerialMethods):
         )
 
     def _heading(self) -> str:
-        return f"Prediction of {self.title}, with {100 * self.level:g}% intervals"
+        text = f"Prediction of {self.title}, with {100 * self.level:g}% intervals"
+        if isinstance(self._scoring, HeldOut):
+            text += f", from {self._scoring.design}"
+            if count := int(np.count_nonzero(~self._known)):
+                text += f"; {count:,} row{'s' * (count > 1)} could not be held out"
+        return text
+
+    def __getstate__(self) -> dict[str, Any]:
+        is_live = isinstance(self._scoring, Densities)  # it holds the fit, and perhaps a lambda
+        return vars(self) | ({"_scoring": None} if is_live else {})
 
     def __repr__(self) -> str:
         return f"{self._heading()}\n{self.table!r}"
@@ -268,3 +309,47 @@ class Prediction(SerialMethods):
     def _repr_html_(self) -> str:
         heading = html.escape(self._heading())
         return without_math(f"<p>{heading}</p>{self.table.to_html(max_rows=10)}")
+
+
+def summary_of(prediction: Prediction) -> Summary:
+    return prediction._summary
+
+
+def log_densities(prediction: Prediction, truth: Array, sides: Array | None = None) -> Array:
+    """NaN where there is no truth."""
+    if not isinstance(own := prediction._scoring, Densities):
+        raise ValueError(
+            "A log score needs a prediction straight from fit.predict, with no by=, and not one "
+            "that was pickled. Use score(), or predict again."
+        )
+    result, known = np.full(len(truth), np.nan), ~np.isnan(truth)
+    with serial_blas(), silenced(UserWarning):  # they were given the first time
+        result[known] = own(
+            prediction._targets[known], truth[known], None if sides is None else sides[known]
+        )
+    return result
+
+
+def held_out_of(prediction: Prediction, observed: Any) -> HeldOut:
+    if isinstance(own := prediction._scoring, HeldOut):
+        given = own.observed if observed is None else prediction._observed(observed)
+        if not np.isclose(given, own.observed)[~np.isnan(given)].all():
+            raise ValueError("This prediction is of the model's own values. Leave out observed.")
+        return replace(own, log_density=np.where(np.isnan(given), np.nan, own.log_density))
+    truth = prediction._observed(observed)
+    logs = log_densities(prediction, truth)
+    assert own
+    values = prediction._aligned(observed)
+    return HeldOut(
+        values,
+        np.zeros(len(logs), bool),
+        logs,
+        np.arange(len(logs)),
+        measure_of(own.predictor, values),
+        "new rows",
+    )
+
+
+def row_scores(prediction: Prediction, truth: HeldOut) -> pd.DataFrame:
+    exact = np.where(prediction._known & ~truth.is_limit, truth.observed, np.nan)
+    return prediction._by_row(exact).assign(log_score=-truth.log_density)

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from spmcmc.components.families import Family
 from spmcmc.components.likelihood import needs_sizes
+from spmcmc.components.measurements import normal_log_density
+from spmcmc.data.censoring import sides
 from spmcmc.data.model_data import ModelData
 from spmcmc.runtime.checks import Array, Indices, Mask
 
@@ -45,10 +47,17 @@ class Mixture:
 
     mean: Array
     variance: Array
-    weights: Array | None = field(default=None, kw_only=True)  # of the draws, unless equal
+    weights: Array | None = field(default=None, kw_only=True)  # by draw, or by draw and target
 
     def __getitem__(self, targets: slice | Indices) -> Self:
-        return replace(self, mean=self.mean[:, targets], variance=self.variance[:, targets])
+        own: dict[str, Any] = {k: getattr(self, k)[:, targets] for k in ("mean", "variance")}
+        if self.weights is not None and self.weights.ndim == 2:
+            own["weights"] = self.weights[:, targets]
+        return replace(self, **own)
+
+    def log_density(self, values: Array, limits: Array) -> Array:
+        """By draw and target. `limits` marks any that are, as a `Noise`'s `sides` do."""
+        return normal_log_density(values, self.mean, self.variance, limits)
 
     @property
     def is_linked(self) -> bool:
@@ -97,12 +106,23 @@ class Blend:
         return Mixture(mean, variance, weights=self.weights)
 
 
+def normal_left_out(y: Array, errors: Array, variances: Array) -> tuple[Mixture, Array]:
+    """What `Predictor.left_out` gives, from each row's error and its variance."""
+    mixture = Mixture(y - errors, np.broadcast_to(variances, errors.shape))
+    return mixture, -(np.log(2 * np.pi * variances) + errors**2 / variances) / 2
+
+
 class Predictor(Protocol):
     """`draws` are rows of parameters, and `kind` is one of KINDS. Subclass it for the defaults."""
 
     data: ModelData
     family: Family | None = None  # unless the data are Gaussian
     predicts_anywhere: bool = True
+    takes_any_family: bool = False
+    limits_column: str | None = None  # that marks censored rows
+    # What to try if correlation is left over, and if the data have a direction that the model lacks
+    for_detail: str = "Try sp.GP(neighbors=15), which follows finer detail."
+    for_direction: str = "Try sp.GP(neighbors=15, cov=sp.Exponential().anisotropic())."
     sized_by: str = "weights"  # the keyword whose column only some kinds of prediction need
     size_column: str | None = None  # that column
     has_normal_averages: bool = True  # given a draw; if not, averages over regions are simulated
@@ -127,6 +147,25 @@ class Predictor(Protocol):
 
     def pointwise_log_likelihood(self, draws: Array) -> Array:
         """The log density of each of `scored_rows` (axis 1) given the others and each draw."""
+        return self.left_out(draws)[1]
+
+    def left_out(self, draws: Array) -> tuple[Mixture, Array]:
+        """The distribution of each of `scored_rows` given the others and each draw, and its log
+        density there. That is NaN for a row that the others say nothing of."""
+        raise NotImplementedError
+
+    def checking_draws(self) -> int:
+        """How many of those a check can afford, in less time than the fit took."""
+        return 50
+
+    def new_data_sets(self, draws: Array, rows: Indices, rng: Generator) -> Array:
+        """As `replicates`, but with a new field too, if the model has a prior to draw it from."""
+        return self.replicates(draws, rows, rng)
+
+    def sides(self, table: pd.DataFrame) -> Array:
+        """−1 where a row's response is only an upper limit, 1 for a lower one, and otherwise 0."""
+        name = self.limits_column
+        return np.zeros(len(table)) if name is None else sides(table, name)
 
     def needs(self, kind: str, parts: Collection[str]) -> list[str]:
         """The columns that this kind of prediction reads."""

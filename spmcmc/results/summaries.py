@@ -33,6 +33,10 @@ class Summary:
     level: float
     exceeds: float | None
 
+    def __getitem__(self, rows: Indices) -> Summary:
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        return replace(self, columns=columns, slices=self.slices[rows])
+
     def put(self, rows: Indices | slice, other: Summary) -> None:
         for name, values in self.columns.items():
             values[rows] = other.columns[name]
@@ -79,7 +83,7 @@ class Report:
             is_safe = isinstance(self.inverse, np.ufunc | None) and len(own) > 1
             parts += in_threads(self._of_mixture, own) if is_safe else map(self._of_mixture, own)
             done(rows := rows + count)
-        return _joined(parts)
+        return joined(parts)
 
     def of_values(
         self, values: Array, moments: Moments | None = None, is_whole: bool = False
@@ -116,16 +120,17 @@ class Report:
 
     def _by_values(self, mixture: Mixture) -> Summary:
         mixture = mixture.to_simulate()
-        normals, parts = _stratified_normals(len(mixture.mean), self.values_per_row), []
+        normals, parts = stratified_normals(len(mixture.mean), self.values_per_row), []
         for chosen in slices(mixture.mean.shape[1], VALUES_PER_TASK // normals.size):
             values, exact = mixture[chosen].values(normals)
             moments = None if self.inverse else exact
             parts.append(self.of_values(self.transformed(values), moments, mixture.is_whole))
-        return _joined(parts)
+        return joined(parts)
 
     def _exactly(self, mixture: Mixture) -> Summary:
         draws = len(mixture.mean)
         weights = np.full(draws, 1 / draws) if mixture.weights is None else mixture.weights
+        weights = np.broadcast_to(weights.reshape(draws, -1), mixture.mean.shape)
         kernel = Mixtures(mixture.mean, mixture.variance, weights)
         found, standard = kernel.summarise(quantiles.TAILS, self._limit)
         columns = dict(zip(("mean", "sd", "lower", "upper"), found, strict=True))
@@ -185,7 +190,7 @@ def _slicing() -> Array:
 
 
 @functools.lru_cache(maxsize=4)
-def _stratified_normals(draws: int, wanted: int) -> Array:
+def stratified_normals(draws: int, wanted: int) -> Array:
     """Evenly spaced normal quantiles, dealt out so that every draw gets one from each stratum.
 
     All rows use the same ones: a prediction has no seed, and does not depend on its neighbours.
@@ -194,6 +199,6 @@ def _stratified_normals(draws: int, wanted: int) -> Array:
     return np.asarray(np.random.default_rng(0).permuted(strata, axis=1))
 
 
-def _joined(parts: Sequence[Summary]) -> Summary:
+def joined(parts: Sequence[Summary]) -> Summary:
     columns = {name: np.concatenate([p.columns[name] for p in parts]) for name in parts[0].columns}
     return replace(parts[0], columns=columns, slices=np.concatenate([p.slices for p in parts]))

@@ -72,6 +72,13 @@ def _rate(predictor: Predictor, units: dict[str, float]) -> Quantity:
     return Quantity(f"{name} per unit of {size}" if unit else f"rate of {name}")
 
 
+def natural_inverse(predictor: Predictor) -> Inverse:
+    """The usual function that gives the response's own column back, if it was transformed."""
+    if _original(predictor, np.positive):
+        return None
+    return next((one for one in (np.exp, np.expm1, np.square) if _original(predictor, one)), None)
+
+
 def _original(predictor: Predictor, inverse: Callable[[Array], Array]) -> str | None:
     """The response's column, if the inverse gives it back."""
     data, (name, *others) = predictor.data, predictor.data.formula.response_columns

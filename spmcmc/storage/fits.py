@@ -46,7 +46,13 @@ def write_fit(
         "formula": recipe.formula,
         "settings": to_json(settings),
         "run": to_json(
-            {"options": run.options, "warmup": run.warmup, "thin": run.thin, "seconds": run.seconds}
+            {
+                "options": run.options,
+                "warmup": run.warmup,
+                "thin": run.thin,
+                "seconds": run.seconds,
+                "seed": run.seed,
+            }
         ),
     }
     groups = {"/": root}
@@ -168,4 +174,7 @@ def _restore(groups: dict[str, xr.Dataset]) -> Any:
     ]
     run = from_json(root.attrs["run"])
     warmup, thin = whole_number(run["warmup"], "warmup", 0), whole_number(run["thin"], "thin")
-    return fit_of(Run(draws, states, dict(run["options"]), warmup, thin, float(run["seconds"])))
+    seed = None if run.get("seed") is None else whole_number(run["seed"], "seed", 0)
+    return fit_of(
+        Run(draws, states, dict(run["options"]), warmup, thin, float(run["seconds"]), seed)
+    )

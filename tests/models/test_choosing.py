@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import spmcmc as sp
-from spmcmc.models.choosing import spared
+from spmcmc.checking.folds import spared
 from support.data import XY, survey
 
 TABLE = survey(24).assign(g=["p", "q"] * 12, h=["u", "u", "v", "v"] * 6)

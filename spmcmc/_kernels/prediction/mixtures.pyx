@@ -116,10 +116,9 @@ cdef class Components:
 
 
 cdef class Mixtures:
-    """The `weights` of the components add up to one."""
+    """The `weights` of each one's components add up to one."""
 
-    cdef const double[:, :] means, variances
-    cdef const double[::1] weights
+    cdef const double[:, :] means, variances, weights
     cdef Py_ssize_t count, targets
     cdef Components whole
     cdef double mean[BATCH]
@@ -128,7 +127,7 @@ cdef class Mixtures:
     def __init__(self, means, variances, weights):
         self.means, self.variances, self.weights = means, variances, weights
         self.count, self.targets = means.shape
-        if variances.shape != means.shape or len(weights) != self.count or self.count < 1:
+        if not means.shape == variances.shape == weights.shape or self.count < 1:
             raise ValueError("the arrays' shapes disagree")
         self.whole = Components(self.count)
 
@@ -144,7 +143,7 @@ cdef class Mixtures:
             part = &self.whole.parts[d, 0, 0]
             for lane in range(BATCH):
                 i = first + min(lane, rows - 1)
-                part[lane] = self.weights[d]
+                part[lane] = self.weights[d, i]
                 part[BATCH + lane] = self.means[d, i] - self.means[0, i]
                 part[2 * BATCH + lane] = self.variances[d, i]
                 self.mean[lane] += part[lane] * part[BATCH + lane]

@@ -180,6 +180,15 @@ class AnovaFit(Fit[M]):
         rows = TargetRows(pd.DataFrame(index=pd.Index(labels, name=by)), np.ones(len(labels), bool))
         return Prediction(summary, rows, replace(quantity, name=f"average {title}"), None)
 
+    def _default_maps(self) -> list[Prediction]:
+        levels = layout_of(self).design.levels
+        effects = [
+            self.effect({name: own[-1]})
+            for name, own in levels.items()
+            if (name,) in layout_of(self).design.margins
+        ]
+        return [self.mean(), *effects]
+
     def _independent(self, names: Names) -> Array:
         """Effects sum to zero, so those at a factor's last level go, unless named one by one."""
         (draws, labels), implied = self._selected(names), layout_of(self).design.implied_labels()

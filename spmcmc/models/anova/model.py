@@ -132,6 +132,12 @@ class SpatialANOVA(Model[AnovaFit["SpatialANOVA"]]):
             totals += np.array([inverse(np.array(K.precision)) for K in chain.kernels])
         return list(totals / PILOT_SWEEPS)
 
+    def _spatial_words(self) -> list[str]:
+        return [
+            "a level for each site",
+            *(f"a smooth field for each effect of {term}" for term in self.terms),
+        ]
+
     def _describe(self) -> str:
         design = " × ".join(str(len(levels)) for levels in self.levels.values())
         cells = f"{len(self._problem.layout.cells)} cells of a {design} design"

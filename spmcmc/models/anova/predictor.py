@@ -29,6 +29,7 @@ from spmcmc.results.predictor import (
     Mixture,
     Predictor,
     Regions,
+    normal_left_out,
     region_codes,
     thinned,
 )
@@ -56,7 +57,12 @@ class AnovaTargets:
 
 
 class AnovaPredictor(Predictor):
-    predicts_anywhere = False
+    predicts_anywhere, for_direction = False, ""
+    for_detail = (
+        "The basis may be too coarse, or the fields' noise may be correlated, which makes the "
+        "intervals too narrow. Try more resolutions, as in basis=sp.basis.Constant() + "
+        "sp.basis.Bisquare(4)."
+    )
 
     def __init__(self, problem: AnovaProblem, parameters: Parameters, on_K: Sequence[Known]):
         self.data, self.problem, self.size_column = problem.layout.data, problem, problem.weights
@@ -87,19 +93,23 @@ class AnovaPredictor(Predictor):
         return problem.deviance(np.vecdot(u @ problem.gram, u), draws[:, self._noise].ravel())
 
     def pointwise_log_likelihood(self, draws: Array) -> Array:
+        return np.nan_to_num(self.left_out(draws)[1], copy=False)
+
+    def checking_draws(self) -> int:
+        return 300
+
+    def left_out(self, draws: Array) -> tuple[Mixture, Array]:
         y, site, v = self.data.y, self.problem.layout.site, self.problem.variances
         require_room_for_likelihoods(len(draws), len(y))
         # Leaving a row out divides its residual, and its variance, by the others' share of W. A
         # row that is alone at its site could have been anything, and counts for nothing.
         has_others = np.bincount(site)[site] > 1
         others = np.where(has_others, 1 - 1 / v / self.problem.precisions[site], 1)
-        result, targets = np.empty((len(draws), len(y))), self._row_targets(self.data.rows, "mean")
+        errors, targets = np.empty((len(draws), len(y))), self._row_targets(self.data.rows, "mean")
         for own, means in self.forecaster(draws, exact=False).means(targets):
-            variance = draws[:, self._noise] * v[own] / others[own]
-            squares = ((y[own] - means) / others[own]) ** 2
-            result[:, own] = -(np.log(2 * np.pi * variance) + squares / variance) / 2
-        result[:, ~has_others] = 0
-        return result
+            errors[:, own] = (y[own] - means) / others[own]
+        errors[:, ~has_others] = np.nan
+        return normal_left_out(y, errors, draws[:, self._noise] * v / others)
 
     def effects(self, draws: Array) -> Array:
         """By draw, centred effect and basis function. They are most of a row, so this is a view."""

@@ -170,13 +170,21 @@ class DenseSolver:
         self.for_each_distinct(draws, evaluate)
         return result
 
-    def leave_out(self, draws: Array, take: LeftOut) -> None:
-        """With Q = Σ⁻¹ and residuals r, yᵢ given the rest has error (Qr)ᵢ/Qᵢᵢ, variance 1/Qᵢᵢ."""
+    def leave_out(self, draws: Array, take: LeftOut, given_coefs: bool = True) -> None:
+        """With Q = Σ⁻¹ and residuals r, yᵢ given the rest has error (Qr)ᵢ/Qᵢᵢ, variance 1/Qᵢᵢ.
+
+        To integrate the coefficients out too, Q loses QX G (QX G)ᵀ.
+        """
 
         def evaluate(given: Conditioned) -> None:
             root = given.factor.inverse_root()
             precision = np.vecdot(root.T, root.T)
-            pulled = self._whitened_residuals(given, draws) @ root
+            residuals = self._whitened_residuals(given, draws) if given_coefs else given.residuals
+            pulled = residuals @ root
+            if not given_coefs:
+                lost = root.T @ (given.design @ given.coef_root)
+                left = precision - np.vecdot(lost, lost)
+                precision = np.where(left > 1e-9 * precision, left, np.nan)  # a level's only row
             take(given.draws, pulled / precision, 1 / precision)
 
         self.for_each_distinct(draws, evaluate)

@@ -13,7 +13,7 @@ from spmcmc.models.gp.areal.share import describe_share, spatial_share
 from spmcmc.models.gp.latent.predictor import LatentResponse
 from spmcmc.models.gp.response import GaussianResponse
 from spmcmc.models.gp.schemes import NOT_GAUSSIAN, SchemeComparison, compare_schemes
-from spmcmc.models.gp.units import describe_units
+from spmcmc.models.gp.words import directions
 from spmcmc.plots.colours import Quantity
 from spmcmc.results.fit import Fit, M
 from spmcmc.results.prediction import Prediction
@@ -82,8 +82,6 @@ class GPFit(Fit[M]):
     def _description(self) -> list[str]:
         lines = super()._description()
         draws = self._draws.reshape(-1, self._draws.shape[2])
-        units = describe_units(
-            self._data, self._predictor.problem.components, self._parameters, draws
-        )
+        turns = directions(self._data, self._predictor.problem.components, self._parameters, draws)
         share = self._share() if isinstance(self._data, ArealData) else None
-        return [*lines[:3], *units, *([] if share is None else [describe_share(share)]), *lines[3:]]
+        return [*lines[:4], *turns, *([] if share is None else [describe_share(share)]), *lines[4:]]

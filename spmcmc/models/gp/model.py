@@ -42,6 +42,7 @@ from spmcmc.models.gp.pilot import needs_pilot
 from spmcmc.models.gp.range_choice import RangeChoice, choose_ranges
 from spmcmc.models.gp.schemes import SchemeComparison
 from spmcmc.models.gp.structure import components_of, time_correlation
+from spmcmc.models.gp.words import in_words, remedies
 from spmcmc.models.signatures import model_keywords
 from spmcmc.runtime.checks import Array, listed, suggests_keywords
 
@@ -138,7 +139,7 @@ class GP(Model[GPFit["GP"]]):
             raise ValueError(
                 f"family={self.family!r} has noise in place of a fine-scale term. Use weights=."
             )
-        if censored is not None:
+        if censored is not None and not isinstance(data, ModelData):
             data, censored = with_flag_column(formula, data, censored)
         self.weights, self.exposure, self.trials = weights, exposure, trials
         self.fine_weights, self.censored = fine_weights, censored
@@ -173,6 +174,8 @@ class GP(Model[GPFit["GP"]]):
         engine = self._engine
         self._parameters, self._predictor = engine.parameters, engine.predictor
         self._predictor.predicts_anywhere = not isinstance(data, ArealData)
+        self._predictor.limits_column, self._predictor.takes_any_family = censored, True
+        self._predictor.for_detail, self._predictor.for_direction = remedies(data, given)
         self.neighbors = engine.neighborhood.count if engine.neighborhood else None
         # A range that `priors` fixes joins its term's cov, unless that cov serves several.
         loaded = [one.column for one in engine.components]
@@ -215,7 +218,15 @@ class GP(Model[GPFit["GP"]]):
         if not terms and any(len(summands(cov)) > 1 for cov in self.cov.values()):
             raise ValueError("choose_ranges does not take a sum. Let sample() learn its ranges.")
         return choose_ranges(
-            self._data, terms, self._with_ranges, ranges, validation, score, inverse, seed, progress
+            self._predictor,
+            terms,
+            self._with_ranges,
+            ranges,
+            validation,
+            score,
+            inverse,
+            seed,
+            progress,
         )
 
     def convergence_rates(self) -> SchemeComparison:
@@ -288,13 +299,16 @@ class GP(Model[GPFit["GP"]]):
             text += f"; {np.count_nonzero(sides(data.rows, self.censored)):,} censored"
         return text
 
+    def _spatial_words(self) -> list[str]:
+        return in_words(self._engine.components, self._parameters, self._data, self.neighbors)
+
     def _chains(self, generators: Generators, options: Options) -> Sequence[Chain]:
         return self._engine.chains(generators, options)
 
     def _remedy(self, options: Options) -> str:
         return self._engine.remedy(options)
 
-    def _with_ranges(self, table: pd.DataFrame | None, ranges: dict[str, float]) -> Self:
+    def _with_ranges(self, table: ModelData | None, ranges: dict[str, float]) -> Self:
         cov = {t: with_range(c, ranges[t]) if t in ranges else c for t, c in self.cov.items()}
         priors = self._settings()["priors"]
         again = [*ranges, *[f"Intercept:{self.time}"] * ("Intercept" in ranges)]
@@ -306,7 +320,7 @@ def _read(
     formula: str, data: Any, cov: Any, varying: Any, neighbors: Any, keywords: dict[str, Any]
 ) -> ModelData:
     covs = list(cov.values()) if isinstance(cov, Mapping) else [cov]
-    if (car := find_car(covs)) is None:
+    if isinstance(data, ModelData) or (car := find_car(covs)) is None:
         return read_data(formula, data, **keywords)
     if neighbors is not None:
         raise ValueError("sp.CAR does not take neighbors=: its adjacency gives them. Leave it out.")

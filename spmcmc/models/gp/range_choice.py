@@ -6,19 +6,24 @@ import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Generic
 
 import numpy as np
 import pandas as pd
 
+from spmcmc.checking.folds import Fold, fold_of, spared
+from spmcmc.checking.validation import cross_validated
 from spmcmc.data.formulas.formula import find_term
 from spmcmc.data.model_data import ModelData
-from spmcmc.data.slips.search import DataWarning
 from spmcmc.data.tables import as_table, require_columns
 from spmcmc.inference.diagnostics import ESS_PER_CHAIN, ConvergenceWarning
 from spmcmc.models.base import M
-from spmcmc.models.choosing import HELD_OUT_SCORES, quick_fit, spared
-from spmcmc.runtime.alerts import silenced, warn
+from spmcmc.models.choosing import HELD_OUT_SCORES, quick_fit
+from spmcmc.results.new_rows import checked_rows
+from spmcmc.results.predictor import Predictor
+from spmcmc.results.summaries import Report
+from spmcmc.runtime.alerts import warn
 from spmcmc.runtime.checks import (
     Array,
     fraction,
@@ -57,9 +62,9 @@ class RangeChoice(Generic[M]):
 
 
 def choose_ranges(
-    data: ModelData,
+    predictor: Predictor,
     terms: list[str],
-    with_ranges: Callable[[pd.DataFrame | None, dict[str, float]], M],
+    with_ranges: Callable[[ModelData | None, dict[str, float]], M],
     ranges: Any,
     validation: Any,
     score: str,
@@ -67,24 +72,26 @@ def choose_ranges(
     seed: Any,
     progress: Progress,
 ) -> RangeChoice[M]:
-    """`terms` are those with a range, and `with_ranges` makes the model of a table."""
+    """`terms` are those with a range, and `with_ranges` makes the model of some rows."""
     one_of(score, HELD_OUT_SCORES, "score")
     candidates = _candidates(terms, ranges)
     split_seed, fit_seed = seed_sequence(seed).spawn(2)
-    training, held_out = _split(data, validation, np.random.default_rng(split_seed))
-    observed = data.formula.response(held_out)
+    held_out, fold = _split(predictor.data, validation, np.random.default_rng(split_seed))
+    asked = Report(0.95, inverse, None)
+    if not is_number(validation):  # once, and before any fit
+        checked_rows(predictor, held_out, "response")
+
+    def refit(own: dict[str, float], training: ModelData, _: Any, carry_on: Progress) -> Any:
+        # One seed for all, so that Monte Carlo error largely cancels between them.
+        return quick_fit(with_ranges(training, own), DRAWS, None, fit_seed, carry_on)
 
     grid = list(itertools.product(*candidates.values()))
     scores: list[pd.Series] = []
     with reporter(progress, len(grid), "Scoring ranges", "fit") as report:
         for combination in grid:
-            candidate = with_ranges(training, dict(zip(candidates, combination, strict=True)))
-            # One seed for all, so that Monte Carlo error largely cancels between them.
-            fit = quick_fit(candidate, DRAWS, None, fit_seed)
-            with silenced(*[DataWarning] * (bool(scores) or is_number(validation))):  # say it once
-                prediction = fit.predict(held_out, inverse=inverse)
-            scores.append(prediction.score(observed if inverse is None else inverse(observed)))
-            scores[-1]["ess_bulk"] = fit.summary()["ess_bulk"].min()
+            own = partial(refit, dict(zip(candidates, combination, strict=True)))
+            prediction, lowest = cross_validated(predictor, held_out, [fold], own, asked)
+            scores.append(pd.concat([prediction.score(), pd.Series({"ess_bulk": lowest})]))
             report(len(scores))
     index = pd.MultiIndex.from_tuples(grid, names=[f"range[{term}]" for term in candidates])
     table = pd.DataFrame(scores).set_axis(index if index.nlevels > 1 else index.get_level_values(0))
@@ -116,19 +123,18 @@ def _candidates(terms: list[str], ranges: Any) -> dict[str, list[float]]:
     return candidates
 
 
-def _split(
-    data: ModelData, validation: Any, rng: np.random.Generator
-) -> tuple[pd.DataFrame | None, pd.DataFrame]:
-    """The rows to fit, unless they are the model's own, and the rows to predict."""
+def _split(data: ModelData, validation: Any, rng: np.random.Generator) -> tuple[pd.DataFrame, Fold]:
+    """A table, and the fold that predicts some or all of it."""
     if not is_number(validation):
         table = data.adopted(validation, "validation")
         needed = *data.system.names, *data.formula.term_columns, *data.formula.response_columns
         require_columns(table, needed, "The new table")
-        return None, as_table(table[data.formula.has_response(table)], "validation")
+        table = as_table(table[data.formula.has_response(table)], "validation")
+        return table, Fold(data, np.arange(len(table)))
     # Whole sites are held out: a repeat of a training site would say nothing about the range.
     count = max(1, round(fraction(validation, "validation") * data.n_sites))
     order = rng.permutation(data.n_sites)
     for start in range(0, data.n_sites, count):
         if (held := spared(data, np.isin(data.site, order[start : start + count]))).any():
-            return data.subset(~held).table, data.rows[held]
+            return data.rows, fold_of(data, held)
     raise ValueError("The formula needs every site, so give a table of other rows as validation.")

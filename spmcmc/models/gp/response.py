@@ -14,6 +14,7 @@ from spmcmc.models.gp.areal.solver import AreaSolver
 from spmcmc.models.gp.blending import SMALL, fewest_clusters, normal_blend, probe_of
 from spmcmc.models.gp.dense import DenseSolver
 from spmcmc.models.gp.groups import GroupedRows, groups_of
+from spmcmc.models.gp.new_fields import new_means
 from spmcmc.models.gp.problem import GPProblem
 from spmcmc.models.gp.solver import Solver, leave_one_out
 from spmcmc.models.gp.vecchia import Vecchia
@@ -24,12 +25,14 @@ from spmcmc.results.predictor import (
     Mixture,
     Predictor,
     Regions,
+    normal_left_out,
     region_codes,
     thinned,
 )
 from spmcmc.results.targets import (
     Targets,
     noise_weights,
+    require_room_for_likelihoods,
     targets_of,
     with_noise,
 )
@@ -119,6 +122,34 @@ class GaussianResponse(Predictor):
         result = leave_one_out(self.solver, draws)
         result -= self._log_weights() / 2
         return result
+
+    def left_out(self, draws: Array) -> tuple[Mixture, Array]:
+        require_room_for_likelihoods(2 * len(draws), len(self.data.y))
+        errors, variances = np.empty((2, len(draws), len(self.data.y)))
+        weights = np.exp(self._log_weights())
+
+        def take(rows: Indices, own: Array, spreads: Array) -> None:
+            errors[rows], variances[rows] = own * weights**0.5, spreads * weights
+
+        if isinstance(self.solver, DenseSolver):
+            self.solver.leave_out(draws, take, given_coefs=False)
+        else:
+            self.solver.leave_out(draws, take)
+        return normal_left_out(self.data.y, errors, variances)
+
+    def checking_draws(self) -> int:
+        """With all else integrated out, a few values of the covariance's parameters are enough."""
+        is_small = len(self.data.y) <= SMALL
+        if isinstance(self.solver, DenseSolver) and not self.problem.has_shifts:
+            return 24 if is_small else 8
+        return 200 if is_small else 50
+
+    def new_data_sets(self, draws: Array, rows: Indices, rng: Generator) -> Array:
+        problem = self.problem
+        if not self.predicts_anywhere:
+            return self.replicates(draws, rows, rng)
+        means = new_means(self.data, problem.components, problem.parameters, draws, rows, rng)
+        return rng.normal(means, np.sqrt(self._noise(draws) * np.exp(self._log_weights()[rows])))
 
     def _log_weights(self) -> Array:
         return np.log(positive_column(self.data.rows, self.size_column, "weights"))

@@ -95,6 +95,8 @@ class AuxiliaryLattice(Model[LatticeFit["AuxiliaryLattice"]]):
         self._problem = LatticeProblem(grid, plane, self._data, is_full, self._parameters)
         self._problem.check_priors()
         self._predictor = LatticePredictor(self._data, self._problem)
+        self._predictor.for_detail = "Try a larger shape=, or sp.GP(neighbors=15)."
+        self._predictor.for_direction *= not self.anisotropic
 
     @suggests_keywords
     def choose_shape(
@@ -124,7 +126,7 @@ class AuxiliaryLattice(Model[LatticeFit["AuxiliaryLattice"]]):
             As in `GP.sample`, but progress counts shapes.
         """
         return choose_shape(
-            self._data, self.shape, self._rebuilt, shapes, score, folds, draws, seed, progress
+            self._predictor, self.shape, self._rebuilt, shapes, score, folds, draws, seed, progress
         )
 
     def _require_memory(self, chains: int) -> None:
@@ -154,6 +156,9 @@ class AuxiliaryLattice(Model[LatticeFit["AuxiliaryLattice"]]):
             Parameter("variance", "variance", half_t, sd**2 / 3, 1),
             Parameter("noise_variance", "variance", half_t, sd**2 / 4, 1),
         ]
+
+    def _spatial_words(self) -> list[str]:
+        return [f"a Markov random field on a {self.shape[0]} × {self.shape[1]} lattice of nodes"]
 
     def _describe(self) -> str:
         return f"{super()._describe()}; {self.shape[0]} × {self.shape[1]} lattice"

@@ -16,7 +16,7 @@ from spmcmc.data.sites import distinct_sites
 from spmcmc.models.lattice.fields import Use, for_each_field
 from spmcmc.models.lattice.grid import GridLayout
 from spmcmc.models.lattice.problem import LatticeProblem, plane_of
-from spmcmc.results.predictor import Mixture, Predictor, Regions, region_codes
+from spmcmc.results.predictor import Mixture, Predictor, Regions, normal_left_out, region_codes
 from spmcmc.results.targets import Targets, require_room_to_average, require_room_to_simulate
 from spmcmc.runtime.alerts import warn
 from spmcmc.runtime.checks import Array, Mask, rows
@@ -92,16 +92,15 @@ class LatticePredictor(Predictor):
         for_each_field(problem, draws, problem.layout, keep)
         return result
 
-    def pointwise_log_likelihood(self, draws: Array) -> Array:
-        problem, result = self.problem, np.empty((len(draws), len(self.data.y)))
+    def left_out(self, draws: Array) -> tuple[Mixture, Array]:
+        problem, (errors, variances) = self.problem, np.empty((2, len(draws), len(self.data.y)))
 
         def keep(i: int, mean: Array, deviation: Array, fine: Array) -> None:
-            variance = draws[i, problem.noise] + fine
-            squares = (problem.residuals(draws[i]) - mean - deviation) ** 2 / variance
-            result[i, problem.order] = -(np.log(2 * np.pi * variance) + squares) / 2
+            variances[i, problem.order] = draws[i, problem.noise] + fine
+            errors[i, problem.order] = problem.residuals(draws[i]) - mean - deviation
 
         for_each_field(problem, draws, problem.layout, keep)
-        return result
+        return normal_left_out(self.data.y, errors, variances)
 
     def _targets(self, table: pd.DataFrame) -> Targets:
         targets = Targets(plane_of(self.data, table), self.data.formula.design(table))

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Generic
 
 import numpy as np
 import pandas as pd
 
-from spmcmc.data.model_data import ModelData
+from spmcmc.checking.folds import folds_of
+from spmcmc.checking.validation import cross_validated
 from spmcmc.models.base import M
-from spmcmc.models.choosing import HELD_OUT_SCORES, quick_fit, spared
+from spmcmc.models.choosing import HELD_OUT_SCORES, quick_fit
 from spmcmc.models.lattice.grid import checked_shape
 from spmcmc.results.fit import Fit
+from spmcmc.results.predictor import Predictor
+from spmcmc.results.summaries import Report
 from spmcmc.runtime.alerts import silenced
 from spmcmc.runtime.checks import one_of, seed_sequence, whole_number
 from spmcmc.runtime.progress import Progress, reporter
@@ -45,7 +49,7 @@ class ShapeChoice(Generic[M]):
 
 
 def choose_shape(
-    data: ModelData,
+    predictor: Predictor,
     own_shape: tuple[int, int],
     rebuilt: Callable[..., M],
     shapes: Any,
@@ -55,41 +59,33 @@ def choose_shape(
     seed: Any,
     progress: Progress,
 ) -> ShapeChoice[M]:
-    """`rebuilt` makes the model with another `shape`, and of a table if it is given one."""
+    """`rebuilt` makes the model with another `shape`, and of some rows if it is given them."""
     one_of(score, (*HELD_OUT_SCORES, "dic"), "score")
-    if whole_number(folds, "folds", least=2) > data.n_sites:
-        raise ValueError(f"folds may be at most the number of sites, {data.n_sites:,}.")
+    whole_number(folds, "folds", least=2)
     draws, candidates = whole_number(draws, "draws"), _candidates(own_shape, shapes)
     rebuilt(shape=max(candidates, key=np.prod))  # so that any refusal comes at once
     split_seed, fit_seed = seed_sequence(seed).spawn(2)
-    # Whole sites are held out, since a repeat of a training site would flatter a fine lattice.
-    fold = np.random.default_rng(split_seed).permutation(data.n_sites)[data.site] % folds
-    held_out = [held for k in range(int(folds)) if (held := spared(data, fold == k)).any()]
-    if not held_out and score != "dic":
-        raise ValueError("The formula needs every site, so none can be held out. Use score='dic'.")
+    data, rng = predictor.data, np.random.default_rng(split_seed)
+    held_out = [] if score == "dic" else folds_of(data, folds, None, None, False, rng)[0]
 
-    def fitted(table: pd.DataFrame | None, shape: tuple[int, int]) -> Fit[M]:
-        return quick_fit(rebuilt(table, shape=shape), draws, SHORT_WARMUP, fit_seed)
+    def fitted(
+        shape: tuple[int, int], rows: Any = None, _: Any = None, progress: Progress = False
+    ) -> Fit[M]:
+        return quick_fit(rebuilt(rows, shape=shape), draws, SHORT_WARMUP, fit_seed, progress)
 
-    def cross_validated(shape: tuple[int, int]) -> pd.Series:
-        parts = pd.DataFrame(
-            fitted(data.subset(~held).table, shape).predict(data.rows[held]).score(data.y[held])
-            for held in held_out
-        )
-        sizes = np.sum(held_out, axis=1)
-        pooled = sizes / sizes.sum() @ parts.assign(rmse=parts["rmse"] ** 2)
-        pooled["rmse"] **= 0.5
-        return pooled
+    def by_folds(shape: tuple[int, int]) -> pd.Series:
+        refit, report = partial(fitted, shape), Report(0.95, None, None)
+        return cross_validated(predictor, data.rows, held_out, refit, report)[0].score()
 
     def by_dic(shape: tuple[int, int]) -> pd.Series:
-        dic = fitted(None, shape).dic()
+        dic = fitted(shape).dic()
         return pd.Series({"dic": float(dic), "effective_parameters": dic.effective_parameters})
 
     scores = []
     with reporter(progress, len(candidates), "Scoring lattices", "shape") as report:
         for shape in candidates:
             with silenced(UserWarning):
-                scores.append(by_dic(shape) if score == "dic" else cross_validated(shape))
+                scores.append(by_dic(shape) if score == "dic" else by_folds(shape))
             report(len(scores))
     result = pd.DataFrame(scores, pd.MultiIndex.from_tuples(candidates, names=["rows", "columns"]))
     best = candidates[int(result[score].argmin())]

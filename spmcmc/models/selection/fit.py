@@ -110,5 +110,5 @@ class SelectionFit(Fit[M]):
         lines = super()._description()
         lines[2] += f", {describe_repeats(self._run.states)}"
         if len(self._predictor.problem.batches) > 1:
-            lines.insert(3, "Each draw is an average over the batches: see fit.batches().")
+            lines.insert(4, "Each draw is an average over the batches: see fit.batches().")
         return lines

@@ -161,6 +161,9 @@ class SiteSelection(Model[SelectionFit["SiteSelection"]]):
         means = fit.batches().drop(columns=["targets", "responses"])
         return pd.DataFrame({"mean": means.mean(), "sd": means.std(), "se": means.sem()})
 
+    def _aimed_at(self, rows: pd.DataFrame) -> dict[str, Any]:
+        return {} if self.targets is None and self._is_small() else {"targets": rows}
+
     def _is_small(self) -> bool:
         return self.n_observed <= self.batch_size * self.tiers
 
@@ -205,6 +208,9 @@ class SiteSelection(Model[SelectionFit["SiteSelection"]]):
             Parameter("variance", "variance", half_t, sd**2 / 2, 1),
             Parameter("noise_variance", "variance", half_t, sd**2 / 4, 1),
         ]
+
+    def _spatial_words(self) -> list[str]:
+        return ["a Gaussian process, fitted to the sites near the targets and a sample of the rest"]
 
     def _describe(self) -> str:
         text, count = super()._describe(), len(self._predictor.problem.batches)

@@ -15,9 +15,8 @@ from spmcmc.models.gp.component import Component
 from spmcmc.models.gp.conditioning import Conditioned
 from spmcmc.models.gp.dense import DenseSolver
 from spmcmc.models.gp.problem import GPProblem
-from spmcmc.models.gp.solver import leave_one_out
 from spmcmc.models.selection.problem import SelectionProblem
-from spmcmc.results.predictor import Mixture, Predictor, Regions, region_codes
+from spmcmc.results.predictor import Mixture, Predictor, Regions, normal_left_out, region_codes
 from spmcmc.results.targets import (
     Targets,
     require_room_to_average,
@@ -182,13 +181,19 @@ class SelectionPredictor(Predictor):
 
         return np.array(in_threads(one, draws))
 
-    def pointwise_log_likelihood(self, draws: Array) -> Array:
-        """The log density of each batch's each response, given its others and those selected."""
-        parts = []
-        for b, batch in enumerate(self.problem.batches):
-            by_draw = _in_batch(self.problem, draws, b, leave_one_out)
-            parts.append([densities[0, : len(batch.responses)] for densities in by_draw])
-        return np.hstack(parts)
+    def left_out(self, draws: Array) -> tuple[Mixture, Array]:
+        """Each batch's each response, given its others and those selected."""
+
+        def of_draw(exact: DenseSolver, row: Array, count: int) -> Array:
+            found: list[Array] = []
+            exact.leave_out(row, lambda _, errors, spreads: found.extend([errors[0], spreads]))
+            return np.array(found)[:, :count]
+
+        parts = [
+            np.stack(_in_batch(self.problem, draws, b, of_draw, len(batch.responses)), axis=1)
+            for b, batch in enumerate(self.problem.batches)
+        ]
+        return normal_left_out(self.data.y[self.scored_rows()], *np.concatenate(parts, axis=2))
 
     def first_tier_errors(self, draws: Array) -> Array:
         """Each tier-1 response less its model-averaged prediction from the others."""

@@ -23,7 +23,7 @@ from spmcmc.models.sre.response import SRE_WARMUP, Response
 from spmcmc.models.sre.rows import lay
 from spmcmc.models.sre.statistics import GaussianRows
 from spmcmc.results.blending import Clustering
-from spmcmc.results.predictor import PARTS, Blend, Mixture, Regions
+from spmcmc.results.predictor import PARTS, Blend, Mixture, Regions, normal_left_out
 from spmcmc.results.targets import noise_weights, require_room_for_likelihoods
 from spmcmc.runtime.checks import Array
 from spmcmc.runtime.memory import require_memory
@@ -117,10 +117,10 @@ class Gaussian(Response[GaussianRows]):
         squares = [np.vecdot(gamma @ gram, gamma) for gram in self.rows.grams]
         return self.rows.deviance(np.column_stack(squares), np.column_stack(variances))
 
-    def pointwise_log_likelihood(self, draws: Array) -> Array:
+    def left_out(self, draws: Array) -> tuple[Mixture, Array]:
         require_room_for_likelihoods(len(draws), self.rows.n)
         data, (gamma, fine_variance, noise) = self.rows, self.split(draws)
-        result = np.empty((len(draws), data.n))
+        all_errors, variances = np.empty((2, len(draws), data.n))
         for chosen in data.chunks():
             means, own, members = data.site_rows(chosen)
             site, v = data.site_of_row[members], data.weights[members, None]
@@ -129,6 +129,5 @@ class Gaussian(Response[GaussianRows]):
             fine = fine_variance * data.fine_weights[site, None]
             spread = fine / (1 + fine * np.maximum(total - 1 / v, 0) / noise)
             errors -= spread * (total * (means @ gamma.T)[site - chosen[0]] - errors / v) / noise
-            variance = spread + noise * v
-            result[:, members] = -(np.log(2 * np.pi * variance) + errors**2 / variance).T / 2
-        return result
+            all_errors[:, members], variances[:, members] = -errors.T, (spread + noise * v).T
+        return normal_left_out(self.data.y, all_errors, variances)

@@ -193,6 +193,13 @@ class SRE(Model[SREFit["SRE"]]):
         # With K and the variances known a prediction is exact, and reads nothing from a draw.
         return model._fit(Run(np.zeros((1, 1, len(model._parameters))), (), {}, 0, 1, 0.0))
 
+    def _spatial_words(self) -> list[str]:
+        smooth = (
+            f"a smooth surface, made of {len(self.basis):,} basis functions with random weights"
+        )
+        has_fine = self._predictor.fine.prior != 0
+        return [smooth] * bool(len(self.basis)) + ["an independent term for each site"] * has_fine
+
     def _describe(self) -> str:
         size = f"{len(self.basis):,} basis functions" if len(self.basis) else "no spatial part"
         return f"{super()._describe()}; {size}{self._predictor.describe()}"

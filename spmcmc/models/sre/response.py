@@ -55,6 +55,10 @@ class Response(Predictor, Generic[R]):
     """`size_column` and `fine_column` name those of the sizes and of the fine-scale weights."""
 
     rows: R
+    for_detail = (
+        "The basis may be too coarse: try more resolutions, as in basis=sp.basis.Bisquare(4), or "
+        "sp.GP(neighbors=15)."
+    )
     sd: float  # of what the trend leaves, on the scale of the hidden process
 
     def __init__(self, data: ModelData, size_column: str | None, fine_column: str | None):
@@ -126,6 +130,9 @@ class Response(Predictor, Generic[R]):
         if "fine" in parts:
             positive_column(table, self.fine_column, "fine_weights")
         self.sizes(table, kind)
+
+    def checking_draws(self) -> int:
+        return 1000
 
     def covers(self, table: pd.DataFrame) -> Mask:
         if not isinstance(self.rows.basis, Bisquare):

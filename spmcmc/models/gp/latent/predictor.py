@@ -24,6 +24,7 @@ from spmcmc.models.gp.groups import GroupedRows, groups_of
 from spmcmc.models.gp.latent.defaults import separation
 from spmcmc.models.gp.latent.field import FieldProblem
 from spmcmc.models.gp.latent.problem import LatentProblem
+from spmcmc.models.gp.new_fields import new_means
 from spmcmc.models.gp.problem import CORRELATION
 from spmcmc.models.gp.solver import Solver
 from spmcmc.results.blending import Clustering, Clusters, settled
@@ -126,8 +127,8 @@ class LatentResponse(Predictor):
             refuse_overflow(self.family, kind, table.iloc[rows], chunk.mean, problem.linked.values)
             if kind == "latent":
                 yield chunk
-            elif kind == "response" and self.family.name == "gaussian":  # censored data
-                yield with_noise(chunk, np.outer(shapes, sizes[rows]))
+            elif kind == "response":
+                yield self._responses(chunk, sizes[rows], shapes)
             else:
                 yield FamilyMixture(
                     chunk.mean, chunk.variance, self.family, kind, sizes[rows], shapes
@@ -171,11 +172,11 @@ class LatentResponse(Predictor):
             [-2 * self._log_density(row, self._hidden(row), known).sum() for row in draws]
         )
 
-    def pointwise_log_likelihood(self, draws: Array) -> Array:
+    def left_out(self, draws: Array) -> tuple[Mixture, Array]:
         """A row that is alone at its site has the hidden value there integrated out."""
         problem = self.problem
         require_room_for_likelihoods(len(draws), len(self.data.y))
-        result = np.empty((len(draws), len(self.data.y)))
+        means, spreads, logs = np.empty((3, len(draws), len(self.data.y)))
         is_alone = np.bincount(problem.site)[problem.site] == 1
 
         def take(chosen: Indices, errors: Array, variances: Array) -> None:
@@ -184,15 +185,38 @@ class LatentResponse(Predictor):
                 if problem.fine >= 0:
                     own += self._field(draws[d])[problem.n_nodes + problem.site]
                     variance += draws[d, problem.fine] * problem.spreads[problem.site]
-                mean = self._hidden(draws[d]) - own * is_alone
-                result[d] = self._log_density(draws[d], mean, variance * is_alone)
+                means[d], spreads[d] = self._hidden(draws[d]) - own * is_alone, variance * is_alone
+                logs[d] = self._log_density(draws[d], means[d], spreads[d])
 
         if problem.field:
             self._solver.leave_out(problem.field.rows(draws), take)
         else:
             zeros = np.broadcast_to(0.0, (len(draws), problem.n_nodes))
             take(np.arange(len(draws)), zeros, zeros[0])
-        return result
+        return self._responses(
+            Mixture(means, spreads), problem.linked.sizes, problem.shapes(draws)
+        ), logs
+
+    def checking_draws(self) -> int:
+        return 200
+
+    def new_data_sets(self, draws: Array, rows: Indices, rng: Generator) -> Array:
+        problem, sizes = self.problem, self.problem.linked.sizes[rows]
+        if not self.predicts_anywhere:
+            return self.replicates(draws, rows, rng)
+        hidden = new_means(self.data, problem.components, problem.parameters, draws, rows, rng)
+        if problem.fine >= 0:
+            sites, site = np.unique(problem.site[rows], return_inverse=True)
+            hidden += rng.normal(
+                0, np.sqrt(np.outer(draws[:, problem.fine], problem.spreads[sites]))
+            )[:, site]
+        means, shapes = self.family.mean(hidden, sizes), problem.shapes(draws)[..., None]
+        return np.asarray(self.family.draw(rng, means, sizes, shapes), float)
+
+    def _responses(self, hidden: Mixture, sizes: Array, shapes: Array) -> Mixture:
+        if self.family.name == "gaussian":  # censored data
+            return with_noise(hidden, np.outer(shapes, sizes))
+        return FamilyMixture(hidden.mean, hidden.variance, self.family, "response", sizes, shapes)
 
     def _log_density(self, draw: Array, mean: Array, variance: Array) -> Array:
         shape, sizes = self.problem.shapes(draw[None])[..., 0], self.problem.linked.sizes

@@ -20,7 +20,10 @@ from spmcmc.models.sre.hidden.data import HiddenRows
 from spmcmc.models.sre.response import Response
 from spmcmc.results.linked import FamilyMixture, refuse_overflow
 from spmcmc.results.predictor import Mixture, thinned
+from spmcmc.results.quantiles import even_scores
 from spmcmc.runtime.checks import Array, Indices, Mask
+
+SHAPING_QUANTILES = 8
 
 
 class HiddenForecast:
@@ -97,6 +100,20 @@ class _HiddenMixture(FamilyMixture):
 
     def needs_values(self) -> Mask:
         return super().needs_values() | (self.sites >= 0)
+
+    def log_density(self, values: Array, limits: Array) -> Array:
+        """At an observed site, ξ given each draw is taken as normal."""
+        mean, variance = self.mean.copy(), self.variance.copy()
+        if len(seen := np.flatnonzero(self.sites >= 0)):
+            scores = even_scores(SHAPING_QUANTILES)
+            hidden = self[seen].hidden(np.repeat(scores[:, None], len(mean), axis=1))
+            mean[:, seen], variance[:, seen] = (
+                hidden.mean(axis=1).T,
+                hidden.var(axis=1).T / scores.var(),
+            )
+        return FamilyMixture.log_density(
+            replace(self, mean=mean, variance=variance), values, limits
+        )
 
     def to_simulate(self) -> Self:
         own = {

@@ -23,6 +23,7 @@ from spmcmc.models.sre.hidden.forecasting import HiddenForecast
 from spmcmc.models.sre.hidden.laplace import Laplace, LaplaceSteps
 from spmcmc.models.sre.response import SRE_WARMUP, Response
 from spmcmc.models.sre.rows import lay
+from spmcmc.results.linked import FamilyMixture
 from spmcmc.results.predictor import MOST_CHEAP_DRAWS, Blend, Mixture, Regions, thinned
 from spmcmc.results.targets import require_room_for_likelihoods
 from spmcmc.runtime.checks import Array, one_of
@@ -120,10 +121,16 @@ class Hidden(Response[HiddenRows]):
             ]
         )
 
-    def pointwise_log_likelihood(self, draws: Array) -> Array:
-        """Each site's likelihood, over that of the site without the row."""
+    def checking_draws(self) -> int:
+        return 300
+
+    def left_out(self, draws: Array) -> tuple[Mixture, Array]:
+        """The density is each site's likelihood, over that of the site without the row.
+
+        For the distribution, what the site's other rows say of its ξ is taken as normal.
+        """
         require_room_for_likelihoods(len(draws), self.rows.n)
-        data, result = self.rows, np.empty((len(draws), self.rows.n))
+        data, (means, variances, result) = self.rows, np.empty((3, len(draws), self.rows.n))
         likelihood = data.likelihood()
         whole = Quadrature(likelihood)
         if data.has_repeats:
@@ -134,11 +141,20 @@ class Hidden(Response[HiddenRows]):
             rest = Quadrature(
                 data.observed.kernel(others, counts - 1, data.fine_weights[data.site])
             )
-        for row, (y, fine, shape, constants) in zip(result, self._each_draw(draws), strict=True):
+            owner = np.repeat(np.arange(data.n), counts - 1)
+        for d, (y, fine, shape, constants) in enumerate(self._each_draw(draws)):
+            mean, variance = y, fine * data.fine_weights[data.site]
             if fine == 0:
                 logs = likelihood.at(y, shape)[0]
             else:
                 logs = whole.integrate(y, fine, shape)[0][data.site]
-                logs -= rest.integrate(y[others], fine, shape)[0] if data.has_repeats else 0
-            row[data.order] = logs + constants
-        return result
+            if fine and data.has_repeats:
+                without, slopes, curvatures, _ = rest.integrate(y[others], fine, shape)
+                logs, mean = logs - without, y + variance * np.bincount(owner, slopes, data.n)
+                variance = variance / (
+                    1 + variance * np.bincount(owner, np.abs(curvatures), data.n)
+                )
+            result[d, data.order] = logs + constants
+            means[d, data.order], variances[d, data.order] = mean, variance
+        sizes, shapes = self.sizes(self.data.rows, "response"), self.split(draws)[2]
+        return FamilyMixture(means, variances, self.family, "response", sizes, shapes), result
