@@ -16,9 +16,9 @@ import pandas as pd
 import spmcmc as sp
 from benchmarks.common import SEEDS, XY, simulate, timed
 
-# It runs under either release, so it uses only what both have.
+# It runs under either release, so it uses only what both have. Its peak memory is Linux's.
 ONE_RUN = """
-import resource, sys, time, numpy as np, pandas as pd, spmcmc as sp
+import sys, time, numpy as np, pandas as pd, spmcmc as sp
 name, path, count = sys.argv[1:]
 table, keywords = pd.read_csv(path), {"neighbors": 15} if name == "neighbors" else {}
 fit = (sp.SRE if name == "SRE" else sp.GP)("z ~ a", table, ("x", "y"), **keywords)
@@ -26,7 +26,9 @@ fit = fit.sample(seed=1, progress=False)
 new = pd.DataFrame(np.random.default_rng(0).uniform(size=(int(count), 3)), columns=["x", "y", "a"])
 started = time.perf_counter()
 fit.predict(new)
-print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-9)
+seconds = time.perf_counter() - started
+peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
+print(seconds, int(peak.split()[1]) * 1024e-9)
 """
 SIZES = {"exact": 200, "neighbors": 2000, "SRE": 2000}
 RELEASED_TARGETS = 100_000  # its time is in proportion, and a million would take many minutes

@@ -53,7 +53,7 @@ class ObservedSites:
 
     def find(self, points: Array) -> Indices:
         """The position of each point among the sites, or −1."""
-        distances, sites = self.tree.query(points)
+        distances, sites = self.tree.query(points, distance_upper_bound=1e-100)
         return np.where(distances == 0, sites, -1)
 
 

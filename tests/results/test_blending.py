@@ -1,6 +1,7 @@
 """A default prediction against mixing over every draw."""
 
 import _thread
+import copy
 import functools
 import time
 
@@ -9,7 +10,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spmcmc as sp
+from spmcmc._kernels.prediction.kriging import MOST_OBSERVATIONS
 from spmcmc.results.blending import with_same_moments
+from spmcmc.results.targets import Targets
 from support.data import XY, short_fit, survey
 
 TABLE = survey(60).assign(g=list("abcdef") * 10, k=lambda t: np.exp(t["z"] - 2 * t["a"]).round())
@@ -78,3 +81,27 @@ def test_a_long_prediction_shows_progress_and_can_be_interrupted(monkeypatch, ca
     with pytest.raises(KeyboardInterrupt):
         fit.predict(many, draws=2, progress=interrupt)
     assert len(calls) == 4
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"cov": sp.Matern(1.5).anisotropic(2, 0.3), "varying": ["a"]},
+        {"cov": sp.Matern(2.5), "weights": "w"},
+        {"cov": sp.Exponential().anisotropic(), "coords": (*XY, "w")},
+    ],
+)
+def test_single_precision_kriging_equals_double(options):
+    table = TABLE.assign(w=np.linspace(1, 2, 60), z=1e9 * TABLE["z"], x=TABLE["x"] + 5e6)
+    fit = short_fit(sp.GP("z ~ a", table, **{"coords": XY, **options}), 5)
+    new = np.vstack(
+        [fit._data.points[:5], fit._data.points[5:24] + 0.05, fit._data.points[:1] + 1e9]
+    )
+    targets, solver = Targets(new, fit._data.design[:25]), copy.copy(fit._predictor.solver)
+    (exact,) = solver.marginals(fit._pooled(), targets)
+    solver.may_round = True
+    (quick,) = solver.marginals(fit._pooled(), targets)
+    assert_allclose((quick.mean - exact.mean) / exact.variance**0.5, 0, atol=1e-3)
+    assert_allclose(quick.variance**0.5, exact.variance**0.5, rtol=1e-3)
+    assert np.array_equal(quick.variance, exact.variance) == (MOST_OBSERVATIONS == 0)

@@ -10,11 +10,6 @@ from scipy.linalg.cython_lapack cimport dpocon, dtrtri
 
 from .blas cimport blas_int, cholesky
 
-cdef extern from "prediction/panels.h" nogil:
-    enum: PANEL, TOGETHER, LARGEST_PANELLED
-    void pack_panels(Py_ssize_t n, const double* lower, double* out)
-    void multiply_panels(Py_ssize_t n, Py_ssize_t count, const double* panels, double* x)
-
 # Correlations are right to about 1e-14, so an eigenvalue below this times their number is noise.
 cdef double RESOLUTION = 1e-14
 
@@ -71,15 +66,6 @@ def multiply_rows(const double[::1, :] lower, double[:, ::1] rows):
     cdef double unit = 1
     if lower.shape[1] != n or rows.shape[1] != n:
         raise ValueError("the arrays' shapes disagree")
-    cdef blas_int quick = count - count % TOGETHER if 0 < n <= LARGEST_PANELLED else 0
-    cdef double[::1] panels = np.empty(n * n + 4 * PANEL * n if quick else 0)
-    count -= quick
-    with nogil:
-        if quick:
-            pack_panels(n, &lower[0, 0], &panels[0])
-            multiply_panels(n, quick, &panels[0], &rows[0, 0])
-        if count and n:
-            dtrmm(
-                "L", "L", "N", "N", &n, &count, &unit, <double*>&lower[0, 0], &n,
-                &rows[quick, 0], &n,
-            )
+    if count and n:
+        with nogil:
+            dtrmm("L", "L", "N", "N", &n, &count, &unit, <double*>&lower[0, 0], &n, &rows[0, 0], &n)

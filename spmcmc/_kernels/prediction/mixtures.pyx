@@ -19,6 +19,7 @@ cdef enum:
 
 # In sds of the mixture. A component of no width would leave Halley's method nothing to follow.
 cdef double NARROWEST = 1e-3, NARROWEST_BIN = 0.05, TOLERANCE = 1e-5
+cdef double EXACT = 0.02, NEAR = 0.15
 
 
 cdef class Components:
@@ -75,10 +76,11 @@ cdef class Components:
                 self.parts[b, SHARPNESS, lane] /= weight
                 self.parts[b, SHARPNESS, lane] -= mean * mean
 
-    cdef void solve(self, double sign, double share, double* x) noexcept nogil:
+    cdef void solve(self, double sign, double share, double step_off, double* x) noexcept nogil:
         """Move each x to where P(sign X < x) is this share, which is at most a half.
 
         Halley's method on the log of that probability, within a bracket that bisection can halve.
+        It ends with a step of under `step_off` narrowest sds, and so an error of about its cube.
         """
         cdef Py_ssize_t step, lane, left = BATCH
         cdef double error, rate, bend, move, reach
@@ -99,7 +101,7 @@ cdef class Components:
                     high[lane] = x[lane]
                 bend = error * (at[2 * BATCH + lane] / at[lane] / (rate * rate) - 1) / 2
                 move = -error / rate / (1 - bend if fabs(bend) < 0.5 else 1)
-                if fabs(move) < 0.02 * self.narrowest[lane] or not (
+                if fabs(move) < step_off * self.narrowest[lane] or not (
                     high[lane] - low[lane] > TOLERANCE
                 ):
                     x[lane] = min(max(x[lane] + move, low[lane]), high[lane])
@@ -192,7 +194,7 @@ cdef class Mixtures:
                     few.sharpen(NARROWEST_BIN)
                 self.whole.sharpen(NARROWEST)
                 memset(median, 0, sizeof(median))
-                few.solve(1, 0.5, median)
+                few.solve(1, 0.5, NEAR, median)
                 for lane in range(rows):
                     columns[0, first + lane] = self.mean[lane]
                     columns[1, first + lane] = self.sd[lane]
@@ -202,8 +204,8 @@ cdef class Mixtures:
                     for lane in range(BATCH):
                         last[lane], slope[lane], x[lane] = sign * median[lane], 1, -limit[0]
                     if few is not self.whole:
-                        few.solve(sign, limit[1], x)
-                    self.whole.solve(sign, limit[1], x)
+                        few.solve(sign, limit[1], NEAR, x)
+                    self.whole.solve(sign, limit[1], EXACT, x)
                     for lane in range(rows):
                         columns[2 + side, first + lane] = (
                             self.mean[lane] + sign * x[lane] * self.sd[lane]
@@ -212,7 +214,7 @@ cdef class Mixtures:
                         gap = tails[g, 0] - tails[g - 1, 0]
                         for lane in range(BATCH):
                             x[lane] = last[lane] - gap * slope[lane]
-                        few.solve(sign, tails[g, 1], x)
+                        few.solve(sign, tails[g, 1], NEAR, x)
                         for lane in range(BATCH):
                             slope[lane], last[lane] = (last[lane] - x[lane]) / gap, x[lane]
                         for lane in range(rows):

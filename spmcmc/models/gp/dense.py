@@ -9,6 +9,7 @@ and θ | y ~ N(θ̂, G Gᵀ). The target is then normal, with
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -18,8 +19,14 @@ import numpy as np
 from numpy.random import Generator
 
 from spmcmc._kernels.gp.marginal import DiagonalMarginal, Marginal
-from spmcmc.models.gp.conditioning import CholeskyFactor, Conditioned, Factor, for_each_distinct
+from spmcmc.models.gp.conditioning import (
+    CholeskyFactor,
+    Conditioned,
+    Factor,
+    for_each_distinct,
+)
 from spmcmc.models.gp.problem import GPProblem
+from spmcmc.models.gp.quick_kriging import quick_moments
 from spmcmc.models.gp.solver import LeftOut
 from spmcmc.results.predictor import Mixture, Regions
 from spmcmc.results.targets import Targets, require_room_to_average, require_room_to_simulate
@@ -54,7 +61,7 @@ class _Block:
 
 
 def _blocks(problem: GPProblem, targets: Targets, rows: Any) -> list[_Block]:
-    size = 12 * max(VALUES_PER_BLOCK // len(problem.y) // 12, 20)  # whole groups, for the kernel
+    size = max(VALUES_PER_BLOCK // len(problem.y), 256)
     return [_Block(problem, targets, rows[part]) for part in slices(len(rows), size)]
 
 
@@ -75,6 +82,8 @@ def _moments(
 
 class DenseSolver:
     """Any components and ranges, by a Cholesky factor of the whole of Σ."""
+
+    may_round = False  # whether a thousandth of a target's sd is as good as exact
 
     def __init__(self, problem: GPProblem):
         self.problem = problem
@@ -97,9 +106,8 @@ class DenseSolver:
 
     def marginals(self, draws: Array, targets: Targets) -> Iterator[Mixture]:
         """Each target's distribution, a chunk of them at a time."""
-        rows = np.arange(len(targets))
-        for chunk in slices(len(rows), targets_per_chunk(len(draws))):
-            yield self._chunk(draws, _blocks(self.problem, targets, rows[chunk]))
+        for chunk in slices(len(targets), targets_per_chunk(len(draws))):
+            yield self._chunk(draws, targets[chunk])
 
     def averages(self, draws: Array, targets: Targets, regions: Regions) -> Mixture:
         """The distribution of the average over each region."""
@@ -181,14 +189,18 @@ class DenseSolver:
 
         self.for_each_distinct(draws, evaluate)
 
-    def _chunk(self, draws: Array, blocks: list[_Block]) -> Mixture:
-        result = Mixture(*np.empty((2, len(draws), sum(len(block.design) for block in blocks))))
+    def _chunk(self, draws: Array, targets: Targets) -> Mixture:
+        problem, result = self.problem, Mixture(*np.empty((2, len(draws), len(targets))))
+        blocks = functools.cache(lambda: _blocks(problem, targets, np.arange(len(targets))))
 
         def predict(given: Conditioned) -> None:
-            end, room = 0, np.empty((len(blocks[0].design), len(self.problem.y)))
-            for block in blocks:
-                variance = given.row[self.problem.variances] @ block.unit_variances
-                covariance = block.covariance(given, self.problem, room)
+            if self.may_round and (quick := quick_moments(problem, given, targets)):
+                result.mean[given.draws], result.variance[given.draws] = quick
+                return
+            end, room = 0, np.empty((len(blocks()[0].design), len(problem.y)))
+            for block in blocks():
+                variance = given.row[problem.variances] @ block.unit_variances
+                covariance = block.covariance(given, problem, room)
                 cells = given.draws, slice(end, end := end + len(variance))
                 moments = _moments(given, block.design, covariance, variance)
                 result.mean[cells], result.variance[cells] = moments

@@ -1,5 +1,6 @@
 """A Gaussian response: the process plus independent noise."""
 
+import copy
 from collections.abc import Callable, Collection, Iterator
 from functools import cached_property, partial
 
@@ -76,7 +77,11 @@ class GaussianResponse(Predictor):
             variances = [own.variance, *(own.variance + added)]
             return blend.merged(Mixture(np.tile(own.mean, len(variances)), np.hstack(variances)))
 
-        blend_of = partial(normal_blend, self, draws, slots, linear)
+        rough = copy.copy(self)
+        if isinstance(self.solver, DenseSolver):
+            rough.solver = solver = copy.copy(self.solver)
+            solver.may_round = True
+        blend_of = partial(normal_blend, rough, draws, slots, linear)
         fewest = fewest_clusters(self.data, are_cheap=not is_given)
         whole = Blend(self, thinned(draws, MOST_CHEAP_DRAWS)) if len(self.data.y) <= SMALL else None
         clustering = Clustering(draws, parameters, slots)

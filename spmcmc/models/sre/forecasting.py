@@ -20,8 +20,10 @@ from spmcmc.models.sre.statistics import GaussianRows
 from spmcmc.results.predictor import Mixture, Regions, region_codes
 from spmcmc.results.targets import require_room_to_average
 from spmcmc.runtime.checks import Array, Sparse
+from spmcmc.runtime.chunks import slices
+from spmcmc.runtime.threads import in_threads, thread_count
 
-DENSE_SHARE = 0.25
+DENSE_SHARE, MOST_AT_ONCE = 0.25, 4
 
 
 @dataclass(frozen=True)
@@ -50,12 +52,18 @@ class GaussianForecast:
         self._fine, self._noise = (values[: len(self._gamma), None] for values in variances)
 
     def marginals(self, table: pd.DataFrame) -> Iterator[Mixture]:
-        for _, targets in self._chunks(table):
+        def predict(rows: slice) -> Mixture:
+            targets = self._targets(table.iloc[rows])
             mean, fine_variance = self._given_gamma(targets, self._gamma)
             variance = fine_variance + self._noise * targets.weights
             if self._covariance is not None:
                 variance = variance + _uncertainty(self._covariance, self._loadings(targets))
-            yield Mixture(mean, variance)
+            return Mixture(mean, variance)
+
+        chunks = self._response.chunks(len(table), self._count)
+        yield predict(chunks[0])  # here, so that any warning names the user's line
+        for some in slices(len(rest := chunks[1:]), thread_count(None, MOST_AT_ONCE)):
+            yield from in_threads(predict, rest[some])
 
     def averages(self, table: pd.DataFrame, regions: Regions) -> Mixture:
         from scipy import sparse
