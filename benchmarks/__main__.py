@@ -10,6 +10,8 @@ NAMES = (
     "likelihood",
     "threads",
     "prediction",
+    "variograms",
+    "checks",
     "rate_grids",
     "panels",
     "real_data",
@@ -49,5 +51,5 @@ print(f"{platform.platform()}, {os.cpu_count()} processors, Python {platform.pyt
 for name in sys.argv[1:] or NAMES:
     print(f"\n== {name}", flush=True)
     # A process each, so that none inherits another's caches or peak memory.
-    own = {} if name == "prediction" else ONE_THREAD  # that one is of default threads
+    own = {} if name in ("prediction", "variograms") else ONE_THREAD
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], env=os.environ | own, check=True)

@@ -31,7 +31,7 @@ peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM
 print(seconds, int(peak.split()[1]) * 1024e-9)
 """
 SIZES = {"exact": 200, "neighbors": 2000, "SRE": 2000}
-RELEASED_TARGETS = 100_000  # its time is in proportion, and a million would take many minutes
+RELEASED_TARGETS = 40_000  # its time is in proportion, and a million would take many minutes
 
 
 def targets(count: int) -> pd.DataFrame:

@@ -46,7 +46,9 @@ class Check(SerialMethods):
         self.findings += filter(None, [spatial.leftover_correlation(own), spatial.direction(own)])
         self.notes = list(_unmoved(parameters, draws))
         if not is_reliable:
-            self.notes.append(f"Calibration was not judged. {unreliable_rows(predictor, rows)}")
+            self.notes.append(
+                f"Calibration was judged only in part. {unreliable_rows(predictor, rows)}"
+            )
 
     @suggests_keywords
     def plot(self, figure: Figure | None = None) -> Figure:

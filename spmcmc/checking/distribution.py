@@ -26,8 +26,11 @@ def about_family(own: Evidence, is_reliable: bool) -> list[str]:
     """A wrong family would trip the later tests too, and its remedy comes first."""
     if found := _counts(own) or _zeros(own) or _skew(own):
         return [found]
-    specific = [found for found in (_outliers(own), _spread(own) * is_reliable) if found]
-    return specific or [found for found in [_shape(own) * is_reliable] if found]
+    spread = _spread(own, is_reliable)
+    # Counts that scatter too much have many extreme rows, and none of them is to blame.
+    outliers = "" if spread and not _is_measured(own) else _outliers(own)
+    found = [one for one in (outliers, spread) if one]
+    return found or [one for one in [_shape(own) if is_reliable else ""] if one]
 
 
 def _is_measured(own: Evidence) -> bool:
@@ -173,8 +176,8 @@ def _outliers(own: Evidence) -> str:
     if (found := outlying(own)).any():
         worst, count = np.where(found, np.abs(own.z), 0).argmax(), found.sum()
         return (
-            f"{name} is an outlier in {own.named(found)}, {'such as ' * int(count > 1)}"
-            f"{own.y[worst]:.4g} where the other rows suggest {own.mean[worst]:.4g}. Check "
+            f"{name} is an outlier in {own.named(found)}. {'At the worst it' if count > 1 else 'It'} "
+            f"is {own.y[worst]:.4g}, where the other rows suggest {own.mean[worst]:.4g}. Check "
             f"{'those values' if count > 1 else 'that value'}. If all is right, {remedy}."
         )
     centred = own.z - own.z.mean()
@@ -202,7 +205,8 @@ def _for_scatter(own: Evidence) -> str:
     )
 
 
-def _spread(own: Evidence) -> str:
+def _spread(own: Evidence, is_reliable: bool) -> str:
+    """Unreliable weights only make errors look small, so large ones count even then."""
     z, n = own.z.clip(-4, 4), len(own.z)
     ratio = math.sqrt(np.mean(z**2))
     if abs(math.log(ratio)) < max(CLEAR / math.sqrt(2 * n), math.log(WORTH_SAYING)):
@@ -214,7 +218,7 @@ def _spread(own: Evidence) -> str:
             f"There is too much scatter for the model: errors are {ratio:.2f} times their "
             f"predicted size, and {covered}. {remedy[0].upper()}{remedy[1:]}."
         )
-    if outlying(own).any():
+    if outlying(own).any() or not is_reliable:
         return ""
     remedy = "Free any variance that priors= fixes, or check for rows that were entered twice."
     if own.predictor.family and own.predictor.family.sized_by == "exposure":

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from spmcmc.inference.diagnostics import autocorrelation
 from spmcmc.plots.style import CHAIN_COLOURS, GREY, ORANGE, SKY, literal, suggest_size
@@ -107,7 +108,7 @@ def draw_grid(
 
 
 def draw_pairs(figure: Figure, draws: Array, labels: Sequence[str]) -> None:
-    """A positive parameter that spans more than tenfold gets a log scale."""
+    """A positive parameter that spans more than fourfold gets a log scale."""
     if (count := min(len(labels), MOST_PAIRED)) < 2:
         raise ValueError("A pairs plot needs at least two parameters.")
     pooled = draws.reshape(-1, draws.shape[2])
@@ -115,7 +116,7 @@ def draw_pairs(figure: Figure, draws: Array, labels: Sequence[str]) -> None:
         pooled[:: math.ceil(len(pooled) / MOST_DOTS)],
         np.quantile(pooled, [0.01, 0.99], axis=0),
     )
-    scales = np.where((pooled.min(axis=0) > 0) & (high > 10 * low), "log", "linear")
+    scales = np.where((pooled.min(axis=0) > 0) & (high > 4 * low), "log", "linear")
     suggest_size(figure, *[2.5 + 2.1 * (count - 1)] * 2)
     for j, i in itertools.combinations(range(count), 2):
         axes = figure.add_subplot(count - 1, count - 1, (i - 1) * (count - 1) + j + 1)
@@ -124,9 +125,12 @@ def draw_pairs(figure: Figure, draws: Array, labels: Sequence[str]) -> None:
             xscale=scales[j], yscale=scales[i], xlabel=literal(labels[j]), ylabel=literal(labels[i])
         )
         for axis, k in ((axes.xaxis, j), (axes.yaxis, i)):
-            axis.get_major_locator().set_params(
-                **{"numticks" if scales[k] == "log" else "nbins": 3}
-            )
+            axis.set_major_locator(MaxNLocator(3))
+            if scales[k] == "log":
+                axis.set_major_locator(
+                    LogLocator(subs=(1, 3) if high[k] < 30 * low[k] else (1,), numticks=4)
+                )
+                axis.set_major_formatter("{x:g}")
         axes.minorticks_off()
         axes.label_outer()
     if count < len(labels):
