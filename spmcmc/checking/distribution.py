@@ -176,7 +176,7 @@ def _outliers(own: Evidence) -> str:
     if (found := outlying(own)).any():
         worst, count = np.where(found, np.abs(own.z), 0).argmax(), found.sum()
         return (
-            f"{name} is an outlier in {own.named(found)}. {'At the worst it' if count > 1 else 'It'} "
+            f"{name} is an outlier in {own.named(found)}. {'The worst' if count > 1 else 'It'} "
             f"is {own.y[worst]:.4g}, where the other rows suggest {own.mean[worst]:.4g}. Check "
             f"{'those values' if count > 1 else 'that value'}. If all is right, {remedy}."
         )
