@@ -121,7 +121,9 @@ def draw_map(axes: Axes, places: Places, values: Array, **colours: Any) -> Any:
             sizes = np.full(len(x), size)  # one size would snap them to pixels, off their dots
             axes.scatter(x, y, s=sizes, color=GREY, linewidths=0.8, zorder=drawn.zorder - 0.1)
     if places.borders is not None:
-        _add_polygons(axes, places.borders, middle, facecolors="none")
+        # The cells of a world map may lie at both of its ends, so each part goes to its own.
+        borders = library("shapely").get_parts(places.borders) if places.lonlat else places.borders
+        _add_polygons(axes, borders, middle, facecolors="none")
     if places.sites is not None:
         _mark_sites(axes, places.sites, middle)
     is_strip = not 0.1 < _shape(places) < 10

@@ -241,3 +241,28 @@ def test_the_command_maps_areas(tmp_path, monkeypatch):
     assert_allclose(
         pyogrio.read_dataframe("out/map.gpkg")["mean"], pd.read_csv("out/predictions.csv")["mean"]
     )
+
+
+@pytest.fixture(scope="module")
+def world():
+    table = survey(50).assign(x=lambda t: 300 * t["x"] - 150, y=lambda t: 120 * t["y"] - 60)
+    return short_fit(sp.GP("z ~ 1", table, XY, lonlat=True), 4)
+
+
+@pytest.mark.parametrize("is_cut", [True, False])
+def test_a_wide_country_reaches_over_the_date_line(is_cut, world):
+    whole = shapely.box(30, 50, 190, 70).segmentize(7)
+    halves = [whole & shapely.box(0, 0, 180, 90), shapely.box(-180, 50, -170, 70)]
+    leaping = shapely.transform(whole, lambda points: (points + 180) % 360 - 180)
+    shapes = gpd.GeoSeries([shapely.MultiPolygon(halves) if is_cut else leaping], crs=4326)
+    prediction = world.map(5, within=shapes)
+    assert prediction.table.equals(world.map(5, within=whole).table)
+    assert 20 < min(limits := prediction.plot().axes[0].get_xlim()) < max(limits) < 200
+
+
+def test_a_wide_box_round_the_sites_does_not_cross_the_date_line(world):
+    prediction = world.map(10, within=shapely.box(-170, -60, 170, 60))
+    assert_allclose(prediction.to_xarray()["x"], np.arange(-165, 170, 10))
+    assert np.abs(prediction.plot().axes[0].get_xlim()).max() < 180
+    with pytest.warns(sp.DataWarning, match="the short way.*segmentize"):
+        assert len(world.map(10, within=shapely.box(-170, -20, 170, 20)).table) == 8

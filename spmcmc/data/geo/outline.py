@@ -19,10 +19,12 @@ from spmcmc.data.geo.shapes import (
     crs_of,
     geometry_name,
     in_one_piece,
+    leaps,
     moved,
     shapes_of,
 )
 from spmcmc.data.tables import as_table
+from spmcmc.runtime.alerts import DataWarning, warn
 from spmcmc.runtime.checks import Array, Indices, Mask, rows
 
 PIXELS = 400  # across the picture on which an outline is found
@@ -105,6 +107,8 @@ class Polygons(Region):
             )
         if lonlat:
             east = systems.unbroken(sites[:, 0])
+            if own is None or systems.is_geographic(own):
+                shapes = _as_drawn(shapes, sites, self.table.index, name)
             shapes = in_one_piece(shapes, (east.min() + east.max()) / 2)
         self.shapes: Shapes = shapely.make_valid(shapes)
         self.low, self.high = shapely.total_bounds(self.shapes).reshape(2, 2)
@@ -140,6 +144,28 @@ class Polygons(Region):
     def filled(self, count: int, step: float | None = None) -> list[Array]:
         """Points that stand for equal areas: about so many in each polygon, or this far apart."""
         return [_filling(shape, count, step, self._lonlat) for shape in self.shapes]
+
+
+def _as_drawn(shapes: Shapes, sites: Array, index: pd.Index, name: str) -> Shapes:
+    """A box from 170°W to 170°E could go either way round. If it holds most sites, it stays."""
+    shapely, shapes, is_doubtful = library("shapely"), shapes.copy(), np.zeros(len(shapes), bool)
+    west, _, east, _ = shapely.bounds(shapes).T
+    for i in np.flatnonzero(east - west > 180):
+        if any(map(leaps, shapely.get_parts(shapes[i]))):
+            long, short = (
+                shapely.intersects_xy(one, systems.near(sites[:, 0], middle), sites[:, 1]).mean()
+                for one, middle in ((shapes[i], 0), (in_one_piece(shapes[[i]])[0], 180))
+            )
+            if long > 0.5:
+                shapes[i] = shapely.segmentize(shapes[i], 45)
+            is_doubtful[i] = short < long <= 0.5
+    if is_doubtful.any():
+        warn(
+            f"{name} has an edge of over 180° in {rows(index, is_doubtful)}, which is taken the "
+            "short way, across the date line. For the long way, add corners with segmentize(90).",
+            DataWarning,
+        )
+    return shapes
 
 
 def _filling(shape: Any, count: int, step: float | None, lonlat: bool) -> Array:

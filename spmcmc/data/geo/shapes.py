@@ -66,17 +66,40 @@ def moved(shapes: Shapes, source: str | None, target: str | None) -> Shapes:
 def in_one_piece(shapes: Shapes, middle: float | None = None) -> Shapes:
     """Shapes in degrees, mended where they cross the date line, and put near any `middle`."""
     shapely, shapes = library("shapely"), shapes.copy()
-    points, owner = shapely.get_coordinates(shapes, return_index=True)
     west, _, east, _ = shapely.bounds(shapes).T
-    # One that really goes round the globe has corners on the way, or stops at the date line.
-    inland = np.bincount(owner, np.abs(near(points[:, 0], 0)) < 90, len(shapes)) > 0
-    off_line = np.bincount(owner, np.abs(points[:, 0]) != 180, len(shapes)) > 0
-    crosses = (east - west > 180) & ~inland & off_line
-    points[crosses[owner], 0] %= 360
-    if middle is not None:
-        own = np.where(crosses, 180, (west + east) / 2)
-        points[:, 0] += (near(own, middle) - own)[owner]
+    for i in np.flatnonzero(east - west > 180):
+        shapes[i] = _mended(shapes[i])
+    if middle is None:
+        return shapes
+    points, owner = shapely.get_coordinates(shapes, return_index=True)
+    own = shapely.bounds(shapes)[:, ::2].mean(axis=1)
+    points[:, 0] += (near(own, middle) - own)[owner]
     return np.asarray(shapely.set_coordinates(shapes, points))
+
+
+def leaps(shape: Any) -> bool:
+    """Whether an edge of this one part seems to take the short way over the date line."""
+    east = library("shapely").get_coordinates(shape)[:, 0]
+    lengths, is_far = np.abs(np.diff(east)), np.abs(near(east, 0)) >= 90
+    has_leap = (is_far[1:] & is_far[:-1] & (lengths > 180) & (lengths < 360)).any()
+    # One that really goes round the globe crosses the prime meridian too.
+    return bool(has_leap and np.abs(np.diff(east % 360)).max() <= 180)
+
+
+def _mended(shape: Any) -> Any:
+    """Each part whole, and with the widest gap between parts at the edge of the map."""
+    shapely = library("shapely")
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    parts = parts[~are_absent(parts)]
+    points, owner = shapely.get_coordinates(parts, return_index=True)
+    points[np.array([leaps(part) for part in parts])[owner], 0] %= 360
+    west, _, east, _ = shapely.bounds(shapely.set_coordinates(parts, points)).T
+    order = np.argsort(west)
+    gaps = np.roll(west[order], -1) - np.maximum.accumulate(east[order])
+    gaps[-1] += 360
+    if gaps.max() > max(gaps[-1], 0) + 30:
+        points[np.isin(owner, order[: gaps.argmax() + 1]), 0] += 360
+    return shapely.transform(shape, lambda _: points)
 
 
 def centres(shapes: Shapes, in_degrees: bool) -> Array:
