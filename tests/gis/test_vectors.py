@@ -189,3 +189,22 @@ def test_dicts_and_indexes_give_targets(fit):
         assert_allclose(found, wanted[: len(found)])
     with pytest.raises(ValueError, match=r"'x' has 5, 'y' has 4\. For a grid"):
         fit.predict({"x": x[0], "y": y[:, 0]})
+
+
+def test_named_columns_of_targets_stand_unless_they_are_in_another_system():
+    degrees = SITES.to_crs(4326).geometry
+    table = SITES.assign(lon=degrees.x, lat=degrees.y)
+    own = fitted(table, coords=("lon", "lat"), lonlat=True, priors={})
+    shifted = table.assign(lon=table["lon"] + 0.03)
+    wanted = own.predict(shifted[["lon", "lat"]]).table
+    assert own.predict(shifted).table.equals(wanted)
+    assert own.predict(shifted.set_geometry(SITES.buffer(9).boundary)).table.equals(wanted)
+    metres = table.assign(lon=SITES.geometry.x.round(), lat=SITES.geometry.y.round())
+    assert_allclose(own.predict(metres[:1]).table, own.predict(table[:1]).table)
+
+
+@pytest.mark.parametrize("width", [0, 100])
+def test_rounded_columns_keep_the_system_of_their_geometry(width):
+    table = SITES.assign(e=SITES.geometry.x.round() + width / 2, n=SITES.geometry.y.round())
+    table = table.set_geometry(SITES.buffer(width)) if width else table
+    assert fitted(table, coords=("e", "n")).map(100).to_geopandas().crs == UTM

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from spmcmc.data.geo import crs as systems
+from spmcmc.data.geo.libraries import library
 from spmcmc.data.geo.shapes import (
     are_absent,
     are_polygons,
@@ -51,9 +52,8 @@ def placed(
         raise TypeError("coords takes names of columns. Leave it out to use the table's geometry.")
     own = crs_of(table, name)
     if coords is not None and given != [name]:  # its system holds if these columns agree with it
-        found = centres(shapes_of(table, name), systems.is_geographic(own))
-        agrees = len(given) > 1 and all(_agrees(table, given[j], found[:, j]) for j in (0, 1))
-        return table, coords, lonlat, Reference(own if agrees and own else crs, name)
+        agrees = own and _are_its_coordinates(table, given, name)
+        return table, coords, lonlat, Reference(own if agrees else crs, name)
 
     if lonlat and own and not systems.is_geographic(own):
         raise ValueError(
@@ -84,8 +84,10 @@ def with_coordinates(
         return table  # the model's own columns were not its geometry's either
     own, has_columns = crs_of(table, name), set(names[:2]) <= set(table.columns)
     prefers_geometry = reference.is_derived and (own or not reference.crs)
-    if has_columns and not prefers_geometry and not systems.differ(own, reference.crs):
-        return table
+    if has_columns and not prefers_geometry:  # they stand, unless they are in another system
+        is_foreign = systems.differ(own, reference.crs) and _are_its_coordinates(table, names, name)
+        if not is_foreign:
+            return table
     mind_unknown_system(own, reference.crs, whose)
     found = _centres(table, name, systems.is_geographic(own), np.ones(len(table), bool))
     found = systems.reprojected(found, own, reference.crs)
@@ -144,12 +146,25 @@ def _centres(table: pd.DataFrame, name: str, in_degrees: bool, needed: Mask) -> 
     return found
 
 
-def _agrees(table: pd.DataFrame, name: Any, values: Array) -> bool:
+def _are_its_coordinates(table: pd.DataFrame, labels: Sequence[Any], name: str) -> bool:
+    """Whether two columns lie at the geometry, though rounded or anywhere about a polygon."""
+    shapes = shapes_of(table, name)
+    found = centres(shapes, systems.is_geographic(crs_of(table, name)))
+    boxes = library("shapely").bounds(shapes)
+    slack = boxes[:, 2:] - boxes[:, :2] + 1e-5 * np.abs(found)
+    return len(labels) > 1 and all(
+        _agrees(table, labels[j], found[:, j], 1e-3, slack[:, j]) for j in (0, 1)
+    )
+
+
+def _agrees(
+    table: pd.DataFrame, name: Any, values: Array, share: float = 1e-6, slack: Array | float = 0
+) -> bool:
     if list(table.columns).count(name) != 1 or table[name].dtype.kind not in "iuf":
         return False
     own, known = table[name].to_numpy(float, na_value=np.nan), ~np.isnan(values)
-    tolerance = 1e-6 * np.ptp(values[known]) if known.any() else -1
-    return bool(tolerance >= 0 and (np.abs(own - values)[known] <= tolerance).all())
+    tolerance = share * np.ptp(values[known]) if known.any() else -1
+    return bool(tolerance >= 0 and ((np.abs(own - values) - slack)[known] <= tolerance).all())
 
 
 def _unlabelled_degrees(coordinates: Array) -> tuple[str, ...]:
