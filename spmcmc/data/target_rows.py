@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ class TargetRows:
     crs: str | None = None  # the data's, or for want of one the targets' own
     borders: Shapes | None = None  # to draw, in that system
     note: str = ""  # what was assumed, for the title
+    originals: Mapping[str, Any] = field(default_factory=dict)  # columns that files show unchanged
 
     @property
     def present(self) -> pd.DataFrame:

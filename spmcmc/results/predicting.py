@@ -84,7 +84,9 @@ def map_targets(
             )
         values, note = assumed(predictor, [*unit_sizes(predictor) | given], given)
         targets = target_rows(predictor, None, kind, by=by if is_column else None, at=values)
-        return grouped(predictor, replace(targets, note=note), by), kind
+        own = predictor.default_table()
+        sizes = {name: own[name].array for name in values if name in own and name not in given}
+        return grouped(predictor, replace(targets, note=note, originals=sizes), by), kind
     if by is not None and is_column:
         raise ValueError(f"A map has no column {by!r}. Give by polygons, or use predict.")
 

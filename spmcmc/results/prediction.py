@@ -69,7 +69,7 @@ class Prediction(SerialMethods):
         self._raster = raster = targets.raster
         if raster is not None and raster.crs is None:
             self._raster = replace(raster, crs=targets.crs)
-        self._rows = (targets.table if raster is None else targets.table[[]]).copy()
+        self._rows = targets.table[[]] if raster else targets.table.assign(**targets.originals)
 
     def score(self, observed: Any) -> pd.Series:
         """A Series of `mae`, `rmse`, `crps`, `interval` (the interval score) and `coverage`.

@@ -266,3 +266,11 @@ def test_a_wide_box_round_the_sites_does_not_cross_the_date_line(world):
     assert np.abs(prediction.plot().axes[0].get_xlim()).max() < 180
     with pytest.warns(sp.DataWarning, match="the short way.*segmentize"):
         assert len(world.map(10, within=shapely.box(-170, -20, 170, 20)).table) == 8
+
+
+def test_a_map_of_areas_is_saved_with_their_own_exposures():
+    counties = sp.datasets.north_carolina()[:30]
+    model = sp.GP("deaths ~ 1", counties, cov=sp.CAR(), family="poisson", exposure="births")
+    saved = short_fit(model, 4).map().to_geopandas()
+    assert saved["births"].equals(counties["births"])
+    assert saved["mean"].max() < 0.1
