@@ -86,8 +86,27 @@ def with_values(data: ModelData, targets: TargetRows, at: Mapping[str, Any]) -> 
     return targets
 
 
+def with_own_longitudes(data: ModelData, targets: TargetRows) -> TargetRows:
+    """A trend in longitude must have 110°W as the data do: as −110, or as 250."""
+    system, table = data.system, targets.table
+    if not system.lonlat or (name := system.names[0]) not in data.formula.factor_columns:
+        return targets
+    if name not in table or table[name].dtype.kind not in "iuf":
+        return targets
+    own, east = system.coordinates(data.rows)[:, 0], table[name].to_numpy(float, na_value=np.nan)
+    is_foreign = ((east < 0) & (own.max() > 180)) | ((east > 180) & (own.max() <= 180))
+    if not is_foreign.any():
+        return targets
+    middle = own.mean() if np.ptp(own) < 180 else 180 * (own.max() > 180)
+    east = np.where(is_foreign, systems.near(east, middle), east)
+    originals = {**targets.originals, name: table[name].array}
+    return replace(targets, table=table.assign(**{name: east}), originals=originals)
+
+
 def places_of(data: ModelData, targets: TargetRows) -> Places | None:
     """Of the known rows, with the rest of their picture. A raster is drawn in its own system."""
+    if targets.originals:
+        targets = replace(targets, table=targets.table.assign(**targets.originals))
     if (found := data.places(targets.present)) is None:  # areas need have no coordinates
         return None
     places, raster = replace(found, crs=targets.crs), targets.raster

@@ -15,6 +15,7 @@ from spmcmc.data.target_rows import (
     places_of,
     read_targets,
     rows_of,
+    with_own_longitudes,
     with_values,
 )
 from spmcmc.plots.colours import Quantity
@@ -47,7 +48,7 @@ def target_rows(
         targets = rows_of(data, predictor.default_table())
     else:
         wanted = [name for name in (*needed, by) if name is not None and name not in given]
-        targets = read_targets(data, new, wanted)
+        targets = with_own_longitudes(data, read_targets(data, new, wanted))
     if new is None and given and not data.observed.all() and targets.table is data.table:
         # Rows with no response may lack other things too, and are then left out.
         others = [name for name in needed if name not in given and name in data.table]
@@ -102,7 +103,7 @@ def map_targets(
     else:
         polygons = mapping.polygons_of(data, by, "by")
         targets, members = mapping.block_rows(data, polygons, resolution, within)
-    targets = with_values(data, replace(targets, note=note), values)
+    targets = with_own_longitudes(data, with_values(data, replace(targets, note=note), values))
     if within is None and by is None and set(data.system.names) & data.formula.factor_columns:
         targets = _within_formula(predictor, targets)
     targets = _checked(predictor, targets, kind)

@@ -274,3 +274,17 @@ def test_a_map_of_areas_is_saved_with_their_own_exposures():
     saved = short_fit(model, 4).map().to_geopandas()
     assert saved["births"].equals(counties["births"])
     assert saved["mean"].max() < 0.1
+
+
+def test_a_trend_in_longitude_counts_it_as_the_data_do():
+    table = survey(50).assign(x=lambda t: 240 + 20 * t["x"], z=lambda t: t["z"] + t["x"])
+    own = short_fit(sp.GP("z ~ x", table, XY, lonlat=True), 4)
+    wanted = own.predict({"x": 250, "y": 0.5}).table
+    assert_allclose(own.predict(gpd.GeoSeries([shapely.Point(-110, 0.5)], crs=4326)).table, wanted)
+    found = own.predict({"x": -110, "y": 0.5}).to_geopandas()
+    assert_allclose(found[list(wanted)], wanted)
+    assert found["x"][0] == found.geometry.x[0] == -110
+    table["x"] = (table["x"] + 110) % 360 - 180  # across the date line
+    own = short_fit(sp.GP("z ~ x", table, XY, lonlat=True), 4)
+    cells = cells_of(grid := own.map(0.5))
+    assert_allclose(grid.table, own.predict(cells.assign(x=(cells["x"] + 180) % 360 - 180)).table)
