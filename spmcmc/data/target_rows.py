@@ -186,10 +186,11 @@ def _cells(data: ModelData, source: Any, needed: Sequence[str]) -> TargetRows:
         others = [name for name in needed if name not in system.names[:2]]
         sources = {name: name for name in others if name in dataset.variables}
         lacking = [name for name in others if name not in sources]
-        if bands == ["band 1"] and len(lacking) == 1 and lacking[0] in data.formula.term_columns:
+        if layers.nameless and len(lacking) == 1 and lacking[0] in data.formula.term_columns:
             sources[lacking[0]] = bands[0]  # with no name of its own, it can only be that
         # With no covariate to take, a grid still says by its gaps where nothing is wanted.
         dims = layers.dims_of([*layers.names, *sources.values()])
+        dims += [dim for dim, size in dataset.sizes.items() if size == 1]
         masks = [name for name in bands if {*dataset[name].dims} <= {*dims}]
         dims = layers.dims_of([*masks, *sources.values(), *layers.names[::-1]])
         require_room_for([dataset.sizes[dim] for dim in dims], len(needed), "Use a coarser one.")

@@ -151,3 +151,19 @@ def test_troubles_with_rasters_are_named(fit, tmp_path):
         fit.predict("h.tif")
     with pytest.raises(ValueError, match="needs coordinates named 'x', 'y'"):
         fit.predict(xr.DataArray(np.ones((2, 2))))
+
+
+@pytest.mark.parametrize("form", ["engine", "variables", "gdal", "timed"])
+def test_nameless_bands_are_covariates_and_masks(form, fit):
+    write_raster("h.tif", hole=True)
+    with xr.open_dataset("h.tif", engine="rasterio") as opened:
+        new = opened.load()
+    if form != "engine":
+        name = "Band1" if form == "gdal" else "band_1"
+        new = new.squeeze("band", drop=True).rename(band_data=name)
+    if form == "timed":
+        new = new.expand_dims(time=[2020])
+    for own in (fit, fitted()):
+        assert_allclose(own.predict(new).table, own.predict("h.tif").table)
+    own.predict(new).save("z.tif")
+    assert np.isnan(read_raster("z.tif")[2][0]).sum() == 24

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import re
 import sys
 import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -24,6 +25,7 @@ SUFFIXES = (".tif", ".tiff", ".asc", ".grd", ".img", ".bil", ".jp2", *NETCDF)
 _LONGITUDES, _LATITUDES = ("lon", "long", "longitude"), ("lat", "latitude")
 _EAST, _NORTH = ("x", "easting", *_LONGITUDES), ("y", "northing", *_LATITUDES)
 _NO_DATA = ("_FillValue", "missing_value", "nodata")
+_NO_NAME = re.compile(r"[Bb]and[ _]?(1|data)|__xarray_dataarray_variable__")
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,15 @@ class Layers:
         dims = {dim for name in self.names for dim in self.dataset[name].dims}
         variables = self.dataset.data_vars.items()
         return [name for name, one in variables if dims <= {*one.dims} and name not in self.names]
+
+    @property
+    def nameless(self) -> Any:
+        """The only band, if its name is just what some library gives to any."""
+        return (
+            self.bands[0]
+            if len(self.bands) == 1 and _NO_NAME.fullmatch(str(self.bands[0]))
+            else None
+        )
 
     def steps(self) -> tuple[float, float] | None:
         if self.plane is None:
@@ -202,7 +213,9 @@ def _opened(path: Any) -> Any:
 def _as_dataset(source: Any) -> Any:
     """With a variable for each band, under its description if it has one."""
     if hasattr(source, "data_vars"):
-        return source
+        if list(source.data_vars) != ["band_data"]:  # as xarray's rasterio engine calls them all
+            return source
+        source = source["band_data"]
     if "band" not in source.dims:
         return source.to_dataset(name="band 1" if source.name is None else source.name)
     count, names = source.sizes["band"], source.attrs.get("long_name", source.name)
