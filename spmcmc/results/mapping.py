@@ -13,7 +13,7 @@ import pandas as pd
 from spmcmc.data.geo.outline import Outline, Polygons, Region
 from spmcmc.data.geo.rasters import Raster, require_room_for
 from spmcmc.data.model_data import ModelData
-from spmcmc.data.sites import EARTH_RADIUS_KM, Places
+from spmcmc.data.sites import EARTH_RADIUS_KM, Places, distinct_sites
 from spmcmc.data.target_rows import TargetRows, own_polygons, raster_of
 from spmcmc.results.predictor import Predictor, Regions
 from spmcmc.runtime.checks import Array, positive
@@ -86,6 +86,35 @@ def block_rows(
     ends = np.cumsum(np.bincount(owner, minlength=len(each)))
     regions = np.split(np.arange(len(table)), ends[:-1])
     return TargetRows(table, np.ones(len(table), bool), crs=polygons.crs), regions
+
+
+def areas_at(data: ModelData, targets: TargetRows, times: Any) -> TargetRows:
+    """Each area at each of these times, with the covariates of its rows nearest in time."""
+    assert data.clock
+    name, asked = data.clock.name, list(times) if pd.api.types.is_list_like(times) else [times]
+    if not asked:
+        raise ValueError(f"at[{name!r}] needs a time.")
+    located, moments = data.locate(targets.present), pd.DataFrame({name: asked})
+    area, each = distinct_sites(located[:, :-1])[1], []
+    for time in data.clock.times(moments):
+        gaps = pd.Series(np.abs(located[:, -1] - time))
+        each.append(np.flatnonzero(targets.known)[gaps == gaps.groupby(area).transform("min")])
+    chosen, column = np.concatenate(each), moments[name].repeat(list(map(len, each))).array
+    return replace(
+        targets,
+        table=targets.table.iloc[chosen].assign(**{name: column}),
+        known=np.ones(len(chosen), bool),
+        originals={key: values[chosen] for key, values in targets.originals.items()},
+    )
+
+
+def with_dates(data: ModelData, targets: TargetRows) -> TargetRows:
+    """A grid's axis of times holds real dates, however they were written."""
+    clock, raster = data.clock, targets.raster
+    if not (clock and raster and clock.kind == "dates" and clock.name in raster.axes):
+        return targets
+    dates = clock.labels(clock.times(pd.DataFrame({clock.name: raster.axes[clock.name]})))
+    return replace(targets, raster=replace(raster, axes={**raster.axes, clock.name: dates}))
 
 
 def _rows(raster: Raster, slices: Mapping[str, Any]) -> TargetRows:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from spmcmc.components.measurements import Noise
+from spmcmc.data.areas.areal_data import ArealData
 from spmcmc.data.target_rows import (
     TargetRows,
     checked_at,
@@ -83,11 +84,17 @@ def map_targets(
                 "This model predicts only at its own areas or targets, so its map takes no "
                 "resolution or within."
             )
+        times = None
+        if isinstance(data, ArealData) and data.clock and data.clock.name in given:
+            times = given.pop(data.clock.name)
         values, note = assumed(predictor, [*unit_sizes(predictor) | given], given)
         targets = target_rows(predictor, None, kind, by=by if is_column else None, at=values)
         own = predictor.default_table()
         sizes = {name: own[name].array for name in values if name in own and name not in given}
-        return grouped(predictor, replace(targets, note=note, originals=sizes), by), kind
+        targets = replace(targets, note=note, originals=sizes)
+        if times is not None:
+            targets = mapping.areas_at(data, targets, times)
+        return grouped(predictor, targets, by), kind
     if by is not None and is_column:
         raise ValueError(f"A map has no column {by!r}. Give by polygons, or use predict.")
 
@@ -100,6 +107,7 @@ def map_targets(
     values, note = assumed(predictor, wanted, given)
     if by is None:
         targets = mapping.grid_rows(predictor, resolution, within, reach, slices)
+        targets = mapping.with_dates(data, targets)
     else:
         polygons = mapping.polygons_of(data, by, "by")
         targets, members = mapping.block_rows(data, polygons, resolution, within)

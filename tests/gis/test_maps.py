@@ -4,6 +4,7 @@ import pandas as pd
 import pyogrio
 import pytest
 import shapely
+import xarray as xr
 from matplotlib.colors import LogNorm
 from numpy.testing import assert_allclose
 
@@ -288,3 +289,24 @@ def test_a_trend_in_longitude_counts_it_as_the_data_do():
     own = short_fit(sp.GP("z ~ x", table, XY, lonlat=True), 4)
     cells = cells_of(grid := own.map(0.5))
     assert_allclose(grid.table, own.predict(cells.assign(x=(cells["x"] + 180) % 360 - 180)).table)
+
+
+def test_areas_are_mapped_once_at_each_time_with_its_covariates():
+    rng, counties = np.random.default_rng(0), sp.datasets.north_carolina()[:12]
+    table = pd.concat([counties.assign(year=year) for year in (2000, 2001)], ignore_index=True)
+    table["a"], table["z"] = rng.normal(size=(2, 24))
+    own = short_fit(sp.GP("z ~ a", table, cov=sp.CAR(), time="year"), 4)
+    assert_allclose(own.map(at={"year": 2000}).table, own.predict(table[:12]).table)
+    wanted = own.predict(pd.concat([table[:12], table[12:].assign(year=2003)]))
+    assert_allclose((both := own.map(at={"year": [2000, 2003]})).table, wanted.table)
+    assert both.plot().axes[1].get_title() == "year = 2003"
+
+
+@pytest.mark.parametrize("form", ["text", "dates", "zoned"])
+def test_the_times_of_a_grid_are_saved_as_dates(form, tmp_path):
+    days = pd.date_range("2024-01-01", periods=3, tz="CET" if form == "zoned" else None)
+    given = {"text": days.strftime("%Y-%m-%d"), "dates": days.date, "zoned": days}[form]
+    own = short_fit(sp.GP("z ~ 1", survey(60).assign(day=days.repeat(20)), XY, time="day"), 4)
+    own.map(0.2, at={"day": list(given)}).save(tmp_path / "z.nc")
+    with xr.open_dataset(tmp_path / "z.nc") as saved:
+        assert np.array_equal(saved["day"], days.tz_localize(None))
