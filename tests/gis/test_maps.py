@@ -310,3 +310,13 @@ def test_the_times_of_a_grid_are_saved_as_dates(form, tmp_path):
     own.map(0.2, at={"day": list(given)}).save(tmp_path / "z.nc")
     with xr.open_dataset(tmp_path / "z.nc") as saved:
         assert np.array_equal(saved["day"], days.tz_localize(None))
+
+
+@pytest.mark.parametrize(("crs", "sign"), [(3413, 1), (3031, -1)])
+def test_a_projected_polygon_may_hold_a_pole(crs, sign, world):
+    corners = gpd.GeoSeries.from_xy([0, 0], [60 * sign, 80 * sign], crs=4326).to_crs(crs)
+    outer, inner = shapely.buffer(shapely.Point(0, 0), np.hypot(corners.x, corners.y), quad_segs=64)
+    polar = gpd.GeoSeries([outer, outer - inner], crs=crs)
+    bands = [shapely.box(-180, 60 * sign, 180, edge * sign) for edge in (90, 80)]
+    assert_allclose(world.map(by=polar).table, world.map(by=bands).table, atol=0.02)
+    assert world.map(5, within=polar[1:]).table.equals(world.map(5, within=bands[1]).table)

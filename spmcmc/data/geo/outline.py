@@ -21,6 +21,7 @@ from spmcmc.data.geo.shapes import (
     in_one_piece,
     leaps,
     moved,
+    over_poles,
     shapes_of,
 )
 from spmcmc.data.tables import as_table
@@ -109,6 +110,8 @@ class Polygons(Region):
             east = systems.unbroken(sites[:, 0])
             if own is None or systems.is_geographic(own):
                 shapes = _as_drawn(shapes, sites, self.table.index, name)
+            else:
+                shapes = over_poles(shapes)
             shapes = in_one_piece(shapes, (east.min() + east.max()) / 2)
         self.shapes: Shapes = shapely.make_valid(shapes)
         self.low, self.high = shapely.total_bounds(self.shapes).reshape(2, 2)
@@ -170,7 +173,7 @@ def _as_drawn(shapes: Shapes, sites: Array, index: pd.Index, name: str) -> Shape
 
 def _filling(shape: Any, count: int, step: float | None, lonlat: bool) -> Array:
     shapely, found = library("shapely"), []
-    parts = shapely.get_parts(shape)
+    parts = shapely.get_parts(shapely.get_parts(shape))
     parts = parts[are_polygons(parts)]
     boxes = shapely.bounds(parts).reshape(-1, 2, 2)
     sides, middles = boxes[:, 1] - boxes[:, 0], boxes.mean(axis=1)

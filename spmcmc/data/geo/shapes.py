@@ -102,6 +102,31 @@ def _mended(shape: Any) -> Any:
     return shapely.transform(shape, lambda _: points)
 
 
+def over_poles(shapes: Shapes) -> Shapes:
+    """Polygons just reprojected to degrees, with any ring round a pole closed across it."""
+    shapely, shapes = library("shapely"), shapes.copy()
+
+    def cap(ring: Any) -> Any:
+        east, north = shapely.get_coordinates(ring).T
+        if abs((east := np.unwrap(east, period=360))[-1] - east[0]) < 180:
+            return None
+        pole = np.copysign(90, north.mean())
+        corners = [*zip(east, north, strict=True), (east[-1], pole), (east[0], pole)]
+        whole = shapely.make_valid(shapely.Polygon(corners))
+        turns = [library("shapely.affinity").translate(whole, x) for x in (-360, 0, 360)]
+        return shapely.union_all(shapely.intersection(turns, shapely.box(-180, -90, 180, 90)))
+
+    west, _, east, _ = shapely.bounds(shapes).T
+    for i in np.flatnonzero(east - west > 180):
+        parts = shapely.get_parts(shapes[i])
+        for j, part in enumerate(parts):
+            if part.geom_type == "Polygon" and (outer := cap(part.exterior)):
+                holes = [cap(ring) or shapely.Polygon(ring) for ring in part.interiors]
+                parts[j] = outer - shapely.union_all(shapely.make_valid(holes))
+                shapes[i] = shapely.GeometryCollection(list(parts))
+    return shapes
+
+
 def centres(shapes: Shapes, in_degrees: bool) -> Array:
     """Each point, or polygon's centroid, and NaN for anything else."""
     shapely, result = library("shapely"), np.full((len(shapes), 2), np.nan)
