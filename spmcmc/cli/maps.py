@@ -75,7 +75,11 @@ def write(prediction: Prediction, folder: Path) -> list[str]:
         return []
     for name in OUTPUTS:
         with contextlib.suppress(ValueError):
-            if name.endswith(".tif") or prediction.to_geopandas().crs is not None:
+            if name.endswith(".tif") or _is_for_gis(prediction.to_geopandas()):
                 prediction.save(folder / name)
                 return [name]
     return []
+
+
+def _is_for_gis(features: Any) -> bool:
+    return features.crs is not None or features.geom_type.str.endswith("Polygon").any()

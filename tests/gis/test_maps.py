@@ -320,3 +320,14 @@ def test_a_projected_polygon_may_hold_a_pole(crs, sign, world):
     bands = [shapely.box(-180, 60 * sign, 180, edge * sign) for edge in (90, 80)]
     assert_allclose(world.map(by=polar).table, world.map(by=bands).table, atol=0.02)
     assert world.map(5, within=polar[1:]).table.equals(world.map(5, within=bands[1]).table)
+
+
+def test_the_command_writes_blocks_that_have_no_system(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("spmcmc.cli.fit.write_figure", lambda figure, path: None)
+    for name, table in (("sites", sites()), ("blocks", BLOCKS)):
+        table.to_file(f"{name}.shp")
+        (tmp_path / f"{name}.prj").unlink()
+    command = ["fit", "sites.shp", "--formula", "z ~ 1", "--by", "blocks.shp", "--out", "out"]
+    assert main([*command, "--seed", "1", "--chains", "1", "--draws", "20"]) == 0
+    assert list(pyogrio.read_dataframe("out/map.gpkg")["name"]) == list(BLOCKS["name"])
