@@ -208,3 +208,22 @@ def test_rounded_columns_keep_the_system_of_their_geometry(width):
     table = SITES.assign(e=SITES.geometry.x.round() + width / 2, n=SITES.geometry.y.round())
     table = table.set_geometry(SITES.buffer(width)) if width else table
     assert fitted(table, coords=("e", "n")).map(100).to_geopandas().crs == UTM
+
+
+@pytest.mark.parametrize("name", ["s.gpx", "s.kml", "s.parquet"])
+def test_waypoints_placemarks_and_geoparquet_are_geodataframes(name, tmp_path):
+    path, points = tmp_path / name, [(9.5, 47.0), (9.6, 47.2)]
+    if name == "s.gpx":
+        body = "".join(f'<wpt lon="{x}" lat="{y}"><ele>5</ele></wpt>' for x, y in points)
+        path.write_text(f'<?xml version="1.0"?><gpx version="1.1" creator="a">{body}</gpx>')
+    elif name == "s.kml":
+        body = "".join(
+            f"<Placemark><Point><coordinates>{x},{y}</coordinates></Point></Placemark>"
+            for x, y in points
+        )
+        root = '<kml xmlns="http://www.opengis.net/kml/2.2">'
+        path.write_text(f'<?xml version="1.0"?>{root}<Document>{body}</Document></kml>')
+    else:
+        gpd.GeoDataFrame(geometry=shapely.points(points), crs=4326).to_parquet(path)
+    assert_allclose((table := sp.read_table(path)).get_coordinates(), points)
+    assert table.crs == 4326

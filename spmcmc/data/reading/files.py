@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from spmcmc.data.frames import is_parquet, parquet_table
+from spmcmc.data.geo.shapes import geometry_name
 from spmcmc.data.reading.archives import ZIP, require_room, unpacked
 from spmcmc.data.reading.cells import Row, tidied
 from spmcmc.data.reading.columns import Column, decimal_mark, proven_mark
@@ -127,7 +128,8 @@ def _table(
         table = pd.DataFrame({label: absent.masked(values) for label, values in found.items()})
         for label in table.columns.difference(censored) if decimal else ():
             table[label] = _respelt(table[label], decimal)
-        return table, found, decimal
+        name_of_shapes = geometry_name(table)
+        return table.set_geometry(name_of_shapes) if name_of_shapes else table, found, decimal
     if content.startswith(ZIP):
         rows = workbook_rows(content, sheet, bool(censored))
     else:

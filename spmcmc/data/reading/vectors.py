@@ -33,7 +33,11 @@ def vector_table(
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # GDAL's asides
             layers = [name for name, shape in pyogrio.list_layers(opened()) if shape]
             if len(layers) > 1 and layer is None:  # a GPX file lists its empty ones too
-                layers = [one for one in layers if pyogrio.read_info(opened(), one)["features"]]
+                layers = [
+                    one
+                    for one in layers
+                    if pyogrio.read_info(opened(), one, force_feature_count=True)["features"]
+                ]
             if layer is None and len(layers) != 1:
                 raise ValueError(
                     f"it has the layers {listed(layers)}. Choose one with sp.read_table's sheet=."
