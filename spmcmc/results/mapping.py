@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from spmcmc.data.geo.outline import Outline, Polygons, Region
+from spmcmc.data.geo.placing import mind_order
 from spmcmc.data.geo.rasters import Raster, require_room_for
 from spmcmc.data.model_data import ModelData
 from spmcmc.data.sites import EARTH_RADIUS_KM, Places, distinct_sites
@@ -29,6 +30,8 @@ def polygons_of(data: ModelData, given: Any, name: str) -> Polygons:
     system = data.system
     if len(system.names) < 2:
         raise ValueError(f"Polygons in {name} need two coordinates, but the data have one.")
+    if system.crs is None:
+        mind_order(system.names)
     return Polygons(given, name, system.crs, system.coordinates(data.rows)[:, :2], system.lonlat)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from spmcmc.data.geo.libraries import library
+from spmcmc.data.geo.placing import mind_order
 from spmcmc.data.geo.rasters import Raster
 from spmcmc.data.geo.shapes import geometry_name
 from spmcmc.data.sites import Places
@@ -192,6 +193,7 @@ class Prediction(SerialMethods):
             raise ValueError(
                 "This prediction has no places on a map. For regions that have, give by= polygons."
             )
+        mind_order(places.names)
         coordinates = places.coordinates
         if self._raster is None:
             coordinates = with_gaps(coordinates.T, self._known).T

@@ -14,6 +14,7 @@ import pandas as pd
 
 from spmcmc.data.geo import crs as systems
 from spmcmc.data.geo.libraries import library
+from spmcmc.data.geo.placing import mind_order
 from spmcmc.data.geo.rasters import Raster
 from spmcmc.runtime.alerts import DataWarning, warn
 from spmcmc.runtime.checks import Array, listed
@@ -59,6 +60,7 @@ def write_geotiff(
             f"A GeoTIFF holds one map, but this has several of {listed(others)}. Save it as .nc, "
             "or predict one at a time."
         )
+    mind_order(raster.plane)
     rasterio, (width, height) = library("rasterio"), raster.steps
     x, y = (np.asarray(raster.axes[name], float) for name in raster.plane)
     axes = [list(raster.axes).index(name) for name in raster.plane[::-1]]

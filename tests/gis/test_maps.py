@@ -331,3 +331,16 @@ def test_the_command_writes_blocks_that_have_no_system(tmp_path, monkeypatch):
     command = ["fit", "sites.shp", "--formula", "z ~ 1", "--by", "blocks.shp", "--out", "out"]
     assert main([*command, "--seed", "1", "--chains", "1", "--draws", "20"]) == 0
     assert list(pyogrio.read_dataframe("out/map.gpkg")["name"]) == list(BLOCKS["name"])
+
+
+def test_north_before_east_is_named_where_it_matters(tmp_path):
+    own = fitted(survey(30), coords=("y", "x"))
+    grid, point = own.map(0.2), gpd.GeoSeries([shapely.Point(0.2, 0.8)])
+    for call in (
+        lambda: grid.save(tmp_path / "z.tif"),
+        grid.to_geopandas,
+        lambda: own.predict(point),
+        lambda: own.map(by=point.buffer(0.1)),
+    ):
+        with pytest.warns(sp.DataWarning, match=r"taken to run east.*coords=\('x', 'y'\)"):
+            call()

@@ -11,6 +11,7 @@ import pandas as pd
 
 from spmcmc.data.geo import crs as systems
 from spmcmc.data.geo.libraries import library
+from spmcmc.data.geo.rasters import EAST, NORTH
 from spmcmc.data.geo.shapes import (
     are_absent,
     are_polygons,
@@ -89,6 +90,8 @@ def with_coordinates(
         if not is_foreign:
             return table
     mind_unknown_system(own, reference.crs, whose)
+    if reference.crs is None:
+        mind_order(names)
     found = _centres(table, name, systems.is_geographic(own), np.ones(len(table), bool))
     found = systems.reprojected(found, own, reference.crs)
     if (lost := np.isnan(found.sum(axis=1))).any():
@@ -111,6 +114,16 @@ def _snapped(found: Array, sites: Array, is_centroid: Mask) -> Array:
     distances, nearest = tree.query(found)
     is_same = distances < spacing * np.where(is_centroid, 1e-2, 1e-5)
     return np.where(is_same[:, None], sites[nearest], found)
+
+
+def mind_order(names: Sequence[str]) -> None:
+    """Distances are the same either way round, but a GIS would have the map on its side."""
+    if len(names) > 1 and names[0].lower() in NORTH and names[1].lower() in EAST:
+        warn(
+            f"The first coordinate, {names[0]!r}, is taken to run east. If it runs north, give the "
+            f"model coords=({names[1]!r}, {names[0]!r}), or its map will lie in the wrong place.",
+            DataWarning,
+        )
 
 
 def mind_unknown_system(own: str | None, data: str | None, whose: str) -> None:

@@ -23,7 +23,7 @@ from spmcmc.runtime.memory import require_memory
 NETCDF = (".nc", ".nc4", ".cdf")
 SUFFIXES = (".tif", ".tiff", ".asc", ".grd", ".img", ".bil", ".jp2", *NETCDF)
 _LONGITUDES, _LATITUDES = ("lon", "long", "longitude"), ("lat", "latitude")
-_EAST, _NORTH = ("x", "easting", *_LONGITUDES), ("y", "northing", *_LATITUDES)
+EAST, NORTH = ("x", "easting", *_LONGITUDES), ("y", "northing", *_LATITUDES)
 _NO_DATA = ("_FillValue", "missing_value", "nodata")
 _NO_NAME = re.compile(r"[Bb]and[ _]?(1|data)|__xarray_dataarray_variable__")
 
@@ -70,7 +70,7 @@ class Layers:
     def __init__(self, dataset: Any, coords: Sequence[str], lonlat: bool, whose: str):
         self.dataset, self.whose, self.crs = dataset, whose, _crs_of(dataset)
         is_named = set(coords[:2]) <= set(dataset.variables)
-        usual = [_axis(dataset, *own) for own in ((_EAST, "X"), (_NORTH, "Y"))]
+        usual = [_axis(dataset, *own) for own in ((EAST, "X"), (NORTH, "Y"))]
         self.names: Sequence[Any] = coords[:2] if is_named else usual
         if None in self.names:
             raise ValueError(
