@@ -10,6 +10,7 @@ import pandas as pd
 
 from spmcmc.components.measurements import Noise
 from spmcmc.data.areas.areal_data import ArealData
+from spmcmc.data.geo.rasters import is_raster
 from spmcmc.data.target_rows import (
     TargetRows,
     checked_at,
@@ -29,6 +30,7 @@ from spmcmc.results.regions import Averaging
 from spmcmc.results.summaries import Report
 from spmcmc.results.titles import quantity_of
 from spmcmc.results.typical import assumed, unit_sizes
+from spmcmc.runtime.alerts import DataWarning, warn
 from spmcmc.runtime.checks import one_of, rows_at_fault
 from spmcmc.runtime.progress import Progress, reporter
 
@@ -112,8 +114,10 @@ def map_targets(
         polygons = mapping.polygons_of(data, by, "by")
         targets, members = mapping.block_rows(data, polygons, resolution, within)
     targets = with_own_longitudes(data, with_values(data, replace(targets, note=note), values))
-    if within is None and by is None and set(data.system.names) & data.formula.factor_columns:
-        targets = _within_formula(predictor, targets)
+    has_rasters = any(map(is_raster, values.values()))
+    has_margin = within is None and set(data.system.names) & data.formula.factor_columns
+    if by is None and (has_rasters or has_margin):
+        targets = _within_formula(predictor, targets, has_rasters)
     targets = _checked(predictor, targets, kind)
     return targets if by is None else regions.by_polygons(data, targets, polygons, members), kind
 
@@ -169,8 +173,8 @@ class Request:
         return reporter(self.progress, total, "Predicting", "row", PATIENCE)
 
 
-def _within_formula(predictor: Predictor, targets: TargetRows) -> TargetRows:
-    """A spline or a logarithm of a coordinate may not reach the margin round the sites."""
+def _within_formula(predictor: Predictor, targets: TargetRows, warns: bool) -> TargetRows:
+    """A spline may not reach the margin round the sites, and a raster may have unseen classes."""
     while True:
         try:
             predictor.data.formula.design(targets.present)
@@ -178,6 +182,8 @@ def _within_formula(predictor: Predictor, targets: TargetRows) -> TargetRows:
         except ValueError as error:
             if (faulty := rows_at_fault(error)) is None or faulty.all():
                 raise
+            if warns:
+                warn(f"The map leaves {faulty.sum():,} cells blank. {error}", DataWarning)
             targets = targets.without(faulty)
 
 

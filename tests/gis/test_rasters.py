@@ -167,3 +167,13 @@ def test_nameless_bands_are_covariates_and_masks(form, fit):
         assert_allclose(own.predict(new).table, own.predict("h.tif").table)
     own.predict(new).save("z.tif")
     assert np.isnan(read_raster("z.tif")[2][0]).sum() == 24
+
+
+def test_a_class_that_no_site_has_is_left_blank():
+    x, y, _ = write_raster("h.tif")
+    classes = np.where(x < WEST + 5000, 1, 2)
+    cover = xr.DataArray(classes, {"y": y[:, 0], "x": x[0]}).rio.write_crs(UTM)
+    own = fitted(sp.sample_rasters(SITES, {"cover": cover}), "z ~ C(cover)")
+    cover[15:17, 20:23] = 7
+    with pytest.warns(sp.DataWarning, match="leaves 6 cells blank.*unseen level 7"):
+        assert own.map(250, at={"cover": cover}).table["mean"].isna().sum() == 6
