@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,12 +12,13 @@ import pandas as pd
 
 from spmcmc.data.geo import crs as systems
 from spmcmc.data.geo.placing import mind_unknown_system
-from spmcmc.data.geo.rasters import Raster, is_raster, layers_of, require_room_for
+from spmcmc.data.geo.rasters import SUFFIXES, Raster, is_raster, layers_of, require_room_for
 from spmcmc.data.geo.sampling import sampled
 from spmcmc.data.geo.shapes import Shapes, are_polygons, crs_of, geometry_name, moved, shapes_of
 from spmcmc.data.model_data import ModelData
 from spmcmc.data.sites import Places, grid_positions
-from spmcmc.runtime.checks import Mask, one_of
+from spmcmc.data.tables import column, holds_numbers
+from spmcmc.runtime.checks import Mask, listed, one_of
 
 MOST_SITES_SHOWN = 5000
 
@@ -77,13 +79,19 @@ def with_values(data: ModelData, targets: TargetRows, at: Mapping[str, Any]) -> 
             targets = replace(targets.without(pd.isna(found)), crs=targets.crs or crs)
             if not targets.known.any():
                 raise ValueError(f"The raster for {name!r} has no data at any of the targets.")
-        elif pd.api.types.is_list_like(value) or pd.isna(value):
+        elif not pd.api.types.is_scalar(value) or pd.isna(value) or _is_file(data, name, value):
             raise ValueError(
                 f"at[{name!r}] must be one value, or a raster: an xarray DataArray, or the path of "
-                "a file such as a GeoTIFF."
+                f"a file that ends in {listed(SUFFIXES)}."
             )
         targets = replace(targets, table=targets.table.assign(**{name: value}))
     return targets
+
+
+def _is_file(data: ModelData, name: str, value: Any) -> bool:
+    """One that is no raster, given for a column of numbers."""
+    is_path = isinstance(value, str) and os.path.isfile(value)
+    return is_path and name in data.table and holds_numbers(column(data.table, name))
 
 
 def with_own_longitudes(data: ModelData, targets: TargetRows) -> TargetRows:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from spmcmc.data.geo.outline import Outline, Polygons, Region
 from spmcmc.data.geo.placing import mind_order
-from spmcmc.data.geo.rasters import Raster, require_room_for
+from spmcmc.data.geo.rasters import Raster, is_raster, require_room_for
 from spmcmc.data.model_data import ModelData
 from spmcmc.data.sites import EARTH_RADIUS_KM, Places, distinct_sites
 from spmcmc.data.target_rows import TargetRows, own_polygons, raster_of
@@ -133,6 +133,8 @@ def _rows(raster: Raster, slices: Mapping[str, Any]) -> TargetRows:
 def _steps(resolution: Any, count: int) -> tuple[float, float] | None:
     if resolution is None:
         return None
+    if is_raster(resolution):
+        raise TypeError("resolution is a cell's width. For a raster's own cells, use predict.")
     given = list(resolution) if pd.api.types.is_list_like(resolution) else [resolution] * count
     if len(given) != count:
         raise ValueError("resolution must be a cell's width, or its width and its height.")
@@ -171,8 +173,9 @@ def _axes(
 
 def _misjudged(region: Region, steps: Any, lonlat: bool, trouble: str) -> ValueError:
     width, height = region.high - region.low
+    step = float(f"{max(width, height) / 200:.1g}")
     return ValueError(
         f"A resolution of {steps[0]:g} {trouble}. It is the width of a cell, in "
         f"{'degrees' if lonlat else 'the units of the coordinates'}, and the region is "
-        f"{width:.4g} by {height:.4g}. Try {max(width, height) / 200:.1g}, or leave it out."
+        f"{width:g} by {height:g}. Try {step:g}, or leave it out."
     )

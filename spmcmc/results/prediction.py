@@ -229,7 +229,8 @@ class Prediction(SerialMethods):
             files.write_geotiff(*grid, {"title": self.title, "level": self.level}, file)
         else:
             raise ValueError(
-                "A GeoTIFF needs a grid, and these rows form none. Use fit.map(), or save a .gpkg."
+                "A GeoTIFF needs a grid, and these rows form none. Save a .gpkg, or use fit.map() "
+                "with a model that predicts anywhere."
             )
 
     def _grid(self) -> tuple[Raster, dict[str, Array]] | None:

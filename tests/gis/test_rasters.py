@@ -177,3 +177,16 @@ def test_a_class_that_no_site_has_is_left_blank():
     cover[15:17, 20:23] = 7
     with pytest.warns(sp.DataWarning, match="leaves 6 cells blank.*unseen level 7"):
         assert own.map(250, at={"cover": cover}).table["mean"].isna().sum() == 6
+
+
+def test_what_is_not_taken_as_a_raster_says_what_is(fit, tmp_path):
+    write_raster("h.tif")
+    (tmp_path / "h.sdat").touch()
+    with rasterio.open("h.tif") as opened:
+        for value in (opened, "h.sdat"):
+            with pytest.raises(ValueError, match=r"one value, or a raster.*'\.tif'"):
+                fit.map(500, at={"height": value})
+    with pytest.raises(TypeError, match="own cells, use predict"):
+        fit.map("h.tif")
+    with pytest.raises(ValueError, match=r"Try \d0, or"):
+        fit.map(1e-3)
