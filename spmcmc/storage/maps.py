@@ -91,6 +91,8 @@ def write_features(table: Any, path: Path) -> None:
     is_json, pyogrio = path.suffix.lower() == ".geojson", library("pyogrio")
     if is_json and table.crs is not None:
         table = table.to_crs(systems.WGS84)
+        if (is_beyond := (table.geom_type == "Point") & (table.bounds["minx"] > 180)).any():
+            table.loc[is_beyond, table.geometry.name] = table.geometry[is_beyond].translate(-360)
     elif is_json:
         warn(
             "GeoJSON is read as longitude and latitude, but these coordinates have no reference "

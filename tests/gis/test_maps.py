@@ -88,6 +88,8 @@ def test_a_map_crosses_the_date_line_in_one_piece(tmp_path):
     assert (x.min(), x.max(), crs.to_epsg()) == (177.25, 181.75, 4326)
     rows = {"x": (x + 180) % 360 - 180, "y": y}
     assert_allclose(bands[0].ravel(), own.predict(rows).table["mean"], rtol=1e-7)
+    own.map(0.5, within=halves).save(tmp_path / "z.geojson")
+    assert_allclose(gpd.read_file(tmp_path / "z.geojson").geometry.x, rows["x"].ravel())
     assert np.ptp(own.map(0.5).to_xarray()["x"].values) < 10
     assert own.map(by=halves).table["mean"][0] == pytest.approx(bands[0].mean(), abs=0.05)
 
