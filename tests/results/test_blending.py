@@ -78,3 +78,11 @@ def test_a_long_prediction_shows_progress_and_can_be_interrupted(monkeypatch, ca
     with pytest.raises(KeyboardInterrupt):
         fit.predict(many, draws=2, progress=interrupt)
     assert len(calls) == 4
+
+
+@pytest.mark.parametrize("term", ["Intercept", "a"])
+def test_so_does_the_surface_of_a_coefficient(term):
+    fit = fitted("varying")
+    wanted = fit.surface(term, NEW, draws=2000).table
+    errors = (fit.surface(term, NEW).table - wanted).abs().div(wanted["sd"], axis=0)
+    assert (errors.max() < [0.02, 0.02, 0.05, 0.05]).all(), errors.max()

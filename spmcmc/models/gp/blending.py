@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from spmcmc.data.areas.areal_data import ArealData
 from spmcmc.data.model_data import ModelData
+from spmcmc.models.gp.component import Component
 from spmcmc.results.blending import Clusters, with_same_moments
 from spmcmc.results.predictor import Blend, Predictor
 from spmcmc.results.targets import Targets
@@ -16,7 +19,7 @@ PROBED_ROWS, SMALL = 48, 300
 MOVES = (0, 0.02, 0.3, -0.15)
 
 
-def probe_of(data: ModelData) -> Targets:
+def probe_of(data: ModelData, components: Sequence[Component] = ()) -> Targets:
     """They depend on the data alone, so that no target's prediction depends on any other's."""
     rng = np.random.default_rng(0)
     own, other = rng.integers(len(data.y), size=(2, PROBED_ROWS))
@@ -27,7 +30,16 @@ def probe_of(data: ModelData) -> Targets:
         moved[:, axis] = np.tile(points[:, axis], len(MOVES))
         if len(unseen := np.setdiff1d(np.arange(size), data.locate(data.rows)[:, axis])):
             moved[len(moved) // 2 :, axis] = rng.choice(unseen, len(moved) - len(moved) // 2)
-    return Targets(moved, np.tile(data.design[own], (len(MOVES), 1)))
+    designs, varying = (
+        [np.tile(data.design[own], (len(MOVES), 1))],
+        sorted({one.column for one in components}),
+    )
+    points = moved
+    if any(data.terms[j] != "Intercept" for j in varying):  # each surface, apart from their sum
+        some = moved[::3]
+        designs += [np.tile(np.eye(data.design.shape[1])[j], (len(some), 1)) for j in varying]
+        points = np.vstack([moved, *[some] * len(varying)])
+    return Targets(points, np.vstack(designs))
 
 
 def fewest_clusters(data: ModelData, are_cheap: bool) -> int:

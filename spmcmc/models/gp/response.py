@@ -62,7 +62,7 @@ class GaussianResponse(Predictor):
 
     def blend(self, draws: Array) -> Blend:
         """The exact solvers integrate the coefficients out, unless there are groups."""
-        parameters, probe = self.problem.parameters, probe_of(self.data)
+        parameters, probe = self.problem.parameters, probe_of(self.data, self.problem.components)
         linear = parameters.slots("coef", "group_effect")
         slots = np.setdiff1d(np.arange(len(parameters)), linear)
         is_given = self.problem.has_shifts or not isinstance(self.solver, DenseSolver | AreaSolver)

@@ -98,7 +98,7 @@ class LatentResponse(Predictor):
     def blend(self, draws: Array) -> Blend:
         """Every kept field counts, since what they say of a site is often far from normal."""
         slots = self.problem.parameters.slots("variance", *CORRELATION)
-        probe = probe_of(self.data)
+        probe = probe_of(self.data, self.problem.components)
 
         def blend_of(clusters: Clusters) -> Blend:
             rows = snapped(draws, slots, clusters)
