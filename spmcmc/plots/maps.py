@@ -55,9 +55,10 @@ def draw_prediction(
             draw_transect(axes, table, places)
         return
     layers = layers or usual_layers(table)
-    shape, count = 1 if len(places.names) == 3 else _shape(places), len(layers)
+    shape, count = 1 if len(places.names) == 3 else shape_of(places), len(layers)
     if is_stacked := 0.1 < shape < WIDE and isinstance(figure, AutoSizedFigure):
-        suggest_size(figure, 9.5, 1.1 + count * (0.5 + 7.6 * shape))
+        # With width to spare, or the layout would grow the maps and cut off their labels
+        suggest_size(figure, 10, 1.1 + count * (0.5 + 7 * shape))
     else:
         width = 2 + 3.4 * np.clip(1 / max(shape, 0.1), 0.6, 1)
         suggest_size(figure, max(width * count, 6), 1.4 + 4.1 * np.clip(shape, 0.5, 1.2))
@@ -126,7 +127,7 @@ def draw_map(axes: Axes, places: Places, values: Array, **colours: Any) -> Any:
         _add_polygons(axes, borders, middle, facecolors="none")
     if places.sites is not None:
         _mark_sites(axes, places.sites, middle)
-    is_strip = not 0.1 < _shape(places) < 10
+    is_strip = not 0.1 < shape_of(places) < 10
     axes.set_aspect("auto" if is_strip and places.shapes is None else aspect)
     return drawn
 
@@ -182,7 +183,7 @@ def draw_intervals(axes: Axes, table: pd.DataFrame) -> None:
     axes.set_ylabel(literal(table.index.name))
 
 
-def _shape(places: Places) -> float:
+def shape_of(places: Places) -> float:
     """The map's height over its width."""
     x, y, aspect = _flattened(places)
     if places.shapes is not None:

@@ -77,7 +77,8 @@ def draw_in_time(
     figure.suptitle(heading(title))
     (at_times, at_sites), is_line = chosen, len(places.names) == 1
     layers = ["mean"] if is_line else layers or usual_layers(table)
-    heights = [3.1] * len(layers) * bool(at_times) + [1.9] * len(at_sites)
+    tall = 3.1 if len(places.names) != 2 else np.clip(0.7 + 3 * maps.shape_of(places), 1.6, 3.1)
+    heights = [tall] * len(layers) * bool(at_times) + [1.9] * len(at_sites)
     suggest_size(figure, max(3.3 * len(at_times) + 1, 9 * bool(at_sites), 5.5), 1 + sum(heights))
     grid = figure.add_gridspec(len(heights), max(len(at_times), 1), height_ratios=heights)
     for i, name in enumerate(layers if at_times else ()):

@@ -346,3 +346,10 @@ def test_north_before_east_is_named_where_it_matters(tmp_path):
     ):
         with pytest.warns(sp.DataWarning, match=r"taken to run east.*coords=\('x', 'y'\)"):
             call()
+
+
+def test_a_wide_map_keeps_its_labels_on_the_page(world):
+    figure = world.map(6, within=shapely.box(-180, -90, 180, 84)).plot()
+    figure.draw_without_rendering()
+    drawn = figure.get_tightbbox()
+    assert 0 < drawn.x0 < drawn.x1 < figure.get_figwidth()
