@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from spmcmc.data.geo import crs as systems
+from spmcmc.data.geo.libraries import library
 from spmcmc.data.geo.placing import mind_unknown_system
 from spmcmc.data.geo.rasters import SUFFIXES, Raster, is_raster, layers_of, require_room_for
 from spmcmc.data.geo.sampling import sampled
@@ -18,7 +19,7 @@ from spmcmc.data.geo.shapes import Shapes, are_polygons, crs_of, geometry_name, 
 from spmcmc.data.model_data import ModelData
 from spmcmc.data.sites import Places, grid_positions
 from spmcmc.data.tables import column, holds_numbers
-from spmcmc.runtime.checks import Mask, listed, one_of
+from spmcmc.runtime.checks import Array, Mask, listed, one_of
 
 MOST_SITES_SHOWN = 5000
 
@@ -154,6 +155,18 @@ def own_polygons(data: ModelData) -> Shapes | None:
         return None
     distinct = ~table.duplicated(list(system.names)).to_numpy() & are_polygons(shapes)
     return moved(shapes[distinct], crs_of(table, system.geometry), system.crs)
+
+
+def inner_points(data: ModelData, table: pd.DataFrame) -> Array:
+    """Where each row is. A curved polygon's centroid may be outside it, and is then moved in."""
+    system, points = data.system, data.system.coordinates(table)[:, :2].copy()
+    if (name := geometry_name(table)) is None or not system.reference.is_derived:
+        return points
+    shapely = library("shapely")
+    shapes = moved(shapes_of(table, name), crs_of(table, name), system.crs)
+    is_outside = are_polygons(shapes) & ~shapely.intersects_xy(shapes, *points.T)
+    points[is_outside] = shapely.get_coordinates(shapely.point_on_surface(shapes[is_outside]))
+    return points
 
 
 def raster_of(places: Places) -> Raster | None:

@@ -17,7 +17,7 @@ from spmcmc.data.sites import Places
 from spmcmc.data.slips.labels import look_alike_levels
 from spmcmc.data.slips.search import caution
 from spmcmc.data.tables import column, positions_by_code, require_complete
-from spmcmc.data.target_rows import TargetRows
+from spmcmc.data.target_rows import TargetRows, inner_points
 from spmcmc.data.times import Timing
 from spmcmc.results.predictor import Blend, Regions, thinned
 from spmcmc.results.summaries import Report, Summary
@@ -61,7 +61,7 @@ def by_polygons(
     """`members` are each polygon's rows, if they are known already."""
     system = data.system
     if members is None:
-        found = polygons.members(system.coordinates(targets.present)[:, :2])
+        found = polygons.members(inner_points(data, targets.present))
         members = [np.flatnonzero(targets.known)[own] for own in found]
     members = [own[targets.known[own]] for own in members]
     sizes = np.array(list(map(len, members)))

@@ -353,3 +353,11 @@ def test_a_wide_map_keeps_its_labels_on_the_page(world):
     figure.draw_without_rendering()
     drawn = figure.get_tightbbox()
     assert 0 < drawn.x0 < drawn.x1 < figure.get_figwidth()
+
+
+def test_a_ring_is_averaged_where_it_lies_and_not_in_its_hole():
+    hole = box(1, 1, 3, 3)
+    shapes = [box(0, 0, 4, 4) - box(0.5, 1, 3, 3), hole, box(4, 0, 5, 4), box(5, 0, 6, 4)]
+    areas = gpd.GeoDataFrame({"z": [1, 4, 2, 3]}, geometry=shapes, crs=UTM)
+    own = short_fit(sp.GP("z ~ 1", areas, cov=sp.CAR()), 4)
+    assert_allclose(own.map(by=areas).table, own.map(kind="mean").table)
