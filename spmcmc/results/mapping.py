@@ -13,6 +13,7 @@ import pandas as pd
 from spmcmc.data.geo.outline import Outline, Polygons, Region
 from spmcmc.data.geo.placing import mind_order
 from spmcmc.data.geo.rasters import Raster, is_raster, require_room_for
+from spmcmc.data.geo.shapes import are_polygons
 from spmcmc.data.model_data import ModelData
 from spmcmc.data.sites import EARTH_RADIUS_KM, Places, distinct_sites
 from spmcmc.data.target_rows import TargetRows, own_polygons, raster_of
@@ -46,6 +47,8 @@ def grid_rows(
         region = polygons_of(data, shapes, "The geometry")
     elif within is not None:
         region = polygons_of(data, within, "within")
+        if not are_polygons(region.shapes).any():
+            raise ValueError("within has no area. Check the order of its corners.")
     if region:
         crs, borders = region.crs, region.shapes
     if len(names) == 1:

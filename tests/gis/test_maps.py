@@ -361,3 +361,10 @@ def test_a_ring_is_averaged_where_it_lies_and_not_in_its_hole():
     areas = gpd.GeoDataFrame({"z": [1, 4, 2, 3]}, geometry=shapes, crs=UTM)
     own = short_fit(sp.GP("z ~ 1", areas, cov=sp.CAR()), 4)
     assert_allclose(own.map(by=areas).table, own.map(kind="mean").table)
+
+
+def test_polygons_with_no_area_or_no_place_are_named(fit):
+    with pytest.raises(ValueError, match="within has no area"):
+        fit.map(within=box(0, 1, 4, 1))
+    with pytest.raises(ValueError, match="beyond the reach"):
+        fit.map(within=BLOCKS.set_crs(4326, allow_override=True))

@@ -59,8 +59,12 @@ def are_points(shapes: Shapes) -> Mask:
 
 
 def moved(shapes: Shapes, source: str | None, target: str | None) -> Shapes:
-    transform = library("shapely").transform
-    return np.asarray(transform(shapes, lambda points: reprojected(points, source, target)))
+    """A corner that the target system cannot show is infinite, since NaN would not close a ring."""
+
+    def move(points: Array) -> Array:
+        return np.nan_to_num(reprojected(points, source, target), nan=np.inf)
+
+    return np.asarray(library("shapely").transform(shapes, move))
 
 
 def in_one_piece(shapes: Shapes, middle: float | None = None) -> Shapes:
