@@ -227,3 +227,10 @@ def test_waypoints_placemarks_and_geoparquet_are_geodataframes(name, tmp_path):
         gpd.GeoDataFrame(geometry=shapely.points(points), crs=4326).to_parquet(path)
     assert_allclose((table := sp.read_table(path)).get_coordinates(), points)
     assert table.crs == 4326
+
+
+def test_a_large_polygon_has_one_centre_in_any_projection():
+    shapes = [shapely.box(x, 20, x + 30, 75).segmentize(5) for x in (-60, -30, 0, 30)]
+    table = gpd.GeoDataFrame({"z": [1, 3, 2, 5]}, geometry=shapes, crs=4326)
+    own = fitted(table)
+    assert_allclose(own.predict(table.to_crs(3857)).table, own.predict().table, rtol=1e-6)

@@ -101,7 +101,13 @@ def with_coordinates(
             f"{systems.name_of_crs(str(reference.crs))}. Is its own CRS right?",
         )
     if systems.differ(own, reference.crs):
-        found = _snapped(found, sites[:, :2], are_polygons(shapes_of(table, name)))
+        shapes = shapes_of(table, name)
+        if (is_centroid := are_polygons(shapes)).any():  # a large one's depends on the projection
+            own_centres = centres(
+                moved(shapes, own, reference.crs), systems.is_geographic(reference.crs)
+            )
+            found = np.where(np.isfinite(own_centres), own_centres, found)
+        found = _snapped(found, sites[:, :2], is_centroid)
     return table.assign(**dict(zip(names, found.T, strict=False)))
 
 

@@ -135,6 +135,7 @@ def centres(shapes: Shapes, in_degrees: bool) -> Array:
     """Each point, or polygon's centroid, and NaN for anything else."""
     shapely, result = library("shapely"), np.full((len(shapes), 2), np.nan)
     points, polygons = are_points(shapes), are_polygons(shapes)
+    polygons &= np.isfinite(shapely.bounds(shapes)).all(axis=1)
     result[points] = shapely.get_coordinates(shapes[points])
     own = in_one_piece(shapes[polygons]) if in_degrees else shapes[polygons]
     result[polygons] = shapely.get_coordinates(shapely.centroid(own))
