@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spmcmc.data.geo import crs as systems
+from spmcmc.data.geo.libraries import library
 from spmcmc.data.geo.placing import mind_unknown_system
-from spmcmc.data.geo.rasters import Raster, is_raster, layers_of, require_room_for
+from spmcmc.data.geo.rasters import SUFFIXES, Raster, is_raster, layers_of, require_room_for
 from spmcmc.data.geo.sampling import sampled
 from spmcmc.data.geo.shapes import Shapes, are_polygons, crs_of, geometry_name, moved, shapes_of
 from spmcmc.data.model_data import ModelData
 from spmcmc.data.sites import Places, grid_positions
-from spmcmc.runtime.checks import Mask, one_of
+from spmcmc.data.tables import column, holds_numbers
+from spmcmc.runtime.checks import Array, Mask, listed, one_of
 
 MOST_SITES_SHOWN = 5000
 
@@ -31,6 +34,7 @@ class TargetRows:
     crs: str | None = None  # the data's, or for want of one the targets' own
     borders: Shapes | None = None  # to draw, in that system
     note: str = ""  # what was assumed, for the title
+    originals: Mapping[str, Any] = field(default_factory=dict)  # columns that files show unchanged
 
     @property
     def present(self) -> pd.DataFrame:
@@ -76,17 +80,42 @@ def with_values(data: ModelData, targets: TargetRows, at: Mapping[str, Any]) -> 
             targets = replace(targets.without(pd.isna(found)), crs=targets.crs or crs)
             if not targets.known.any():
                 raise ValueError(f"The raster for {name!r} has no data at any of the targets.")
-        elif pd.api.types.is_list_like(value) or pd.isna(value):
+        elif not pd.api.types.is_scalar(value) or pd.isna(value) or _is_file(data, name, value):
             raise ValueError(
                 f"at[{name!r}] must be one value, or a raster: an xarray DataArray, or the path of "
-                "a file such as a GeoTIFF."
+                f"a file that ends in {listed(SUFFIXES)}."
             )
         targets = replace(targets, table=targets.table.assign(**{name: value}))
     return targets
 
 
+def _is_file(data: ModelData, name: str, value: Any) -> bool:
+    """One that is no raster, given for a column of numbers."""
+    is_path = isinstance(value, str) and os.path.isfile(value)
+    return is_path and name in data.table and holds_numbers(column(data.table, name))
+
+
+def with_own_longitudes(data: ModelData, targets: TargetRows) -> TargetRows:
+    """A trend in longitude must have 110°W as the data do: as −110, or as 250."""
+    system, table = data.system, targets.table
+    if not system.lonlat or (name := system.names[0]) not in data.formula.factor_columns:
+        return targets
+    if name not in table or table[name].dtype.kind not in "iuf":
+        return targets
+    own, east = system.coordinates(data.rows)[:, 0], table[name].to_numpy(float, na_value=np.nan)
+    is_foreign = ((east < 0) & (own.max() > 180)) | ((east > 180) & (own.max() <= 180))
+    if not is_foreign.any():
+        return targets
+    middle = own.mean() if np.ptp(own) < 180 else 180 * (own.max() > 180)
+    east = np.where(is_foreign, systems.near(east, middle), east)
+    originals = {**targets.originals, name: table[name].array}
+    return replace(targets, table=table.assign(**{name: east}), originals=originals)
+
+
 def places_of(data: ModelData, targets: TargetRows) -> Places | None:
     """Of the known rows, with the rest of their picture. A raster is drawn in its own system."""
+    if targets.originals:
+        targets = replace(targets, table=targets.table.assign(**targets.originals))
     if (found := data.places(targets.present)) is None:  # areas need have no coordinates
         return None
     places, raster = replace(found, crs=targets.crs), targets.raster
@@ -128,6 +157,18 @@ def own_polygons(data: ModelData) -> Shapes | None:
     return moved(shapes[distinct], crs_of(table, system.geometry), system.crs)
 
 
+def inner_points(data: ModelData, table: pd.DataFrame) -> Array:
+    """Where each row is. A curved polygon's centroid may be outside it, and is then moved in."""
+    system, points = data.system, data.system.coordinates(table)[:, :2].copy()
+    if (name := geometry_name(table)) is None or not system.reference.is_derived:
+        return points
+    shapely = library("shapely")
+    shapes = moved(shapes_of(table, name), crs_of(table, name), system.crs)
+    is_outside = are_polygons(shapes) & ~shapely.intersects_xy(shapes, *points.T)
+    points[is_outside] = shapely.get_coordinates(shapely.point_on_surface(shapes[is_outside]))
+    return points
+
+
 def raster_of(places: Places) -> Raster | None:
     """The grid that these places fill a fair part of, one to a cell, if there is one."""
     if len(places.names) != 2 or places.shapes is not None:
@@ -166,10 +207,11 @@ def _cells(data: ModelData, source: Any, needed: Sequence[str]) -> TargetRows:
         others = [name for name in needed if name not in system.names[:2]]
         sources = {name: name for name in others if name in dataset.variables}
         lacking = [name for name in others if name not in sources]
-        if bands == ["band 1"] and len(lacking) == 1 and lacking[0] in data.formula.term_columns:
+        if layers.nameless and len(lacking) == 1 and lacking[0] in data.formula.term_columns:
             sources[lacking[0]] = bands[0]  # with no name of its own, it can only be that
         # With no covariate to take, a grid still says by its gaps where nothing is wanted.
         dims = layers.dims_of([*layers.names, *sources.values()])
+        dims += [dim for dim, size in dataset.sizes.items() if size == 1]
         masks = [name for name in bands if {*dataset[name].dims} <= {*dims}]
         dims = layers.dims_of([*masks, *sources.values(), *layers.names[::-1]])
         require_room_for([dataset.sizes[dim] for dim in dims], len(needed), "Use a coarser one.")

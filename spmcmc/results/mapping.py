@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from spmcmc.data.geo.outline import Outline, Polygons, Region
-from spmcmc.data.geo.rasters import Raster, require_room_for
+from spmcmc.data.geo.placing import mind_order
+from spmcmc.data.geo.rasters import Raster, is_raster, require_room_for
+from spmcmc.data.geo.shapes import are_polygons
 from spmcmc.data.model_data import ModelData
-from spmcmc.data.sites import EARTH_RADIUS_KM, Places
+from spmcmc.data.sites import EARTH_RADIUS_KM, Places, distinct_sites
 from spmcmc.data.target_rows import TargetRows, own_polygons, raster_of
 from spmcmc.results.predictor import Predictor, Regions
 from spmcmc.runtime.checks import Array, positive
@@ -29,6 +31,8 @@ def polygons_of(data: ModelData, given: Any, name: str) -> Polygons:
     system = data.system
     if len(system.names) < 2:
         raise ValueError(f"Polygons in {name} need two coordinates, but the data have one.")
+    if system.crs is None:
+        mind_order(system.names)
     return Polygons(given, name, system.crs, system.coordinates(data.rows)[:, :2], system.lonlat)
 
 
@@ -43,6 +47,8 @@ def grid_rows(
         region = polygons_of(data, shapes, "The geometry")
     elif within is not None:
         region = polygons_of(data, within, "within")
+        if not are_polygons(region.shapes).any():
+            raise ValueError("within has no area. Check the order of its corners.")
     if region:
         crs, borders = region.crs, region.shapes
     if len(names) == 1:
@@ -88,6 +94,35 @@ def block_rows(
     return TargetRows(table, np.ones(len(table), bool), crs=polygons.crs), regions
 
 
+def areas_at(data: ModelData, targets: TargetRows, times: Any) -> TargetRows:
+    """Each area at each of these times, with the covariates of its rows nearest in time."""
+    assert data.clock
+    name, asked = data.clock.name, list(times) if pd.api.types.is_list_like(times) else [times]
+    if not asked:
+        raise ValueError(f"at[{name!r}] needs a time.")
+    located, moments = data.locate(targets.present), pd.DataFrame({name: asked})
+    area, each = distinct_sites(located[:, :-1])[1], []
+    for time in data.clock.times(moments):
+        gaps = pd.Series(np.abs(located[:, -1] - time))
+        each.append(np.flatnonzero(targets.known)[gaps == gaps.groupby(area).transform("min")])
+    chosen, column = np.concatenate(each), moments[name].repeat(list(map(len, each))).array
+    return replace(
+        targets,
+        table=targets.table.iloc[chosen].assign(**{name: column}),
+        known=np.ones(len(chosen), bool),
+        originals={key: values[chosen] for key, values in targets.originals.items()},
+    )
+
+
+def with_dates(data: ModelData, targets: TargetRows) -> TargetRows:
+    """A grid's axis of times holds real dates, however they were written."""
+    clock, raster = data.clock, targets.raster
+    if not (clock and raster and clock.kind == "dates" and clock.name in raster.axes):
+        return targets
+    dates = clock.labels(clock.times(pd.DataFrame({clock.name: raster.axes[clock.name]})))
+    return replace(targets, raster=replace(raster, axes={**raster.axes, clock.name: dates}))
+
+
 def _rows(raster: Raster, slices: Mapping[str, Any]) -> TargetRows:
     for name, values in slices.items():
         size, axes = math.prod(raster.shape), {name: values, **raster.axes}
@@ -101,6 +136,8 @@ def _rows(raster: Raster, slices: Mapping[str, Any]) -> TargetRows:
 def _steps(resolution: Any, count: int) -> tuple[float, float] | None:
     if resolution is None:
         return None
+    if is_raster(resolution):
+        raise TypeError("resolution is a cell's width. For a raster's own cells, use predict.")
     given = list(resolution) if pd.api.types.is_list_like(resolution) else [resolution] * count
     if len(given) != count:
         raise ValueError("resolution must be a cell's width, or its width and its height.")
@@ -139,8 +176,9 @@ def _axes(
 
 def _misjudged(region: Region, steps: Any, lonlat: bool, trouble: str) -> ValueError:
     width, height = region.high - region.low
+    step = float(f"{max(width, height) / 200:.1g}")
     return ValueError(
         f"A resolution of {steps[0]:g} {trouble}. It is the width of a cell, in "
         f"{'degrees' if lonlat else 'the units of the coordinates'}, and the region is "
-        f"{width:.4g} by {height:.4g}. Try {max(width, height) / 200:.1g}, or leave it out."
+        f"{width:g} by {height:g}. Try {step:g}, or leave it out."
     )

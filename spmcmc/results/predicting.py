@@ -9,12 +9,15 @@ from typing import Any
 import pandas as pd
 
 from spmcmc.components.measurements import Noise
+from spmcmc.data.areas.areal_data import ArealData
+from spmcmc.data.geo.rasters import is_raster
 from spmcmc.data.target_rows import (
     TargetRows,
     checked_at,
     places_of,
     read_targets,
     rows_of,
+    with_own_longitudes,
     with_values,
 )
 from spmcmc.plots.colours import Quantity
@@ -27,6 +30,7 @@ from spmcmc.results.regions import Averaging
 from spmcmc.results.summaries import Report
 from spmcmc.results.titles import quantity_of
 from spmcmc.results.typical import assumed, unit_sizes
+from spmcmc.runtime.alerts import DataWarning, warn
 from spmcmc.runtime.checks import one_of, rows_at_fault
 from spmcmc.runtime.progress import Progress, reporter
 
@@ -47,7 +51,7 @@ def target_rows(
         targets = rows_of(data, predictor.default_table())
     else:
         wanted = [name for name in (*needed, by) if name is not None and name not in given]
-        targets = read_targets(data, new, wanted)
+        targets = with_own_longitudes(data, read_targets(data, new, wanted))
     if new is None and given and not data.observed.all() and targets.table is data.table:
         # Rows with no response may lack other things too, and are then left out.
         others = [name for name in needed if name not in given and name in data.table]
@@ -82,9 +86,17 @@ def map_targets(
                 "This model predicts only at its own areas or targets, so its map takes no "
                 "resolution or within."
             )
+        times = None
+        if isinstance(data, ArealData) and data.clock and data.clock.name in given:
+            times = given.pop(data.clock.name)
         values, note = assumed(predictor, [*unit_sizes(predictor) | given], given)
         targets = target_rows(predictor, None, kind, by=by if is_column else None, at=values)
-        return grouped(predictor, replace(targets, note=note), by), kind
+        own = predictor.default_table()
+        sizes = {name: own[name].array for name in values if name in own and name not in given}
+        targets = replace(targets, note=note, originals=sizes)
+        if times is not None:
+            targets = mapping.areas_at(data, targets, times)
+        return grouped(predictor, targets, by), kind
     if by is not None and is_column:
         raise ValueError(f"A map has no column {by!r}. Give by polygons, or use predict.")
 
@@ -97,12 +109,15 @@ def map_targets(
     values, note = assumed(predictor, wanted, given)
     if by is None:
         targets = mapping.grid_rows(predictor, resolution, within, reach, slices)
+        targets = mapping.with_dates(data, targets)
     else:
         polygons = mapping.polygons_of(data, by, "by")
         targets, members = mapping.block_rows(data, polygons, resolution, within)
-    targets = with_values(data, replace(targets, note=note), values)
-    if within is None and by is None and set(data.system.names) & data.formula.factor_columns:
-        targets = _within_formula(predictor, targets)
+    targets = with_own_longitudes(data, with_values(data, replace(targets, note=note), values))
+    has_rasters = any(map(is_raster, values.values()))
+    has_margin = within is None and set(data.system.names) & data.formula.factor_columns
+    if by is None and (has_rasters or has_margin):
+        targets = _within_formula(predictor, targets, has_rasters)
     targets = _checked(predictor, targets, kind)
     return targets if by is None else regions.by_polygons(data, targets, polygons, members), kind
 
@@ -158,8 +173,8 @@ class Request:
         return reporter(self.progress, total, "Predicting", "row", PATIENCE)
 
 
-def _within_formula(predictor: Predictor, targets: TargetRows) -> TargetRows:
-    """A spline or a logarithm of a coordinate may not reach the margin round the sites."""
+def _within_formula(predictor: Predictor, targets: TargetRows, warns: bool) -> TargetRows:
+    """A spline may not reach the margin round the sites, and a raster may have unseen classes."""
     while True:
         try:
             predictor.data.formula.design(targets.present)
@@ -167,6 +182,8 @@ def _within_formula(predictor: Predictor, targets: TargetRows) -> TargetRows:
         except ValueError as error:
             if (faulty := rows_at_fault(error)) is None or faulty.all():
                 raise
+            if warns:
+                warn(f"The map leaves {faulty.sum():,} cells blank. {error}", DataWarning)
             targets = targets.without(faulty)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from spmcmc.data.geo.libraries import library
+from spmcmc.data.geo.placing import mind_order
 from spmcmc.data.geo.rasters import Raster
 from spmcmc.data.geo.shapes import geometry_name
 from spmcmc.data.sites import Places
@@ -69,7 +70,7 @@ class Prediction(SerialMethods):
         self._raster = raster = targets.raster
         if raster is not None and raster.crs is None:
             self._raster = replace(raster, crs=targets.crs)
-        self._rows = (targets.table if raster is None else targets.table[[]]).copy()
+        self._rows = targets.table[[]] if raster else targets.table.assign(**targets.originals)
 
     def score(self, observed: Any) -> pd.Series:
         """A Series of `mae`, `rmse`, `crps`, `interval` (the interval score) and `coverage`.
@@ -192,6 +193,7 @@ class Prediction(SerialMethods):
             raise ValueError(
                 "This prediction has no places on a map. For regions that have, give by= polygons."
             )
+        mind_order(places.names)
         coordinates = places.coordinates
         if self._raster is None:
             coordinates = with_gaps(coordinates.T, self._known).T
@@ -227,7 +229,8 @@ class Prediction(SerialMethods):
             files.write_geotiff(*grid, {"title": self.title, "level": self.level}, file)
         else:
             raise ValueError(
-                "A GeoTIFF needs a grid, and these rows form none. Use fit.map(), or save a .gpkg."
+                "A GeoTIFF needs a grid, and these rows form none. Save a .gpkg, or use fit.map() "
+                "with a model that predicts anywhere."
             )
 
     def _grid(self) -> tuple[Raster, dict[str, Array]] | None:

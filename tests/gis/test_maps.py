@@ -4,6 +4,7 @@ import pandas as pd
 import pyogrio
 import pytest
 import shapely
+import xarray as xr
 from matplotlib.colors import LogNorm
 from numpy.testing import assert_allclose
 
@@ -87,6 +88,8 @@ def test_a_map_crosses_the_date_line_in_one_piece(tmp_path):
     assert (x.min(), x.max(), crs.to_epsg()) == (177.25, 181.75, 4326)
     rows = {"x": (x + 180) % 360 - 180, "y": y}
     assert_allclose(bands[0].ravel(), own.predict(rows).table["mean"], rtol=1e-7)
+    own.map(0.5, within=halves).save(tmp_path / "z.geojson")
+    assert_allclose(gpd.read_file(tmp_path / "z.geojson").geometry.x, rows["x"].ravel())
     assert np.ptp(own.map(0.5).to_xarray()["x"].values) < 10
     assert own.map(by=halves).table["mean"][0] == pytest.approx(bands[0].mean(), abs=0.05)
 
@@ -241,3 +244,127 @@ def test_the_command_maps_areas(tmp_path, monkeypatch):
     assert_allclose(
         pyogrio.read_dataframe("out/map.gpkg")["mean"], pd.read_csv("out/predictions.csv")["mean"]
     )
+
+
+@pytest.fixture(scope="module")
+def world():
+    table = survey(50).assign(x=lambda t: 300 * t["x"] - 150, y=lambda t: 120 * t["y"] - 60)
+    return short_fit(sp.GP("z ~ 1", table, XY, lonlat=True), 4)
+
+
+@pytest.mark.parametrize("is_cut", [True, False])
+def test_a_wide_country_reaches_over_the_date_line(is_cut, world):
+    whole = shapely.box(30, 50, 190, 70).segmentize(7)
+    halves = [whole & shapely.box(0, 0, 180, 90), shapely.box(-180, 50, -170, 70)]
+    leaping = shapely.transform(whole, lambda points: (points + 180) % 360 - 180)
+    shapes = gpd.GeoSeries([shapely.MultiPolygon(halves) if is_cut else leaping], crs=4326)
+    prediction = world.map(5, within=shapes)
+    assert prediction.table.equals(world.map(5, within=whole).table)
+    assert 20 < min(limits := prediction.plot().axes[0].get_xlim()) < max(limits) < 200
+
+
+def test_a_wide_box_round_the_sites_does_not_cross_the_date_line(world):
+    prediction = world.map(10, within=shapely.box(-170, -60, 170, 60))
+    assert_allclose(prediction.to_xarray()["x"], np.arange(-165, 170, 10))
+    assert np.abs(prediction.plot().axes[0].get_xlim()).max() < 180
+    with pytest.warns(sp.DataWarning, match="the short way.*segmentize"):
+        assert len(world.map(10, within=shapely.box(-170, -20, 170, 20)).table) == 8
+
+
+def test_a_map_of_areas_is_saved_with_their_own_exposures():
+    counties = sp.datasets.north_carolina()[:30]
+    model = sp.GP("deaths ~ 1", counties, cov=sp.CAR(), family="poisson", exposure="births")
+    saved = short_fit(model, 4).map().to_geopandas()
+    assert saved["births"].equals(counties["births"])
+    assert saved["mean"].max() < 0.1
+
+
+def test_a_trend_in_longitude_counts_it_as_the_data_do():
+    table = survey(50).assign(x=lambda t: 240 + 20 * t["x"], z=lambda t: t["z"] + t["x"])
+    own = short_fit(sp.GP("z ~ x", table, XY, lonlat=True), 4)
+    wanted = own.predict({"x": 250, "y": 0.5}).table
+    assert_allclose(own.predict(gpd.GeoSeries([shapely.Point(-110, 0.5)], crs=4326)).table, wanted)
+    found = own.predict({"x": -110, "y": 0.5}).to_geopandas()
+    assert_allclose(found[list(wanted)], wanted)
+    assert found["x"][0] == found.geometry.x[0] == -110
+    table["x"] = (table["x"] + 110) % 360 - 180  # across the date line
+    own = short_fit(sp.GP("z ~ x", table, XY, lonlat=True), 4)
+    cells = cells_of(grid := own.map(0.5))
+    assert_allclose(grid.table, own.predict(cells.assign(x=(cells["x"] + 180) % 360 - 180)).table)
+
+
+def test_areas_are_mapped_once_at_each_time_with_its_covariates():
+    rng, counties = np.random.default_rng(0), sp.datasets.north_carolina()[:12]
+    table = pd.concat([counties.assign(year=year) for year in (2000, 2001)], ignore_index=True)
+    table["a"], table["z"] = rng.normal(size=(2, 24))
+    own = short_fit(sp.GP("z ~ a", table, cov=sp.CAR(), time="year"), 4)
+    assert_allclose(own.map(at={"year": 2000}).table, own.predict(table[:12]).table)
+    wanted = own.predict(pd.concat([table[:12], table[12:].assign(year=2003)]))
+    assert_allclose((both := own.map(at={"year": [2000, 2003]})).table, wanted.table)
+    assert both.plot().axes[1].get_title() == "year = 2003"
+
+
+@pytest.mark.parametrize("form", ["text", "dates", "zoned"])
+def test_the_times_of_a_grid_are_saved_as_dates(form, tmp_path):
+    days = pd.date_range("2024-01-01", periods=3, tz="CET" if form == "zoned" else None)
+    given = {"text": days.strftime("%Y-%m-%d"), "dates": days.date, "zoned": days}[form]
+    own = short_fit(sp.GP("z ~ 1", survey(60).assign(day=days.repeat(20)), XY, time="day"), 4)
+    own.map(0.2, at={"day": list(given)}).save(tmp_path / "z.nc")
+    with xr.open_dataset(tmp_path / "z.nc") as saved:
+        assert np.array_equal(saved["day"], days.tz_localize(None))
+
+
+@pytest.mark.parametrize(("crs", "sign"), [(3413, 1), (3031, -1)])
+def test_a_projected_polygon_may_hold_a_pole(crs, sign, world):
+    corners = gpd.GeoSeries.from_xy([0, 0], [60 * sign, 80 * sign], crs=4326).to_crs(crs)
+    outer, inner = shapely.buffer(shapely.Point(0, 0), np.hypot(corners.x, corners.y), quad_segs=64)
+    polar = gpd.GeoSeries([outer, outer - inner], crs=crs)
+    bands = [shapely.box(-180, 60 * sign, 180, edge * sign) for edge in (90, 80)]
+    assert_allclose(world.map(by=polar).table, world.map(by=bands).table, atol=0.02)
+    assert world.map(5, within=polar[1:]).table.equals(world.map(5, within=bands[1]).table)
+
+
+def test_the_command_writes_blocks_that_have_no_system(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("spmcmc.cli.fit.write_figure", lambda figure, path: None)
+    for name, table in (("sites", sites()), ("blocks", BLOCKS)):
+        table.to_file(f"{name}.shp")
+        (tmp_path / f"{name}.prj").unlink()
+    command = ["fit", "sites.shp", "--formula", "z ~ 1", "--by", "blocks.shp", "--out", "out"]
+    assert main([*command, "--seed", "1", "--chains", "1", "--draws", "20"]) == 0
+    assert list(pyogrio.read_dataframe("out/map.gpkg")["name"]) == list(BLOCKS["name"])
+
+
+def test_north_before_east_is_named_where_it_matters(tmp_path):
+    own = fitted(survey(30), coords=("y", "x"))
+    grid, point = own.map(0.2), gpd.GeoSeries([shapely.Point(0.2, 0.8)])
+    for call in (
+        lambda: grid.save(tmp_path / "z.tif"),
+        grid.to_geopandas,
+        lambda: own.predict(point),
+        lambda: own.map(by=point.buffer(0.1)),
+    ):
+        with pytest.warns(sp.DataWarning, match=r"taken to run east.*coords=\('x', 'y'\)"):
+            call()
+
+
+def test_a_wide_map_keeps_its_labels_on_the_page(world):
+    figure = world.map(6, within=shapely.box(-180, -90, 180, 84)).plot()
+    figure.draw_without_rendering()
+    drawn = figure.get_tightbbox()
+    assert 0 < drawn.x0 < drawn.x1 < figure.get_figwidth()
+
+
+def test_a_ring_is_averaged_where_it_lies_and_not_in_its_hole():
+    hole = box(1, 1, 3, 3)
+    shapes = [box(0, 0, 4, 4) - box(0.5, 1, 3, 3), hole, box(4, 0, 5, 4), box(5, 0, 6, 4)]
+    areas = gpd.GeoDataFrame({"z": [1, 4, 2, 3]}, geometry=shapes, crs=UTM)
+    own = short_fit(sp.GP("z ~ 1", areas, cov=sp.CAR()), 4)
+    assert_allclose(own.map(by=areas).table, own.map(kind="mean").table)
+
+
+def test_polygons_with_no_area_or_no_place_are_named(fit):
+    with pytest.raises(ValueError, match="within has no area"):
+        fit.map(within=box(0, 1, 4, 1))
+    with pytest.raises(ValueError, match="beyond the reach"):
+        fit.map(within=BLOCKS.set_crs(4326, allow_override=True))

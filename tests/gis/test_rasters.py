@@ -151,3 +151,42 @@ def test_troubles_with_rasters_are_named(fit, tmp_path):
         fit.predict("h.tif")
     with pytest.raises(ValueError, match="needs coordinates named 'x', 'y'"):
         fit.predict(xr.DataArray(np.ones((2, 2))))
+
+
+@pytest.mark.parametrize("form", ["engine", "variables", "gdal", "timed"])
+def test_nameless_bands_are_covariates_and_masks(form, fit):
+    write_raster("h.tif", hole=True)
+    with xr.open_dataset("h.tif", engine="rasterio") as opened:
+        new = opened.load()
+    if form != "engine":
+        name = "Band1" if form == "gdal" else "band_1"
+        new = new.squeeze("band", drop=True).rename(band_data=name)
+    if form == "timed":
+        new = new.expand_dims(time=[2020])
+    for own in (fit, fitted()):
+        assert_allclose(own.predict(new).table, own.predict("h.tif").table)
+    own.predict(new).save("z.tif")
+    assert np.isnan(read_raster("z.tif")[2][0]).sum() == 24
+
+
+def test_a_class_that_no_site_has_is_left_blank():
+    x, y, _ = write_raster("h.tif")
+    classes = np.where(x < WEST + 5000, 1, 2)
+    cover = xr.DataArray(classes, {"y": y[:, 0], "x": x[0]}).rio.write_crs(UTM)
+    own = fitted(sp.sample_rasters(SITES, {"cover": cover}), "z ~ C(cover)")
+    cover[15:17, 20:23] = 7
+    with pytest.warns(sp.DataWarning, match="leaves 6 cells blank.*unseen level 7"):
+        assert own.map(250, at={"cover": cover}).table["mean"].isna().sum() == 6
+
+
+def test_what_is_not_taken_as_a_raster_says_what_is(fit, tmp_path):
+    write_raster("h.tif")
+    (tmp_path / "h.sdat").touch()
+    with rasterio.open("h.tif") as opened:
+        for value in (opened, "h.sdat"):
+            with pytest.raises(ValueError, match=r"one value, or a raster.*'\.tif'"):
+                fit.map(500, at={"height": value})
+    with pytest.raises(TypeError, match="own cells, use predict"):
+        fit.map("h.tif")
+    with pytest.raises(ValueError, match=r"Try \d0, or"):
+        fit.map(1e-3)

@@ -189,3 +189,48 @@ def test_dicts_and_indexes_give_targets(fit):
         assert_allclose(found, wanted[: len(found)])
     with pytest.raises(ValueError, match=r"'x' has 5, 'y' has 4\. For a grid"):
         fit.predict({"x": x[0], "y": y[:, 0]})
+
+
+def test_named_columns_of_targets_stand_unless_they_are_in_another_system():
+    degrees = SITES.to_crs(4326).geometry
+    table = SITES.assign(lon=degrees.x, lat=degrees.y)
+    own = fitted(table, coords=("lon", "lat"), lonlat=True, priors={})
+    shifted = table.assign(lon=table["lon"] + 0.03)
+    wanted = own.predict(shifted[["lon", "lat"]]).table
+    assert own.predict(shifted).table.equals(wanted)
+    assert own.predict(shifted.set_geometry(SITES.buffer(9).boundary)).table.equals(wanted)
+    metres = table.assign(lon=SITES.geometry.x.round(), lat=SITES.geometry.y.round())
+    assert_allclose(own.predict(metres[:1]).table, own.predict(table[:1]).table)
+
+
+@pytest.mark.parametrize("width", [0, 100])
+def test_rounded_columns_keep_the_system_of_their_geometry(width):
+    table = SITES.assign(e=SITES.geometry.x.round() + width / 2, n=SITES.geometry.y.round())
+    table = table.set_geometry(SITES.buffer(width)) if width else table
+    assert fitted(table, coords=("e", "n")).map(100).to_geopandas().crs == UTM
+
+
+@pytest.mark.parametrize("name", ["s.gpx", "s.kml", "s.parquet"])
+def test_waypoints_placemarks_and_geoparquet_are_geodataframes(name, tmp_path):
+    path, points = tmp_path / name, [(9.5, 47.0), (9.6, 47.2)]
+    if name == "s.gpx":
+        body = "".join(f'<wpt lon="{x}" lat="{y}"><ele>5</ele></wpt>' for x, y in points)
+        path.write_text(f'<?xml version="1.0"?><gpx version="1.1" creator="a">{body}</gpx>')
+    elif name == "s.kml":
+        body = "".join(
+            f"<Placemark><Point><coordinates>{x},{y}</coordinates></Point></Placemark>"
+            for x, y in points
+        )
+        root = '<kml xmlns="http://www.opengis.net/kml/2.2">'
+        path.write_text(f'<?xml version="1.0"?>{root}<Document>{body}</Document></kml>')
+    else:
+        gpd.GeoDataFrame(geometry=shapely.points(points), crs=4326).to_parquet(path)
+    assert_allclose((table := sp.read_table(path)).get_coordinates(), points)
+    assert table.crs == 4326
+
+
+def test_a_large_polygon_has_one_centre_in_any_projection():
+    shapes = [shapely.box(x, 20, x + 30, 75).segmentize(5) for x in (-60, -30, 0, 30)]
+    table = gpd.GeoDataFrame({"z": [1, 3, 2, 5]}, geometry=shapes, crs=4326)
+    own = fitted(table)
+    assert_allclose(own.predict(table.to_crs(3857)).table, own.predict().table, rtol=1e-6)
