@@ -11,7 +11,16 @@ from spmcmc.data.frames import from_other_library
 from spmcmc.data.geo.shapes import is_geometry, with_one_geometry
 from spmcmc.data.reading.files import read_table
 from spmcmc.data.reading.limits import is_limit, lacks_limit
-from spmcmc.runtime.checks import Array, Indices, listed, nearest_name, one_of, row_error, rows
+from spmcmc.runtime.checks import (
+    Array,
+    Indices,
+    Mask,
+    listed,
+    nearest_name,
+    one_of,
+    row_error,
+    rows,
+)
 
 WIDEST_WEIGHTS = 1e8
 CORRECT_THEM = "Correct those values, or leave them empty."
@@ -205,3 +214,12 @@ def positive_column(
 def positions_by_code(codes: Indices) -> list[Indices]:
     """Where each of 0, 1, ... occurs."""
     return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+
+
+def with_gaps(values: Array, known: Mask) -> Array:
+    """Spread along the last axis, with NaN for the rows that are not `known`."""
+    if known.all():
+        return values
+    result = np.full((*values.shape[:-1], len(known)), np.nan)
+    result[..., known] = values
+    return result

@@ -18,14 +18,15 @@ from spmcmc.checking.leave_out import NothingLeftOutError, loo
 from spmcmc.checking.report import Contents, write_report
 from spmcmc.checking.variogram import against_model
 from spmcmc.components.prior_curves import prior_cdf
+from spmcmc.data.tables import with_gaps
 from spmcmc.data.target_rows import TargetRows
 from spmcmc.inference import diagnostics, sampling
 from spmcmc.inference.chain import Run, Sampler
 from spmcmc.inference.labelled import as_dataset
 from spmcmc.results import scores
-from spmcmc.results.export import as_inference_data
+from spmcmc.results.arviz_export import as_inference_data
 from spmcmc.results.predicting import Request, grouped, map_targets, target_rows
-from spmcmc.results.prediction import Prediction, with_gaps
+from spmcmc.results.prediction import Prediction
 from spmcmc.results.predictor import KINDS, PARTS, Blend, Predictor, thinned
 from spmcmc.results.regions import names_polygons
 from spmcmc.results.summaries import Report

@@ -10,38 +10,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from spmcmc.data.geo.libraries import library
-from spmcmc.data.geo.rasters import Raster
-from spmcmc.data.geo.shapes import geometry_name
 from spmcmc.data.sites import Places
-from spmcmc.data.tables import as_numbers
-from spmcmc.data.target_rows import TargetRows, raster_of
+from spmcmc.data.tables import as_numbers, with_gaps
+from spmcmc.data.target_rows import TargetRows
 from spmcmc.plots.colours import Legend, Quantity
 from spmcmc.results import scores
 from spmcmc.results.densities import Densities, HeldOut, measure_of
+from spmcmc.results.exporting import Export
 from spmcmc.results.summaries import Summary
 from spmcmc.runtime.alerts import silenced
 from spmcmc.runtime.blas import SerialMethods, serial_blas
-from spmcmc.runtime.checks import Array, Mask, as_path, listed, one_of, rows, suggests_keywords
+from spmcmc.runtime.checks import Array, one_of, rows, suggests_keywords
 from spmcmc.runtime.markup import without_math
-from spmcmc.storage import maps as files
-from spmcmc.storage.writing import beside, write_csv
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-FORMATS = (".tif", ".tiff", ".nc", ".gpkg", ".geojson", ".csv")
 _ROWS_PER_PASS = 50_000
-
-
-def with_gaps(values: Array, known: Mask) -> Array:
-    """Spread along the last axis, with NaN for the rows that are not `known`."""
-    if known.all():
-        return values
-    result = np.full((*values.shape[:-1], len(known)), np.nan)
-    result[..., known] = values
-    return result
 
 
 class Prediction(SerialMethods):
@@ -74,11 +60,7 @@ class Prediction(SerialMethods):
         self.level = summary.level
         self.title = quantity.name + f", for {targets.note}" * bool(targets.note)
         self._summary, self._quantity, self._places = summary, quantity, places
-        self._raster = raster = targets.raster
-        if raster is not None and raster.crs is None:
-            self._raster = replace(raster, crs=targets.crs)
-        self._targets = targets.table.copy() if raster is None else targets.table
-        self._rows = self._targets if raster is None else targets.table[[]]
+        self._targets = targets if targets.raster else replace(targets, table=targets.table.copy())
 
     def score(self, observed: Any = None) -> pd.Series:
         """A Series of `mae`, `rmse`, `crps`, `interval` (the interval score) and `coverage`.
@@ -184,7 +166,9 @@ class Prediction(SerialMethods):
         table, places = self.table[self._known], self._places
         legend = Legend(self._quantity, self.level, self._summary.exceeds)
         details = table, places, self.title if title is None else title, legend, layers
-        is_one_map = self._raster and places and places.timing and not np.ptp(places.timing.times)
+        is_one_map = (
+            self._targets.raster and places and places.timing and not np.ptp(places.timing.times)
+        )
         if places and places.timing and not (is_one_map and times is None and sites is None):
             return drawn(
                 figure, draw_in_time, *details, choose(places, places.timing, times, sites)
@@ -200,37 +184,14 @@ class Prediction(SerialMethods):
 
         Rows that form no grid lie along one dimension, `row`.
         """
-        import xarray as xr
-
-        if grid := self._grid():
-            dataset = files.as_grid(*grid)
-        else:
-            frame = self._beside_rows()
-            names = [*self.table, *self._labels()]
-            names += [name for name in (self._places.names if self._places else ()) if name]
-            own = {name: ("row", frame[name].to_numpy()) for name in names if name in frame}
-            dataset = xr.Dataset(own).set_coords([name for name in own if name not in self.table])
-        return dataset.assign_attrs(title=self.title, level=self.level)
+        return self._export().to_xarray()
 
     def to_geopandas(self) -> Any:
         """A GeoDataFrame of the rows that were predicted, with the columns of `table` added.
 
         Each keeps its own geometry, or else is a point. A grid gives its cells' centres.
         """
-        geopandas, frame, places = library("geopandas"), self._beside_rows(False), self._places
-        if name := geometry_name(frame):
-            return geopandas.GeoDataFrame(frame, geometry=name)
-        if places is None or len(places.names) < 2:
-            raise ValueError(
-                "This prediction has no places on a map. For regions that have, give by= polygons."
-            )
-        coordinates = places.coordinates
-        if self._raster is None:
-            coordinates = with_gaps(coordinates.T, self._known).T
-        points = geopandas.points_from_xy(*coordinates.T[:2], crs=places.crs)
-        points[np.isnan(coordinates[:, 0])] = None
-        frame = frame.rename(columns={"geometry": "geometry_input"})
-        return geopandas.GeoDataFrame(frame, geometry=points)
+        return self._export().to_geopandas()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file of the kind that the path ends with, in place of any that is there.
@@ -239,57 +200,10 @@ class Prediction(SerialMethods):
         ``.nc`` is `to_xarray` as NetCDF. ``.gpkg`` and ``.geojson`` hold `to_geopandas`, and
         ``.csv`` the same with no geometry.
         """
-        file = as_path(path)
-        if (suffix := file.suffix.lower()) not in FORMATS:
-            raise ValueError(f"Cannot save {file.name!r}: end its name with {listed(FORMATS)}.")
-        if suffix == ".csv":
-            frame = self._beside_rows()
-            write_csv(frame.drop(columns=geometry_name(frame) or []), file)
-        elif suffix == ".nc":
-            files.write_netcdf(self.to_xarray(), file)
-        elif suffix in (".gpkg", ".geojson"):
-            features = self.to_geopandas()
-            if self._raster is None:
-                features = features.set_axis(range(len(features)))
-                for name, labels in reversed([*self._labels().items()]):
-                    features.insert(0, name, labels)
-            kept = self.table.columns.append(pd.Index([features.geometry.name]))
-            files.write_features(files.distinct_names(features, kept).reset_index(drop=True), file)
-        elif grid := self._grid():
-            files.write_geotiff(*grid, {"title": self.title, "level": self.level}, file)
-        else:
-            raise ValueError(
-                "A GeoTIFF needs a grid, and these rows form none. Use fit.map(), or save a .gpkg."
-            )
+        self._export().save(path)
 
-    def _grid(self) -> tuple[Raster, dict[str, Array]] | None:
-        """With the values of its cells. A table of rows may happen to form one."""
-        raster = self._raster or (self._places and raster_of(self._places))
-        table = self.table if self._raster else self.table[self._known]
-        return (raster, {k: v.to_numpy() for k, v in table.items()}) if raster else None
-
-    def _labels(self) -> dict[str, Any]:
-        """The index as columns, unless it only counts the rows or repeats a column."""
-        index = self._index
-        if index.name is None and index.equals(pd.RangeIndex(len(index))):
-            return {}
-        names = [f"level_{j}" if name is None else str(name) for j, name in enumerate(index.names)]
-        names = ["index"] if index.names == [None] else names
-        names = [f"{name}_input" if name in self.table else name for name in names]
-        levels = {name: index.get_level_values(j) for j, name in enumerate(names)}
-        return {name: own for name, own in levels.items() if name not in self._rows}
-
-    def _beside_rows(self, with_labels: bool = True) -> pd.DataFrame:
-        """The user's columns, then the results. A grid has its coordinates, and no empty cells."""
-        own = self._rows.reset_index(drop=True)
-        if with_labels or self._raster:
-            own = pd.concat([pd.DataFrame(self._labels(), own.index), own], axis=1)
-        frame = beside(own, self.table)
-        return (
-            frame[self._known].reset_index(drop=True)
-            if self._raster
-            else frame.set_axis(self._index)
-        )
+    def _export(self) -> Export:
+        return Export(self.table, self._targets, self._places, self.title, self.level)
 
     def _heading(self) -> str:
         text = f"Prediction of {self.title}, with {100 * self.level:g}% intervals"
@@ -325,7 +239,7 @@ def log_densities(prediction: Prediction, truth: Array, sides: Array | None = No
     result, known = np.full(len(truth), np.nan), ~np.isnan(truth)
     with serial_blas(), silenced(UserWarning):  # they were given the first time
         result[known] = own(
-            prediction._targets[known], truth[known], None if sides is None else sides[known]
+            prediction._targets.table[known], truth[known], None if sides is None else sides[known]
         )
     return result
 

@@ -12,6 +12,7 @@ from scipy import stats
 import spmcmc as sp
 from spmcmc.checking.folds import folds_of
 from spmcmc.checking.weights import importance_weights
+from spmcmc.results.prediction import log_densities
 from support.data import XY, short_fit, survey
 
 RNG = np.random.default_rng(0)
@@ -112,7 +113,7 @@ def test_the_probabilities_of_counts_add_up_and_match_the_interval():
     fit, row = fitted("k ~ 1", draws=20, family="poisson"), TABLE[:1].assign(x=0.5)
     prediction = fit.predict(row)
     many = fit.predict(row.loc[[100] * 400].reset_index())
-    chances = np.exp(pickle.loads(pickle.dumps(many._scoring(many._targets, np.arange(400.0)))))
+    chances = np.exp(log_densities(many, np.arange(400.0)))
     assert chances.sum() == pytest.approx(1, abs=1e-3)
     assert chances @ np.arange(400) == pytest.approx(prediction.table["mean"].item(), rel=0.05)
     assert prediction.log_score([3]) == pytest.approx(-np.log(chances[3]))

@@ -105,3 +105,11 @@ def test_single_precision_kriging_equals_double(options):
     assert_allclose((quick.mean - exact.mean) / exact.variance**0.5, 0, atol=1e-3)
     assert_allclose(quick.variance**0.5, exact.variance**0.5, rtol=1e-3)
     assert np.array_equal(quick.variance, exact.variance) == (MOST_OBSERVATIONS == 0)
+
+
+@pytest.mark.parametrize("term", ["Intercept", "a"])
+def test_so_does_the_surface_of_a_coefficient(term):
+    fit = fitted("varying")
+    wanted = fit.surface(term, NEW, draws=2000).table
+    errors = (fit.surface(term, NEW).table - wanted).abs().div(wanted["sd"], axis=0)
+    assert (errors.max() < [0.02, 0.02, 0.05, 0.05]).all(), errors.max()

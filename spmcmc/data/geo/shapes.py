@@ -59,30 +59,83 @@ def are_points(shapes: Shapes) -> Mask:
 
 
 def moved(shapes: Shapes, source: str | None, target: str | None) -> Shapes:
-    transform = library("shapely").transform
-    return np.asarray(transform(shapes, lambda points: reprojected(points, source, target)))
+    """A corner that the target system cannot show is infinite, since NaN would not close a ring."""
+
+    def move(points: Array) -> Array:
+        return np.nan_to_num(reprojected(points, source, target), nan=np.inf)
+
+    return np.asarray(library("shapely").transform(shapes, move))
 
 
 def in_one_piece(shapes: Shapes, middle: float | None = None) -> Shapes:
     """Shapes in degrees, mended where they cross the date line, and put near any `middle`."""
     shapely, shapes = library("shapely"), shapes.copy()
-    points, owner = shapely.get_coordinates(shapes, return_index=True)
     west, _, east, _ = shapely.bounds(shapes).T
-    # One that really goes round the globe has corners on the way, or stops at the date line.
-    inland = np.bincount(owner, np.abs(near(points[:, 0], 0)) < 90, len(shapes)) > 0
-    off_line = np.bincount(owner, np.abs(points[:, 0]) != 180, len(shapes)) > 0
-    crosses = (east - west > 180) & ~inland & off_line
-    points[crosses[owner], 0] %= 360
-    if middle is not None:
-        own = np.where(crosses, 180, (west + east) / 2)
-        points[:, 0] += (near(own, middle) - own)[owner]
+    for i in np.flatnonzero(east - west > 180):
+        shapes[i] = _mended(shapes[i])
+    if middle is None:
+        return shapes
+    points, owner = shapely.get_coordinates(shapes, return_index=True)
+    own = shapely.bounds(shapes)[:, ::2].mean(axis=1)
+    points[:, 0] += (near(own, middle) - own)[owner]
     return np.asarray(shapely.set_coordinates(shapes, points))
+
+
+def leaps(shape: Any) -> bool:
+    """Whether an edge of this one part seems to take the short way over the date line."""
+    east = library("shapely").get_coordinates(shape)[:, 0]
+    lengths, is_far = np.abs(np.diff(east)), np.abs(near(east, 0)) >= 90
+    has_leap = (is_far[1:] & is_far[:-1] & (lengths > 180) & (lengths < 360)).any()
+    # One that really goes round the globe crosses the prime meridian too.
+    return bool(has_leap and np.abs(np.diff(east % 360)).max() <= 180)
+
+
+def _mended(shape: Any) -> Any:
+    """Each part whole, and with the widest gap between parts at the edge of the map."""
+    shapely = library("shapely")
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    parts = parts[~are_absent(parts)]
+    points, owner = shapely.get_coordinates(parts, return_index=True)
+    points[np.array([leaps(part) for part in parts])[owner], 0] %= 360
+    west, _, east, _ = shapely.bounds(shapely.set_coordinates(parts, points)).T
+    order = np.argsort(west)
+    gaps = np.roll(west[order], -1) - np.maximum.accumulate(east[order])
+    gaps[-1] += 360
+    if gaps.max() > max(gaps[-1], 0) + 30:
+        points[np.isin(owner, order[: gaps.argmax() + 1]), 0] += 360
+    return shapely.transform(shape, lambda _: points)
+
+
+def over_poles(shapes: Shapes) -> Shapes:
+    """Polygons just reprojected to degrees, with any ring round a pole closed across it."""
+    shapely, shapes = library("shapely"), shapes.copy()
+
+    def cap(ring: Any) -> Any:
+        east, north = shapely.get_coordinates(ring).T
+        if abs((east := np.unwrap(east, period=360))[-1] - east[0]) < 180:
+            return None
+        pole = np.copysign(90, north.mean())
+        corners = [*zip(east, north, strict=True), (east[-1], pole), (east[0], pole)]
+        whole = shapely.make_valid(shapely.Polygon(corners))
+        turns = [library("shapely.affinity").translate(whole, x) for x in (-360, 0, 360)]
+        return shapely.union_all(shapely.intersection(turns, shapely.box(-180, -90, 180, 90)))
+
+    west, _, east, _ = shapely.bounds(shapes).T
+    for i in np.flatnonzero(east - west > 180):
+        parts = shapely.get_parts(shapes[i])
+        for j, part in enumerate(parts):
+            if part.geom_type == "Polygon" and (outer := cap(part.exterior)):
+                holes = [cap(ring) or shapely.Polygon(ring) for ring in part.interiors]
+                parts[j] = outer - shapely.union_all(shapely.make_valid(holes))
+                shapes[i] = shapely.GeometryCollection(list(parts))
+    return shapes
 
 
 def centres(shapes: Shapes, in_degrees: bool) -> Array:
     """Each point, or polygon's centroid, and NaN for anything else."""
     shapely, result = library("shapely"), np.full((len(shapes), 2), np.nan)
     points, polygons = are_points(shapes), are_polygons(shapes)
+    polygons &= np.isfinite(shapely.bounds(shapes)).all(axis=1)
     result[points] = shapely.get_coordinates(shapes[points])
     own = in_one_piece(shapes[polygons]) if in_degrees else shapes[polygons]
     result[polygons] = shapely.get_coordinates(shapely.centroid(own))
