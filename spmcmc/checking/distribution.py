@@ -24,8 +24,8 @@ WORTH_SAYING = 1.15  # a ratio of sds
 
 def about_family(own: Evidence, is_reliable: bool) -> list[str]:
     """A wrong family would trip the later tests too, and its remedy comes first."""
-    if found := _counts(own) or _zeros(own) or _skew(own):
-        return [found]
+    if first := _counts(own) or _zeros(own) or _skew(own):
+        return [first]
     spread = _spread(own, is_reliable)
     # Counts that scatter too much have many extreme rows, and none of them is to blame.
     outliers = "" if spread and not _is_measured(own) else _outliers(own)
