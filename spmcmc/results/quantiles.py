@@ -18,6 +18,7 @@ TAILS = np.array([(score, NormalDist().cdf(-score)) for score in SCORES[EACH_SID
 ROUGH = 0.005  # in sds: more than a smooth function's mean moves when half the scores are dropped
 BEYOND_LIMITS = 1.3  # a turn this many scores outside the interval hardly moves its limits
 BISECTIONS = 20
+PLAIN_TAILS = 7  # out to a score of 3.6: what lies beyond matters only once a function swells it
 
 
 def _weights(scores: Array) -> Array:
@@ -33,6 +34,13 @@ def moments(quantiles: Array) -> tuple[Array, Array]:
     shift = np.vecdot(gaps, WEIGHTS)
     gaps -= shift[:, None]
     return quantiles[:, EACH_SIDE] + shift, np.sqrt(np.vecdot(gaps**2, WEIGHTS))
+
+
+def carried_on(inner: Array) -> Array:
+    """Quantiles at all the scores, from those at the middle ones, by straight lines."""
+    beyond = np.arange(1, EACH_SIDE - inner.shape[1] // 2 + 1)
+    low = inner[:, :1] + (inner[:, :1] - inner[:, 1:2]) * beyond[::-1]
+    return np.hstack([low, inner, inner[:, -1:] + (inner[:, -1:] - inner[:, -2:-1]) * beyond])
 
 
 def are_smooth(function: Callable[[Array], Array], centres: Array, spreads: Array) -> Mask:

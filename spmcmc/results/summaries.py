@@ -132,12 +132,15 @@ class Report:
         weights = np.full(draws, 1 / draws) if mixture.weights is None else mixture.weights
         weights = np.broadcast_to(weights.reshape(draws, -1), mixture.mean.shape)
         kernel = Mixtures(mixture.mean, mixture.variance, weights)
-        found, standard = kernel.summarise(quantiles.TAILS, self._limit)
+        is_plain = not (self.inverse or mixture.is_linked)
+        tails = quantiles.TAILS[: quantiles.PLAIN_TAILS if is_plain else None]
+        found, standard = kernel.summarise(tails, self._limit)
+        standard = quantiles.carried_on(standard)
         columns = dict(zip(("mean", "sd", "lower", "upper"), found, strict=True))
         # The quantiles of many components are approximate, but their moments are known.
         centre, spread = quantiles.moments(standard)
         gaps = (standard - centre[:, None]) * (columns["sd"] / spread)[:, None]
-        if self.inverse or mixture.is_linked:
+        if not is_plain:
             return self._through_function(mixture, kernel, found[0][:, None] + gaps, found)
         if self.exceeds is not None:
             columns["probability"] = kernel.exceeding(np.full(len(gaps), self.exceeds))

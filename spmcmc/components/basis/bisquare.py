@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from spmcmc._kernels.prediction.bisquares import bisquare_rows
 from spmcmc.components.basis.base import (
     Basis,
     Block,
@@ -128,15 +129,16 @@ class Bisquare(Basis):
 
     def _matrix(self, sites: Sites) -> Sparse:
         from scipy import sparse
-        from scipy.spatial import KDTree
 
-        tree, parts = KDTree(self._points(sites.coordinates), balanced_tree=False), []
-        for run, block in zip(self._runs(), self._blocks(), strict=True):
-            width = self.widths[run[0]]
-            near = tree.sparse_distance_matrix(KDTree(block.centres), width, output_type="ndarray")
-            entries = (1 - (near["v"] / width) ** 2) ** 2, (near["i"], near["j"])
-            parts.append(sparse.csr_array(entries, shape=(tree.n, block.size)))
-        return sparse.hstack(parts, format="csr")
+        if self.centres is None:
+            raise self._unplaced()
+        points, centres = (
+            np.ascontiguousarray(np.pad(own, [(0, 0), (0, 3 - own.shape[1])]), float)
+            for own in map(self._points, (sites.coordinates, self.centres))
+        )
+        values, columns, starts = bisquare_rows(points, centres, np.array(self.widths, float))
+        starts = starts.astype(columns.dtype if starts[-1] < 2**31 else np.intp)
+        return sparse.csr_array((values, columns, starts), (len(points), len(centres)))
 
     def _blocks(self) -> list[Block]:
         runs, points = self._runs(), self._points(self.centres)
