@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import spmcmc as sp
 from spmcmc.cli import main
+from support.commands import skip_drawing
 from support.data import XY, survey
 
 TABLE = survey(30).assign(note="=1+1")
@@ -23,8 +24,7 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def _unsaved_figures(monkeypatch):
-    """They are still plotted, but laying them out and making PNGs is most of a command's time."""
-    monkeypatch.setattr("spmcmc.cli.fit.write_figure", lambda figure, path: None)
+    skip_drawing(monkeypatch)
 
 
 def test_fit_writes_what_python_would_give(folder, capsys):

@@ -2,6 +2,7 @@ import pytest
 
 import spmcmc as sp
 from spmcmc.cli import main
+from support.commands import skip_drawing
 from support.data import survey
 
 FIT = ["fit", "~/data.csv", "--formula", "z ~ a", "--coords", "x", "y", "--chains", "1"]
@@ -12,7 +13,7 @@ FIT += ["--draws", "20", "--warmup", "0", "--seed", "1"]
 def home(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("HOME", str(tmp_path))
-    monkeypatch.setattr("spmcmc.cli.fit.write_figure", lambda figure, path: None)
+    skip_drawing(monkeypatch)
     survey(15).to_csv("data.csv", index=False)
     (tmp_path / "res").mkdir()
     return tmp_path
@@ -26,7 +27,7 @@ def test_results_go_home_keep_their_permissions_and_leave_nothing_stale(home):
     (home / "res" / "summary.csv").symlink_to(home / "archived.csv")
     assert main([*FIT, "--out=~/res", "--predict=~/data.csv"]) == 0
     modes = {path.name: path.stat().st_mode & 0o777 for path in (home / "res").iterdir()}
-    assert modes.keys() == {"fit.nc", "predictions.csv", "summary.csv"}
+    assert modes.keys() == {"fit.nc", "predictions.csv", "report.html", "summary.csv"}
     assert modes["fit.nc"] == modes["predictions.csv"] == 0o600
     assert (home / "archived.csv").read_text() == "old"
     assert not (home / "~").exists()

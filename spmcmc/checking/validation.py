@@ -17,7 +17,7 @@ from spmcmc.results.prediction import Prediction, log_densities, summary_of
 from spmcmc.results.predictor import Predictor
 from spmcmc.results.summaries import Report, Summary, joined
 from spmcmc.results.titles import quantity_of
-from spmcmc.runtime.alerts import silenced
+from spmcmc.runtime.alerts import collected, silenced
 from spmcmc.runtime.checks import Array
 from spmcmc.runtime.progress import Progress, reporter
 from spmcmc.runtime.threads import in_threads
@@ -70,7 +70,8 @@ def cross_validated(
             show(len(finished))
         return summary_of(own), logs, fit.summary()["ess_bulk"].min()
 
-    with reporter(progress, len(folds), "Cross-validating", "fold") as show:
+    # pandas and ArviZ swap the warning filters, and in threads may not put the right ones back.
+    with reporter(progress, len(folds), "Cross-validating", "fold") as show, collected():
         try:
             summaries, logs, sizes = zip(*in_threads(predicted, folds, threads), strict=True)
         finally:

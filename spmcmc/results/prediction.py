@@ -74,7 +74,7 @@ class Prediction(SerialMethods):
         """
         if isinstance(own := self._scoring, HeldOut) and observed is None:
             observed = np.where(own.is_limit, np.nan, own.observed)
-        result = self._by_row(self._observed(observed)).mean()
+        result = self._by_row(self._observed(observed)).dropna().mean()
         result["rmse"] **= 0.5
         return result
 

@@ -23,6 +23,7 @@ VALUES_PER_ROW = 2000
 HIGHEST_LEVEL = 0.9999
 # For CRPS, each row keeps the means of this many equally likely slices of its distribution.
 SLICES = 40
+MOST_UNMERGED = 400  # components. Merging blurs their far tails, which a function may swell
 VALUES_PER_TASK = 200_000
 
 
@@ -134,7 +135,7 @@ class Report:
         kernel = Mixtures(mixture.mean, mixture.variance, weights)
         is_plain = not (self.inverse or mixture.is_linked)
         tails = quantiles.TAILS[: quantiles.PLAIN_TAILS if is_plain else None]
-        found, standard = kernel.summarise(tails, self._limit)
+        found, standard = kernel.summarise(tails, self._limit, 0 if is_plain else MOST_UNMERGED)
         standard = quantiles.carried_on(standard)
         columns = dict(zip(("mean", "sd", "lower", "upper"), found, strict=True))
         # The quantiles of many components are approximate, but their moments are known.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import tempfile
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +15,7 @@ from spmcmc.data.geo import crs as systems
 from spmcmc.data.geo.libraries import library
 from spmcmc.data.geo.placing import mind_order
 from spmcmc.data.geo.rasters import Raster
-from spmcmc.runtime.alerts import DataWarning, warn
+from spmcmc.runtime.alerts import DataWarning, collected, warn
 from spmcmc.runtime.checks import Array, listed
 from spmcmc.storage.writing import atomically
 
@@ -72,7 +71,7 @@ def write_geotiff(
     profile = {"driver": "GTiff", "dtype": "float64", "nodata": np.nan, "compress": "deflate"}
     profile |= dict(zip(("count", "height", "width"), bands.shape, strict=True))
     # GDAL takes unit cells from the origin for no position at all, and says so.
-    with warnings.catch_warnings(action="ignore"), rasterio.MemoryFile() as memory:
+    with collected(), rasterio.MemoryFile() as memory:
         with memory.open(**profile, crs=_identified(raster.crs), transform=corner) as file:
             file.write(bands)
             file.descriptions = tuple(columns)
@@ -103,7 +102,7 @@ def write_features(table: Any, path: Path) -> None:
     options = {} if is_json else {"FID": _unused("fid", table.columns)}
     with tempfile.TemporaryDirectory() as folder, atomically(path) as scratch:
         file = Path(folder) / f"map{path.suffix.lower()}"
-        with warnings.catch_warnings(action="ignore"):  # of a missing CRS
+        with collected():  # of a missing CRS
             pyogrio.write_dataframe(table, file, layer=path.stem, layer_options=options)
         scratch.write_bytes(file.read_bytes())
 

@@ -45,6 +45,7 @@ def test_with_known_parameters_loo_is_brute_force():
     assert found.score().equals(found.score(TABLE["z"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "formula", "keywords"),
     [
@@ -243,3 +244,14 @@ def test_compare_minds_rows_scales_and_kinds():
     assert sp.compare(held_back, new["z"]).index[0] == "z ~ a"
     with pytest.raises(TypeError, match="dict of predictions"):
         sp.compare({"fit": raw})
+
+
+def test_the_warning_filters_are_left_as_they_were(monkeypatch):
+    def summary(fit):  # as a library does that another thread overtakes
+        warnings.catch_warnings(action="ignore").__enter__()
+        return pd.DataFrame({"ess_bulk": [999]})
+
+    monkeypatch.setattr(sp.Fit, "summary", summary)
+    before = list(warnings.filters)
+    sp.GP("z ~ a", TABLE, XY, priors=KNOWN).cross_validate(2, **QUICK)
+    assert warnings.filters == before

@@ -152,6 +152,7 @@ def test_criteria_and_arviz(fit):
     assert data["log_likelihood"]["response"].shape == (2, 8, 40)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::spmcmc.ConvergenceWarning")
 def test_the_command_line(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -75,7 +75,8 @@ def test_units_rescale_the_answer_and_nothing_else(build, data, factor):
 
 def test_a_response_far_from_zero(build, data):
     moved = predicted(build, data.assign(z=data["z"] + 5e6))
-    if data is COUNTS:  # their own scatter then dwarfs the field
+    if data is COUNTS:  # their own scatter then dwarfs the field, if enough draws are mixed
+        moved = short_fit(build("z ~ a", data.assign(z=data["z"] + 5e6), XY)).predict().table
         assert_close(moved[["mean", "sd"]] - [5e6, 5e6**0.5], 0, 0.25 * 5e6**0.5)
     else:
         assert_close(moved - [5e6, 0, 5e6, 5e6], usual(build), 1e-3)

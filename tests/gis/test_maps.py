@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import spmcmc as sp
 from spmcmc.cli import main
+from support.commands import skip_drawing
 from support.data import XY, short_fit, survey
 from support.gis import SOUTH, UTM, WEST, fitted, read_raster, sites, write_raster
 
@@ -218,7 +219,7 @@ def test_mistakes_are_named(options, message, fit):
 @pytest.mark.slow
 def test_the_command_writes_a_surface_or_blocks(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("spmcmc.cli.fit.write_figure", lambda figure, path: None)
+    skip_drawing(monkeypatch)
     sites().to_file("s.gpkg"), BLOCKS.to_file("b.gpkg"), write_raster("h.tif")
     command = ["fit", "s.gpkg", "--formula", "w ~ height", "--out", "out", "--chains", "1"]
     assert main([*command, "--at", "height=h.tif", "--cell-size", "500"]) == 0
@@ -237,7 +238,7 @@ def test_the_command_writes_a_surface_or_blocks(tmp_path, monkeypatch, capsys):
 
 def test_the_command_maps_areas(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("spmcmc.cli.fit.write_figure", lambda figure, path: None)
+    skip_drawing(monkeypatch)
     sp.datasets.north_carolina()[:30].to_file("nc.gpkg")
     command = ["fit", "nc.gpkg", "--formula", "log(births) ~ 1", "--cov", "car", "--out", "out"]
     assert main([*command, "--seed", "1", "--chains", "1"]) == 0
@@ -326,7 +327,7 @@ def test_a_projected_polygon_may_hold_a_pole(crs, sign, world):
 
 def test_the_command_writes_blocks_that_have_no_system(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("spmcmc.cli.fit.write_figure", lambda figure, path: None)
+    skip_drawing(monkeypatch)
     for name, table in (("sites", sites()), ("blocks", BLOCKS)):
         table.to_file(f"{name}.shp")
         (tmp_path / f"{name}.prj").unlink()

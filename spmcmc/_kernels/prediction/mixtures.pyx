@@ -166,19 +166,19 @@ cdef class Mixtures:
                 part[2 * BATCH + lane] += scale[lane] == 0  # a constant, taken as normal
         return rows
 
-    def summarise(self, const double[:, ::1] tails, const double[::1] limit):
+    def summarise(self, const double[:, ::1] tails, const double[::1] limit, Py_ssize_t most):
         """Each target's mean, sd and two limits; and its quantiles, in sds from the mean.
 
         A row of `tails` is a normal score and the probability beyond it, rising from zero. The
         quantiles lie at those scores and their negatives, in order; `limit` is one more such row.
-        The limits are exact. Many components are first merged into a few for the quantiles.
+        The limits are exact. Over `most` components are merged into a few for the quantiles.
         """
         cdef Py_ssize_t batch, first, rows, lane, side, g, sign, half = tails.shape[0] - 1
         if half < 0 or tails.shape[1] != 2 or limit.shape[0] != 2:
             raise ValueError("the arrays' shapes disagree")
         cdef double[:, ::1] columns = np.empty((4, self.targets))
         cdef double[:, ::1] quantiles = np.empty((self.targets, 2 * half + 1))
-        cdef Components few = self.whole if self.count <= BINS else Components(BINS)
+        cdef Components few = self.whole if self.count <= max(most, BINS) else Components(BINS)
         cdef double x[BATCH]
         cdef double last[BATCH]
         cdef double slope[BATCH]

@@ -6,7 +6,6 @@ import contextlib
 import os
 import re
 import sys
-import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +16,7 @@ from numpy.typing import NDArray
 
 from spmcmc.data.geo import crs as systems
 from spmcmc.data.geo.libraries import library
+from spmcmc.runtime.alerts import collected
 from spmcmc.runtime.checks import Array, Indices, existing_file, listed
 from spmcmc.runtime.memory import require_memory
 
@@ -192,17 +192,17 @@ def _opened(path: Any) -> Any:
         if file.suffix.lower() in NETCDF:
             return xr.open_dataset(file)
         rioxarray, errors = library("rioxarray"), library("rasterio").errors
-        with warnings.catch_warnings(action="ignore"):
-            warnings.simplefilter("error", errors.NotGeoreferencedWarning)
+        with collected() as heard:
             with library("rasterio").open(file) as raw:
                 transform = raw.transform
             bands = rioxarray.open_rasterio(file, mask_and_scale=True, cache=False)
     except ImportError:
         raise
-    except Warning:
-        raise ValueError(f"{file.name!r} is an image with no position on the ground.") from None
     except (OSError, ValueError):
         raise ValueError(f"Cannot read {file.name!r}: it is no raster, or is damaged.") from None
+    if any(issubclass(kind, errors.NotGeoreferencedWarning) for kind, _ in heard):
+        bands.close()
+        raise ValueError(f"{file.name!r} is an image with no position on the ground.")
     if transform.b or transform.d:
         bands.close()
         raise ValueError(f"The cells of {file.name!r} are rotated. Warp it to north-up first.")

@@ -1,7 +1,6 @@
 """GeoPackages, shapefiles and the other files of points and polygons that GDAL reads."""
 
 import io
-import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +8,7 @@ import pandas as pd
 from spmcmc.data.geo.libraries import library
 from spmcmc.data.geo.shapes import is_geometry
 from spmcmc.data.reading.missing import Missing
+from spmcmc.runtime.alerts import collected
 from spmcmc.runtime.checks import listed, one_of
 
 
@@ -30,7 +30,7 @@ def vector_table(
         return source.absolute() if isinstance(source, Path) else io.BytesIO(source)
 
     try:
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # GDAL's asides
+        with collected():  # GDAL's asides
             layers = [name for name, shape in pyogrio.list_layers(opened()) if shape]
             if len(layers) > 1 and layer is None:  # a GPX file lists its empty ones too
                 layers = [

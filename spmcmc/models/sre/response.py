@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,6 +30,7 @@ from spmcmc.runtime.chunks import slices, targets_per_chunk
 R = TypeVar("R", bound=Rows)
 SRE_WARMUP = 300
 K_KEYS = ("K", *covariances.BLOCK_KEYS)
+_CODING = threading.Lock()  # pandas swaps the warning filters, which is not safe in threads
 _UNCOVERED = (
     "Some targets lie beyond every basis function, so they get only the trend, with too small an "
     "sd. To have the basis cover them, put them in the model's table with a missing response."
@@ -165,7 +167,10 @@ class Response(Predictor, Generic[R]):
         from scipy import sparse
 
         data, rows, n = self.data, self.rows, len(table)
-        design = data.formula.design(table) if "trend" in parts else np.zeros((n, len(rows.origin)))
+        design = np.zeros((n, len(rows.origin)))
+        if "trend" in parts:
+            with _CODING:
+                design = data.formula.design(table)
         basis = sparse.csr_array((n, rows.r))
         if "smooth" in parts:
             basis = matrix_of(rows.basis, data.sites(table))

@@ -141,6 +141,7 @@ def test_and_with_reflections_slices_and_probes_that_take_turns(monkeypatch):
     assert np.abs(scores("poisson", neighbors=3, shares=shares)).max() < LIMIT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "mistaken"),
     [

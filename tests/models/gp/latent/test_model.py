@@ -235,6 +235,7 @@ def test_so_are_rates_and_the_plain_schemes_with_neighbours():
         sp.SRE("z ~ a", counts("poisson"), XY, family="tweedie")
 
 
+@pytest.mark.slow
 def test_the_command_line_takes_limits_and_says_how(tmp_path, capsys):
     table = survey().assign(z=lambda t: np.exp(t["z"]).round(3))
     table.assign(z=table["z"].astype(object).mask(table["z"] < 0.5, "<0.5")).to_csv(

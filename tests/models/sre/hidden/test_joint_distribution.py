@@ -84,6 +84,7 @@ def test_a_sweep_keeps_the_joint_distribution(case):
     assert np.abs(scores(*CASES[case])).max() < LIMIT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["poisson", "logit", "repeated sites", "no fine-scale term"])
 def test_so_do_the_moves_for_a_large_basis(case, monkeypatch):
     """The sketch and the drift are made poor, so that all rests on their exact corrections."""
