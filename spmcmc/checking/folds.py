@@ -57,7 +57,8 @@ def folds_of(
         folds += [fold_of(data, held)] if held.any() else []
     if not folds:
         raise ValueError("The formula needs every site, so none can be held out.")
-    return folds, f"{count} folds by {name}"
+    among = f", of {units.max() + 1:,} in all" * (blocks is not None)  # their size sets the task
+    return folds, f"{count} folds by {name}{among}"
 
 
 def spared(data: ModelData, wanted: Mask) -> Mask:

@@ -221,6 +221,13 @@ def test_compare_ranks_with_paired_errors():
     assert sp.compare(found, score="crps")["crps"].is_monotonic_increasing
 
 
+def test_compare_minds_the_size_of_blocks():
+    model = sp.GP("z ~ a", TABLE, XY, priors=KNOWN)
+    found = {str(count): model.cross_validate(2, blocks=count, **QUICK) for count in (2, 18)}
+    with pytest.warns(sp.DataWarning, match="of 2 in all, but .* of 18 in all"):
+        sp.compare(found)
+
+
 @pytest.mark.filterwarnings("ignore::spmcmc.ConvergenceWarning")
 def test_compare_minds_rows_scales_and_kinds():
     logged, raw = fitted("log(e) ~ a", priors=KNOWN), fitted("e ~ a")
