@@ -40,7 +40,8 @@ class Check(SerialMethods):
 
     def __init__(self, predictor: Predictor, parameters: Parameters, draws: Array, pooled: Array):
         rows = left_out(predictor, pooled, predictor.checking_draws())
-        self._evidence, self._pooled = (own := evidence_of(predictor, rows)), pooled
+        fixed = {p.name for p in parameters if p.fixed}
+        self._evidence, self._pooled = (own := evidence_of(predictor, rows, fixed)), pooled
         is_reliable = rows.is_unreliable.mean() < MOST_UNRELIABLE
         self.findings = distribution.about_family(own, bool(is_reliable))
         self.findings += filter(None, [spatial.leftover_correlation(own), spatial.direction(own)])

@@ -77,10 +77,12 @@ def _zeros(own: Evidence) -> str:
             return ""
         if own.predictor.sides(own.table).any():
             return ""
+        shares = ' If they are shares of a count, fit that with family="binomial" and trials=.'
         return (
             f"{name} is exactly zero in {is_zero.sum():,} of {len(own.y):,} rows and never "
             f'negative, which the model cannot give. Try {_only_gp(own)}family="tweedie" on the '
             "amounts themselves, or censored= if they were too small to detect."
+            f"{shares * bool(own.y.max() <= 1)}"
         )
     assert family
     # A wide hidden process can make the zeros, but only with too many ones and twos beside them.
@@ -101,7 +103,11 @@ def _zeros(own: Evidence) -> str:
     )
     if family.sized_by == "exposure":
         first = 'family="negative_binomial", or ' * (family.name == "poisson")
-        remedy = f'Try {first}{_only_gp(own)}family="tweedie".'
+        offset = ""
+        if family.column:  # which a Tweedie model would refuse
+            column = family.column if family.column.isidentifier() else f"`{family.column}`"
+            offset = f", with + offset(log({column})) in the formula in place of exposure="
+        remedy = f'Try {first}{_only_gp(own)}family="tweedie"{offset}.'
     return f"There are too many zeros: {name} is zero in {evidence}. {remedy}"
 
 
@@ -173,6 +179,8 @@ def _outliers(own: Evidence) -> str:
     if not _is_measured(own):
         assert family
         remedy = _for_scatter(own)
+    elif not own.predictor.data.terms:  # an ANOVA has no other family
+        remedy = "give such rows a larger variance with weights="
     if (found := outlying(own)).any():
         worst, count = np.where(found, np.abs(own.z), 0).argmax(), found.sum()
         return (
@@ -198,10 +206,15 @@ def _for_scatter(own: Evidence) -> str:
     if family and family.name == "poisson":
         return 'try family="negative_binomial"'
     if family is None or isinstance(family, Noise):
-        return "free the noise, with priors={'noise_variance': sp.priors.HalfStudentT()}"
-    return (
-        "leave fine_variance free, or give each row an effect of its own with (1 | row) in sp.GP, "
-        "for a column that numbers the rows"
+        if "noise_variance" in own.fixed:
+            return "free the noise, with priors={'noise_variance': sp.priors.HalfStudentT()}"
+        return "try a wider prior on noise_variance, or weights= if some rows are noisier"
+    if family.name == "gamma":
+        name = own.predictor.data.formula.response_name
+        return f'try log({name}) with {_only_gp(own)}family="student_t"'
+    return "leave fine_variance free, or " * ("fine_variance" in own.fixed) + (
+        "give each row an effect of its own with (1 | row) in sp.GP, for a column that numbers "
+        "the rows"
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -30,6 +31,7 @@ class Evidence:
     above: Array
     zero: Array  # the chance of that
     few: Array  # and of a value up to FEW
+    fixed: Collection[str]  # the names of the parameters that are
 
     @cached_property
     def y(self) -> Array:
@@ -51,7 +53,7 @@ class Evidence:
         return rows(self.table.index, chosen)
 
 
-def evidence_of(predictor: Predictor, own: LeftOutRows) -> Evidence:
+def evidence_of(predictor: Predictor, own: LeftOutRows, fixed: Collection[str] = ()) -> Evidence:
     data, mixture = predictor.data, own.mixture
     y, sides = data.y[own.rows], predictor.sides(data.rows)[own.rows]
     chances = _by_values(mixture, y) if mixture.needs_values().any() else _exactly(mixture, y)
@@ -60,7 +62,8 @@ def evidence_of(predictor: Predictor, own: LeftOutRows) -> Evidence:
     less, more = np.where(sides < 0, 0, less), np.where(sides > 0, 0, more)
     tied, split = (1 - less - more).clip(0), np.random.default_rng(0).uniform(size=len(y))
     tied = np.where(tied > 1e-9, tied, 0)
-    return Evidence(predictor, own, mean, less + split * tied, more + (1 - split) * tied, zero, few)
+    below, above = less + split * tied, more + (1 - split) * tied
+    return Evidence(predictor, own, mean, below, above, zero, few, fixed)
 
 
 def _exactly(mixture: Mixture, y: Array) -> tuple[Array, ...]:

@@ -46,7 +46,7 @@ _MEANINGS = {
     "coef": "a term's coefficient",
     "variance": "the size of the spatial variation",
     "range": "the distance at which correlation has fallen to 0.05",
-    "time_range": "the gap in time at which it has",
+    "time_range": "the gap in time at which correlation has fallen to 0.05",
     "noise_variance": "the variation between observations at one place",
     "fine_variance": "how far a site differs from its neighbours",
     "group_variance": "how far groups differ",

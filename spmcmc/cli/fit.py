@@ -138,7 +138,7 @@ def with_flags(message: str) -> str:
     message = message.replace("lonlat=True", "--lonlat").replace(
         "use lonlat=False", "drop --lonlat"
     )
-    message = re.sub(r"cov=sp\.\w+\(\)\.anisotropic\(\)", "--anisotropic", message)
+    message = re.sub(r"cov=sp\.\w+\([\d.]*\)\.anisotropic\(\)", "--anisotropic", message)
     message = re.sub(r"predict with inverse=np\.", "give --inverse ", message)
     message = re.sub(
         r"sp\.GP\(\.\.\., censored=.*?\), or (--censored .*) on the command line", r"\1", message

@@ -75,6 +75,19 @@ def test_a_remedy_leaves_no_finding():
     assert checked(np.exp(FIELD), "log(z) ~ 1").findings == []
 
 
+def test_a_remedy_fits_the_model_that_was_given():
+    assert "cov=sp.Matern(0.5).anisotropic()" in checked(banded(), cov=sp.Matern(0.5)).findings[0]
+    rng, table = np.random.default_rng(3), TABLE.assign(hours=2.0)
+    counts = rng.poisson(8, 120) * (rng.random(120) < 0.6)
+    check = checked(counts, table=table, family="poisson", exposure="hours", varying=[])
+    assert "offset(log(hours)) in the formula in place of exposure=" in check.findings[0]
+    assert "trials=" in checked(counts / 20).findings[0]
+    wild = rng.binomial(100, 0.1, 120) + 80 * (np.arange(120) == 11)
+    keywords = {"family": "binomial", "trials": "m", "varying": [], "table": TABLE.assign(m=100)}
+    assert "fine_variance" not in checked(wild, **keywords).findings[0]
+    assert "fine_variance" in checked(wild, priors={"fine_variance": 0}, **keywords).findings[0]
+
+
 def test_a_wild_count_is_named():
     counts = np.random.default_rng(2).poisson(5, 120) + 60 * (np.arange(120) == 11)
     check = checked(counts, family="poisson", varying=[], priors={"fine_variance": 0.01})

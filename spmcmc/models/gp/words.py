@@ -42,12 +42,11 @@ def remedies(data: ModelData, cov: Mapping[str, Correlation]) -> tuple[str, str]
     )
     detail += " If the rows were taken at different times, give time=." * (data.clock is None)
     is_isotropic = all(part.ratio == 1 for part in parts)
-    family = (
-        type(parts[0]).__name__
-        if len(parts) == 1 and not getattr(parts[0], "power", 0)
-        else "Exponential"
-    )
-    return detail, f"Try cov=sp.{family}().anisotropic()." * is_isotropic
+    if len(parts) > 1:
+        return detail, "Try .anisotropic() on the part of cov= that has a range." * is_isotropic
+    shape = getattr(parts[0], "nu", None) or getattr(parts[0], "power", None)
+    family = f"{type(parts[0]).__name__}({f'{shape:g}' if shape else ''})"
+    return detail, f"Try cov=sp.{family}.anisotropic()." * is_isotropic
 
 
 def directions(
