@@ -18,6 +18,7 @@ from spmcmc.runtime.chunks import slices
 FEW = 2  # the counts that zeros are set against
 VALUES_IN_ALL, VALUES_IN_A_ROW = 4_000_000, (200, 2000)
 LEAST_TAIL = 1e-300
+SEED = 0x5B17_71E5  # not one that made the user's own data, whose x would then be the splits
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,7 @@ def evidence_of(predictor: Predictor, own: LeftOutRows, fixed: Collection[str] =
     mean, less, more, zero, few = chances
     # A limit ties with every value beyond it.
     less, more = np.where(sides < 0, 0, less), np.where(sides > 0, 0, more)
-    tied, split = (1 - less - more).clip(0), np.random.default_rng(0).uniform(size=len(y))
+    tied, split = (1 - less - more).clip(0), np.random.default_rng(SEED).uniform(size=len(y))
     tied = np.where(tied > 1e-9, tied, 0)
     below, above = less + split * tied, more + (1 - split) * tied
     return Evidence(predictor, own, mean, below, above, zero, few, fixed)

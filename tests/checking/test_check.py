@@ -88,6 +88,13 @@ def test_a_remedy_fits_the_model_that_was_given():
     assert "fine_variance" in checked(wild, priors={"fine_variance": 0}, **keywords).findings[0]
 
 
+def test_ties_are_not_split_by_the_numbers_that_made_the_sites():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"x": rng.uniform(size=150), "y": rng.uniform(size=150)})
+    flips = np.random.default_rng(1).random(150) < 0.3
+    assert checked(flips, table=table, family="binomial", varying=[]).findings == []
+
+
 def test_a_wild_count_is_named():
     counts = np.random.default_rng(2).poisson(5, 120) + 60 * (np.arange(120) == 11)
     check = checked(counts, family="poisson", varying=[], priors={"fine_variance": 0.01})
