@@ -18,6 +18,7 @@ from spmcmc.runtime.checks import Array, Mask
 CLEAR = 3.0  # standard errors
 SMALL_COUNT, MANY_ZEROS = 5, 0.05
 LOG_GAIN, TRIMMED_LOG_GAIN, TRIMMED = 6.0, 3.0, 0.04
+TRIMMED_SHARE = 0.08  # of the whole gain. A log-normal keeps about half
 OUTLIER_CHANCE = 0.005  # of any false one in a fit
 WORTH_SAYING = 1.15  # a ratio of sds
 
@@ -141,7 +142,8 @@ def _skew(own: Evidence) -> str:
     whole, errors = gain(np.ones(len(y), bool)), np.abs(y - own.mean)
     if whole < max(LOG_GAIN, 0.02 * len(y)):
         return ""
-    if gain(errors <= np.quantile(errors, 1 - TRIMMED)) < TRIMMED_LOG_GAIN:
+    trimmed = gain(errors <= np.quantile(errors, 1 - TRIMMED))
+    if trimmed < max(TRIMMED_LOG_GAIN, TRIMMED_SHARE * whole):
         return ""
     function, inverse = ("log1p", "expm1") if shift else ("log", "exp")
     counts = ' If they are counts, try family="poisson".' * (not (y % 1).any())

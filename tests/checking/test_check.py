@@ -95,6 +95,12 @@ def test_ties_are_not_split_by_the_numbers_that_made_the_sites():
     assert checked(flips, table=table, family="binomial", varying=[]).findings == []
 
 
+def test_gross_outliers_are_not_taken_for_skew():
+    mild = 100 * np.exp(0.3 * np.random.default_rng(4).normal(size=120))
+    check = checked(mild + 8000 * np.isin(np.arange(120), [5, 70]))
+    assert re.search("outlier in rows 5, 70.*student_t", check.findings[0])
+
+
 def test_a_wild_count_is_named():
     counts = np.random.default_rng(2).poisson(5, 120) + 60 * (np.arange(120) == 11)
     check = checked(counts, family="poisson", varying=[], priors={"fine_variance": 0.01})
