@@ -14,7 +14,7 @@ from spmcmc.checking.variogram import linked_residuals
 from spmcmc.runtime.checks import Array, Indices
 
 CLEAR, LEAST_CORRELATION, FEWEST_SITES = 3.0, 0.05, 25
-MOST_SITES, DIRECTION_SCORE = 300, 9.5
+MOST_SITES, DIRECTION_SCORE = 500, 9.5
 
 
 def leftover_correlation(own: Evidence) -> str:

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import spmcmc as sp
+from spmcmc.checking.spatial import _near_and_far
 from spmcmc.components.parameters import Parameter
 from spmcmc.components.prior_curves import prior_cdf
 from spmcmc.inference.diagnostics import describe_poor_mixing, ess, r_hat
@@ -99,6 +100,10 @@ def test_gross_outliers_are_not_taken_for_skew():
     mild = 100 * np.exp(0.3 * np.random.default_rng(4).normal(size=120))
     check = checked(mild + 8000 * np.isin(np.arange(120), [5, 70]))
     assert re.search("outlier in rows 5, 70.*student_t", check.findings[0])
+
+
+def test_a_direction_is_sought_among_all_of_a_few_hundred_sites():
+    assert len(_near_and_far(np.random.default_rng(1).uniform(size=(467, 2)))) == 467
 
 
 def test_a_wild_count_is_named():
