@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from spmcmc.checking import distribution, spatial
 from spmcmc.checking.evidence import evidence_of
 from spmcmc.checking.leave_out import left_out, unreliable_rows
+from spmcmc.checking.neighbourhood import mapped_rows
 from spmcmc.checking.variogram import Variogram, against_model, parts_of
 from spmcmc.components.parameters import Parameters
 from spmcmc.components.prior_curves import prior_cdf
@@ -62,8 +63,9 @@ class Check(SerialMethods):
         from spmcmc.plots.style import drawn
 
         own, data = self._evidence, self._evidence.predictor.data
-        places = places_of(data, rows_of(data, own.table))
-        errors = own.y, own.mean, own.below, own.z, distribution.outlying(own)
+        mapped = mapped_rows(own)
+        places = places_of(data, rows_of(data, own.table[mapped]))
+        errors = own.y, own.mean, own.below, own.z[mapped], distribution.outlying(own)
         curves = self._variogram and parts_of(self._variogram)
         return drawn(figure, draw_check, data.formula.response_name, *errors, places, curves)
 
@@ -72,8 +74,10 @@ class Check(SerialMethods):
         predictor = self._evidence.predictor
         if not (predictor.data.terms and predictor.data.system.names):
             return None
+        robust = bool(predictor.family and predictor.family.name == "student_t")
+        lags = 1 if predictor.data.clock else None
         try:
-            return against_model(predictor, self._pooled, lags=1 if predictor.data.clock else None)
+            return against_model(predictor, self._pooled, robust=robust, lags=lags)
         except ValueError:  # a few sites may have no pair within the usual bins
             return None
 

@@ -28,6 +28,14 @@ def layered_points(own: Evidence) -> Array | None:
     return np.column_stack([points, 2 * np.linalg.norm(np.ptp(points, axis=0)) * layer])
 
 
+def mapped_rows(own: Evidence) -> Mask:
+    """All, but only the worst field of an ANOVA, whose errors at a site cancel."""
+    if own.predictor.data.terms or (points := layered_points(own)) is None:
+        return np.ones(len(own.y), bool)
+    layer = np.unique(points[:, -1], return_inverse=True)[1]
+    return np.asarray(layer == np.bincount(layer, own.z**2).argmax())
+
+
 def nearest_others(own: Evidence, chosen: Mask) -> Indices:
     """The rows nearest to each chosen one, which may include itself."""
     from scipy.spatial import KDTree

@@ -35,7 +35,9 @@ def draw_check(
     _draw_predictions(next(panels), name, observed, predicted, is_outlier)
     _draw_pit(next(panels), pit)
     if places is not None:
-        _draw_errors(figure, next(panels), places, errors)
+        _draw_errors(figure, axes := next(panels), places, errors)
+        whose = "The worst field's errors" if len(errors) < len(observed) else "Errors"
+        axes.set_title(f"{whose}, in sds: expect no patches")
     if variogram is not None:
         table, _, unit, lag_unit = variogram
         draw_curves(axes := next(panels), curves_of(table, lag_unit), unit)
@@ -72,7 +74,6 @@ def _draw_pit(axes: Axes, pit: Array) -> None:
 
 
 def _draw_errors(figure: Figure, axes: Axes, places: Places, errors: Array) -> None:
-    axes.set_title("Errors, in sds: there should be no patches")
     if len(places.names) == 1:
         axes.axhline(0, color=GREY, linewidth=1)
         axes.scatter(places.coordinates[:, 0], errors, 12, CHAIN_COLOURS[0])

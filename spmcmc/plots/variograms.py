@@ -32,7 +32,7 @@ def draw_variogram(
 
 
 def curves_of(table: pd.DataFrame, lag_unit: str) -> list[tuple[str, pd.DataFrame]]:
-    forms = {"direction": "{:g}° from east", "lag": "{:.3g} " + "{unit} apart"}
+    forms = {"direction": "{:g}° from east", "lag": "Gap of {:.3g}, in {unit}"}
     if not (keys := [key for key in forms if key in table]):
         return [("Data", table)]
     return [
@@ -67,4 +67,4 @@ def draw_curves(
     axes.set_xlim(left=0)
     axes.set_ylim(bottom=0)
     if has_legend and (len(curves) > 1 or "model" in curves[0][1]):
-        axes.legend(loc="lower right")
+        axes.legend(loc="best", frameon=True)

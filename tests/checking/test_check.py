@@ -116,7 +116,14 @@ def test_a_coarse_basis_is_found_in_an_anova():
     table = ensemble(80)
     table["z"] += 3 * np.sin(9 * table["x"]) * (table["a"] == table["a"].iloc[0])
     model = sp.SpatialANOVA("z ~ a + b", table, XY, basis=sp.basis.Constant())
-    assert any("basis may be too coarse" in one for one in short_fit(model).check().findings)
+    check = short_fit(model).check()
+    assert any("basis may be too coarse" in one for one in check.findings)
+    errors = check.plot().axes[2]
+    assert errors.get_title().startswith("The worst field's")
+    assert (
+        max(np.std(one.get_array()) for one in errors.collections if one.get_array() is not None)
+        > 0.8
+    )
     with pytest.raises(ValueError, match=r"Use fit\.loo"):
         model.cross_validate()
 
