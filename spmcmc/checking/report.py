@@ -31,7 +31,7 @@ h2 { font-size: 1.25em; margin-top: 1.8em; border-bottom: 1px solid #ccc; break-
 table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums }
 th, td { padding: .15em .7em; text-align: right; border-bottom: 1px solid #e4e4e4 }
 th:first-child, .words th, .words td { text-align: left }
-tbody th { font-weight: normal }
+tbody th { font-weight: normal; overflow-wrap: break-word }
 table, img, pre, li { break-inside: avoid }
 p:has(+ table), p:has(+ img), p:has(+ pre) { break-after: avoid }
 img { display: block; max-width: 100%; max-height: 90vh; margin: 1em auto }
@@ -42,12 +42,15 @@ footer { margin-top: 2em; color: #666; font-size: .9em }
 @page { margin: 18mm }
 @media print { body { font-size: 10.5pt; margin: 0; max-width: none } img { max-height: 160mm } }
 """
+_DOUBTS = ("The chains may not", "Warning:")  # how such lines of a printed fit begin
 _MEANINGS = {
     "coef": "a term's coefficient",
     "variance": "the size of the spatial variation",
     "range": "the distance at which correlation has fallen to 0.05",
     "time_range": "the gap in time at which correlation has fallen to 0.05",
     "noise_variance": "the variation between observations at one place",
+    "K_variance": "the size of the variation at one resolution",
+    "K_range": "how far its basis functions' weights stay alike",
     "fine_variance": "how far a site differs from its neighbours",
     "group_variance": "how far groups differ",
     "shape": "higher for data that scatter less about their mean",
@@ -91,13 +94,17 @@ def _page(own: Contents) -> Iterator[str]:
     else:
         verdict = "verdict" + " faulty" * bool(own.check.findings)
         yield f'<div class="{verdict}">{as_html(own.check)}</div>'
+    if doubts := [line for line in own.description if line.startswith(_DOUBTS)]:
+        yield f'<div class="verdict faulty">{"".join(_tag("p", line) for line in doubts)}</div>'
+    if own.check is not None:
         yield _tag("p", "The checks predict each row from all the others.")
         yield _picture(own.check.plot, "The checks of the model")
 
     yield "<h2>Maps</h2>" * bool(own.maps)
     yield from (_picture(one.plot, f"A map of {one.title}") for one in own.maps)
 
-    yield "<h2>Estimates</h2>" + _tag("p", "\n".join(own.description[2:])).replace("\n", "<br>")
+    rest = "\n".join(line for line in own.description[2:] if line not in doubts)
+    yield "<h2>Estimates</h2>" + _tag("p", rest).replace("\n", "<br>")
     yield _table(own.summary, ess_bulk="{:,.0f}", ess_tail="{:,.0f}", r_hat="{:.3f}")
     for caption, plot in own.plots:
         yield _tag("p", caption) + _picture(plot, caption)

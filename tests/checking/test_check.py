@@ -198,6 +198,8 @@ def test_a_report_stands_alone_and_its_code_repeats_the_fit(tmp_path):
     assert page.texts["h1"] == ["<b>Mine</b>"]
     assert page.texts["li"] == fit.check().findings != []
     assert name in page.texts["th"]
+    text = (tmp_path / "fit.html").read_text(encoding="utf-8")
+    assert text.index("may not have converged") < text.index("<img")
     pictures = [
         own["src"].removeprefix("data:image/png;base64,") for tag, own in page.tags if tag == "img"
     ]
