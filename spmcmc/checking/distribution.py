@@ -60,6 +60,8 @@ def _counts(own: Evidence) -> str:
     lower = own.mean - 1.96 * np.sqrt(mixture.variance.mean(axis=0))
     if (lower < 0).any():
         negative = f", and {np.count_nonzero(lower < 0):,} of {len(y):,} lower limits are negative"
+    elif np.median(y) > 2 * SMALL_COUNT:  # as likely a rounded measurement, and no harm is done
+        return ""
     return (
         f"{name} looks like counts, from {y.min():.0f} to {y.max():,.0f}, but is fitted as a "
         f'measurement{negative}. Try {_only_gp(own)}family="poisson", or family="binomial" with '

@@ -106,6 +106,11 @@ def test_a_direction_is_sought_among_all_of_a_few_hundred_sites():
     assert len(_near_and_far(np.random.default_rng(1).uniform(size=(467, 2)))) == 467
 
 
+def test_a_rounded_measurement_is_not_called_a_count():
+    degrees = np.round(4 * (FIELD - FIELD.min()) + 5)
+    assert checked(degrees).findings == []
+
+
 def test_a_wild_count_is_named():
     counts = np.random.default_rng(2).poisson(5, 120) + 60 * (np.arange(120) == 11)
     check = checked(counts, family="poisson", varying=[], priors={"fine_variance": 0.01})
