@@ -31,7 +31,8 @@ h2 { font-size: 1.25em; margin-top: 1.8em; border-bottom: 1px solid #ccc; break-
 table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums }
 th, td { padding: .15em .7em; text-align: right; border-bottom: 1px solid #e4e4e4 }
 th:first-child, .words th, .words td { text-align: left }
-tbody th { font-weight: normal; overflow-wrap: break-word }
+th, td { overflow-wrap: normal }
+tbody th { font-weight: normal; overflow-wrap: anywhere; min-width: 10em }
 table, img, pre, li { break-inside: avoid }
 p:has(+ table), p:has(+ img), p:has(+ pre) { break-after: avoid }
 img { display: block; max-width: 100%; max-height: 90vh; margin: 1em auto }
@@ -40,7 +41,8 @@ pre { background: #f5f5f5; padding: 1em; white-space: pre-wrap; font-size: .9em 
 .verdict.faulty { border-color: #D55E00 }
 footer { margin-top: 2em; color: #666; font-size: .9em }
 @page { margin: 18mm }
-@media print { body { font-size: 10.5pt; margin: 0; max-width: none } img { max-height: 160mm } }
+@media print { body { font-size: 10.5pt; margin: 0; max-width: none } img { max-height: 160mm }
+               table { font-size: 9pt } th, td { padding: .15em .5em } }
 """
 _DOUBTS = ("The chains may not", "Warning:")  # how such lines of a printed fit begin
 _MEANINGS = {

@@ -66,6 +66,7 @@ def draw_density(axes: Axes, draws: Array, prior: PriorCurve | None = None) -> N
             centres, np.diff(levels), color=ORANGE, linestyle="--", linewidth=1.5, scaley=False
         )
     elif prior:
+        axes.set_ylim(top=1.2 * density.max())  # room for the words
         axes.text(
             1,
             1,
