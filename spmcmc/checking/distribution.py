@@ -30,8 +30,8 @@ def about_family(own: Evidence, is_reliable: bool) -> list[str]:
     spread = _spread(own, is_reliable)
     # Counts that scatter too much have many extreme rows, and none of them is to blame.
     outliers = "" if spread and not _is_measured(own) else _outliers(own)
-    found = [one for one in (outliers, spread) if one]
-    return found or [one for one in [_shape(own) if is_reliable else ""] if one]
+    both = [one for one in (outliers, spread) if one]
+    return both or [one for one in [_shape(own) if is_reliable else ""] if one]
 
 
 def _is_measured(own: Evidence) -> bool:
