@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import threading
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
@@ -20,7 +22,7 @@ from spmcmc.results.titles import quantity_of
 from spmcmc.runtime.alerts import silenced
 from spmcmc.runtime.checks import Array
 from spmcmc.runtime.progress import Progress, reporter
-from spmcmc.runtime.threads import in_threads
+from spmcmc.runtime.threads import in_threads, thread_count
 
 
 class Fitted(Protocol):
@@ -70,7 +72,10 @@ def cross_validated(
             show(len(finished))
         return summary_of(own), logs, fit.summary()["ess_bulk"].min()
 
-    with reporter(progress, len(folds), "Cross-validating", "fold") as show:
+    # ArviZ ignores all warnings for a moment, and threads that overlap there make that last.
+    is_threaded = thread_count(threads, len(folds)) > 1
+    keeping_filters = warnings.catch_warnings() if is_threaded else contextlib.nullcontext()
+    with keeping_filters, reporter(progress, len(folds), "Cross-validating", "fold") as show:
         try:
             summaries, logs, sizes = zip(*in_threads(predicted, folds, threads), strict=True)
         finally:

@@ -221,6 +221,17 @@ def test_compare_ranks_with_paired_errors():
     assert sp.compare(found, score="crps")["crps"].is_monotonic_increasing
 
 
+def test_folds_in_threads_leave_warnings_audible(monkeypatch):
+    def leaky(draws, method="bulk"):  # as when two threads' catch_warnings end out of order
+        warnings.simplefilter("ignore")
+        return np.full(draws.shape[2], 500.0)
+
+    monkeypatch.setattr("spmcmc.inference.diagnostics.ess", leaky)
+    before = list(warnings.filters)
+    sp.GP("z ~ a", TABLE, XY, priors=KNOWN).cross_validate(2, threads=2, **QUICK)
+    assert warnings.filters == before
+
+
 def test_compare_minds_the_size_of_blocks():
     model = sp.GP("z ~ a", TABLE, XY, priors=KNOWN)
     found = {str(count): model.cross_validate(2, blocks=count, **QUICK) for count in (2, 18)}
