@@ -18,6 +18,7 @@ from spmcmc.runtime.checks import Array, Mask
 CLEAR = 3.0  # standard errors
 SMALL_COUNT, MANY_ZEROS = 5, 0.05
 LOG_GAIN, TRIMMED_LOG_GAIN, TRIMMED = 6.0, 3.0, 0.04
+TRIMMED_SHARE = 0.08  # of the whole gain. A log-normal keeps about half
 OUTLIER_CHANCE = 0.005  # of any false one in a fit
 WORTH_SAYING = 1.15  # a ratio of sds
 
@@ -29,8 +30,8 @@ def about_family(own: Evidence, is_reliable: bool) -> list[str]:
     spread = _spread(own, is_reliable)
     # Counts that scatter too much have many extreme rows, and none of them is to blame.
     outliers = "" if spread and not _is_measured(own) else _outliers(own)
-    found = [one for one in (outliers, spread) if one]
-    return found or [one for one in [_shape(own) if is_reliable else ""] if one]
+    both = [one for one in (outliers, spread) if one]
+    return both or [one for one in [_shape(own) if is_reliable else ""] if one]
 
 
 def _is_measured(own: Evidence) -> bool:
@@ -59,6 +60,8 @@ def _counts(own: Evidence) -> str:
     lower = own.mean - 1.96 * np.sqrt(mixture.variance.mean(axis=0))
     if (lower < 0).any():
         negative = f", and {np.count_nonzero(lower < 0):,} of {len(y):,} lower limits are negative"
+    elif np.median(y) > 2 * SMALL_COUNT:  # as likely a rounded measurement, and no harm is done
+        return ""
     return (
         f"{name} looks like counts, from {y.min():.0f} to {y.max():,.0f}, but is fitted as a "
         f'measurement{negative}. Try {_only_gp(own)}family="poisson", or family="binomial" with '
@@ -77,10 +80,12 @@ def _zeros(own: Evidence) -> str:
             return ""
         if own.predictor.sides(own.table).any():
             return ""
+        shares = ' If they are shares of a count, fit that with family="binomial" and trials=.'
         return (
             f"{name} is exactly zero in {is_zero.sum():,} of {len(own.y):,} rows and never "
             f'negative, which the model cannot give. Try {_only_gp(own)}family="tweedie" on the '
             "amounts themselves, or censored= if they were too small to detect."
+            f"{shares * bool(own.y.max() <= 1)}"
         )
     assert family
     # A wide hidden process can make the zeros, but only with too many ones and twos beside them.
@@ -101,7 +106,11 @@ def _zeros(own: Evidence) -> str:
     )
     if family.sized_by == "exposure":
         first = 'family="negative_binomial", or ' * (family.name == "poisson")
-        remedy = f'Try {first}{_only_gp(own)}family="tweedie".'
+        offset = ""
+        if family.column:  # which a Tweedie model would refuse
+            column = family.column if family.column.isidentifier() else f"`{family.column}`"
+            offset = f", with + offset(log({column})) in the formula in place of exposure="
+        remedy = f'Try {first}{_only_gp(own)}family="tweedie"{offset}.'
     return f"There are too many zeros: {name} is zero in {evidence}. {remedy}"
 
 
@@ -135,7 +144,8 @@ def _skew(own: Evidence) -> str:
     whole, errors = gain(np.ones(len(y), bool)), np.abs(y - own.mean)
     if whole < max(LOG_GAIN, 0.02 * len(y)):
         return ""
-    if gain(errors <= np.quantile(errors, 1 - TRIMMED)) < TRIMMED_LOG_GAIN:
+    trimmed = gain(errors <= np.quantile(errors, 1 - TRIMMED))
+    if trimmed < max(TRIMMED_LOG_GAIN, TRIMMED_SHARE * whole):
         return ""
     function, inverse = ("log1p", "expm1") if shift else ("log", "exp")
     counts = ' If they are counts, try family="poisson".' * (not (y % 1).any())
@@ -173,6 +183,8 @@ def _outliers(own: Evidence) -> str:
     if not _is_measured(own):
         assert family
         remedy = _for_scatter(own)
+    elif not own.predictor.data.terms:  # an ANOVA has no other family
+        remedy = "give such rows a larger variance with weights="
     if (found := outlying(own)).any():
         worst, count = np.where(found, np.abs(own.z), 0).argmax(), found.sum()
         return (
@@ -198,10 +210,15 @@ def _for_scatter(own: Evidence) -> str:
     if family and family.name == "poisson":
         return 'try family="negative_binomial"'
     if family is None or isinstance(family, Noise):
-        return "free the noise, with priors={'noise_variance': sp.priors.HalfStudentT()}"
-    return (
-        "leave fine_variance free, or give each row an effect of its own with (1 | row) in sp.GP, "
-        "for a column that numbers the rows"
+        if "noise_variance" in own.fixed:
+            return "free the noise, with priors={'noise_variance': sp.priors.HalfStudentT()}"
+        return "try a wider prior on noise_variance, or weights= if some rows are noisier"
+    if family.name == "gamma":
+        name = own.predictor.data.formula.response_name
+        return f'try log({name}) with {_only_gp(own)}family="student_t"'
+    return "leave fine_variance free, or " * ("fine_variance" in own.fixed) + (
+        "give each row an effect of its own with (1 | row) in sp.GP, for a column that numbers "
+        "the rows"
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +18,7 @@ from spmcmc.runtime.chunks import slices
 FEW = 2  # the counts that zeros are set against
 VALUES_IN_ALL, VALUES_IN_A_ROW = 4_000_000, (200, 2000)
 LEAST_TAIL = 1e-300
+SEED = 0x5B17_71E5  # not one that made the user's own data, whose x would then be the splits
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,7 @@ class Evidence:
     above: Array
     zero: Array  # the chance of that
     few: Array  # and of a value up to FEW
+    fixed: Collection[str]  # the names of the parameters that are
 
     @cached_property
     def y(self) -> Array:
@@ -51,16 +54,17 @@ class Evidence:
         return rows(self.table.index, chosen)
 
 
-def evidence_of(predictor: Predictor, own: LeftOutRows) -> Evidence:
+def evidence_of(predictor: Predictor, own: LeftOutRows, fixed: Collection[str] = ()) -> Evidence:
     data, mixture = predictor.data, own.mixture
     y, sides = data.y[own.rows], predictor.sides(data.rows)[own.rows]
     chances = _by_values(mixture, y) if mixture.needs_values().any() else _exactly(mixture, y)
     mean, less, more, zero, few = chances
     # A limit ties with every value beyond it.
     less, more = np.where(sides < 0, 0, less), np.where(sides > 0, 0, more)
-    tied, split = (1 - less - more).clip(0), np.random.default_rng(0).uniform(size=len(y))
+    tied, split = (1 - less - more).clip(0), np.random.default_rng(SEED).uniform(size=len(y))
     tied = np.where(tied > 1e-9, tied, 0)
-    return Evidence(predictor, own, mean, less + split * tied, more + (1 - split) * tied, zero, few)
+    below, above = less + split * tied, more + (1 - split) * tied
+    return Evidence(predictor, own, mean, below, above, zero, few, fixed)
 
 
 def _exactly(mixture: Mixture, y: Array) -> tuple[Array, ...]:

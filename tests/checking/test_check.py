@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import spmcmc as sp
+from spmcmc.checking.spatial import _near_and_far
 from spmcmc.components.parameters import Parameter
 from spmcmc.components.prior_curves import prior_cdf
 from spmcmc.inference.diagnostics import describe_poor_mixing, ess, r_hat
@@ -75,6 +76,41 @@ def test_a_remedy_leaves_no_finding():
     assert checked(np.exp(FIELD), "log(z) ~ 1").findings == []
 
 
+def test_a_remedy_fits_the_model_that_was_given():
+    assert "cov=sp.Matern(0.5).anisotropic()" in checked(banded(), cov=sp.Matern(0.5)).findings[0]
+    rng, table = np.random.default_rng(3), TABLE.assign(hours=2.0)
+    counts = rng.poisson(8, 120) * (rng.random(120) < 0.6)
+    check = checked(counts, table=table, family="poisson", exposure="hours", varying=[])
+    assert "offset(log(hours)) in the formula in place of exposure=" in check.findings[0]
+    assert "trials=" in checked(counts / 20).findings[0]
+    wild = rng.binomial(100, 0.1, 120) + 80 * (np.arange(120) == 11)
+    keywords = {"family": "binomial", "trials": "m", "varying": [], "table": TABLE.assign(m=100)}
+    assert "fine_variance" not in checked(wild, **keywords).findings[0]
+    assert "fine_variance" in checked(wild, priors={"fine_variance": 0}, **keywords).findings[0]
+
+
+def test_ties_are_not_split_by_the_numbers_that_made_the_sites():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"x": rng.uniform(size=150), "y": rng.uniform(size=150)})
+    flips = np.random.default_rng(1).random(150) < 0.3
+    assert checked(flips, table=table, family="binomial", varying=[]).findings == []
+
+
+def test_gross_outliers_are_not_taken_for_skew():
+    mild = 100 * np.exp(0.3 * np.random.default_rng(4).normal(size=120))
+    check = checked(mild + 8000 * np.isin(np.arange(120), [5, 70]))
+    assert re.search("outlier in rows 5, 70.*student_t", check.findings[0])
+
+
+def test_a_direction_is_sought_among_all_of_a_few_hundred_sites():
+    assert len(_near_and_far(np.random.default_rng(1).uniform(size=(467, 2)))) == 467
+
+
+def test_a_rounded_measurement_is_not_called_a_count():
+    degrees = np.round(4 * (FIELD - FIELD.min()) + 5)
+    assert checked(degrees).findings == []
+
+
 def test_a_wild_count_is_named():
     counts = np.random.default_rng(2).poisson(5, 120) + 60 * (np.arange(120) == 11)
     check = checked(counts, family="poisson", varying=[], priors={"fine_variance": 0.01})
@@ -85,7 +121,14 @@ def test_a_coarse_basis_is_found_in_an_anova():
     table = ensemble(80)
     table["z"] += 3 * np.sin(9 * table["x"]) * (table["a"] == table["a"].iloc[0])
     model = sp.SpatialANOVA("z ~ a + b", table, XY, basis=sp.basis.Constant())
-    assert any("basis may be too coarse" in one for one in short_fit(model).check().findings)
+    check = short_fit(model).check()
+    assert any("basis may be too coarse" in one for one in check.findings)
+    errors = check.plot().axes[2]
+    assert errors.get_title().startswith("The worst field's")
+    assert (
+        max(np.std(one.get_array()) for one in errors.collections if one.get_array() is not None)
+        > 0.8
+    )
     with pytest.raises(ValueError, match=r"Use fit\.loo"):
         model.cross_validate()
 
@@ -160,6 +203,8 @@ def test_a_report_stands_alone_and_its_code_repeats_the_fit(tmp_path):
     assert page.texts["h1"] == ["<b>Mine</b>"]
     assert page.texts["li"] == fit.check().findings != []
     assert name in page.texts["th"]
+    text = (tmp_path / "fit.html").read_text(encoding="utf-8")
+    assert text.index("may not have converged") < text.index("<img")
     pictures = [
         own["src"].removeprefix("data:image/png;base64,") for tag, own in page.tags if tag == "img"
     ]
