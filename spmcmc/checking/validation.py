@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
@@ -70,6 +71,8 @@ def cross_validated(
             show(len(finished))
         return summary_of(own), logs, fit.summary()["ess_bulk"].min()
 
+    # It brings in most of SciPy, whose parts can meet half made if two threads import them at once.
+    importlib.import_module("arviz_stats.base")
     # pandas and ArviZ swap the warning filters, and in threads may not put the right ones back.
     with reporter(progress, len(folds), "Cross-validating", "fold") as show, collected():
         try:

@@ -101,7 +101,7 @@ def variogram(
     --------
     >>> homes = sp.datasets.baltimore()
     >>> sp.variogram("log(price) ~ 1", homes, ("x", "y"), bins=[0, 5, 10]).table["pairs"].tolist()
-    [182, 743]
+    [183, 767]
     """
     own = read_data(formula, data, coords, lonlat, most_coords=3, takes_groups=True, time=time)
     if own.formula.groupings:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +11,7 @@ import pandas as pd
 from spmcmc.data.tables import as_numbers, as_table, column, require_complete
 from spmcmc.runtime.checks import Array, listed, rows, suggests_keywords, whole_number
 from spmcmc.runtime.memory import require_memory
+from spmcmc.runtime.modules import if_imported
 
 ADDED = ("period", "difference", "variance")
 
@@ -21,7 +21,7 @@ def long_table(data: Any, unnamed: str) -> Any:
 
     Its dimensions and coordinates become columns. An array with no name is called `unnamed`.
     """
-    xarray = sys.modules.get("xarray")  # if it has not been imported, this is not one of its own
+    xarray = if_imported("xarray")
     if xarray is None or not isinstance(data, xarray.DataArray | xarray.Dataset):
         return data
     if isinstance(data, xarray.DataArray):

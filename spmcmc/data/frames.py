@@ -2,7 +2,6 @@
 
 import importlib.util
 import io
-import sys
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 from spmcmc.data.geo.libraries import library
 from spmcmc.data.geo.shapes import with_one_geometry
 from spmcmc.data.reading.archives import require_room
+from spmcmc.runtime.modules import if_imported
 
 
 class _PyarrowAbsentError(ImportError, ValueError):
@@ -21,7 +21,7 @@ def from_other_library(data: Any) -> Any:
     """A polars or Arrow table as a DataFrame, and anything else as it is."""
     import narwhals as nw
 
-    arrow = sys.modules.get("pyarrow")  # if it has not been imported, this is not one of its own
+    arrow = if_imported("pyarrow")
     if arrow and isinstance(data, arrow.Table | arrow.RecordBatch | arrow.RecordBatchReader):
         return _from_arrow(arrow.table(data))
     frame = nw.from_native(data, pass_through=True)

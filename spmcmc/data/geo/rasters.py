@@ -19,6 +19,7 @@ from spmcmc.data.geo.libraries import library
 from spmcmc.runtime.alerts import collected
 from spmcmc.runtime.checks import Array, Indices, existing_file, listed
 from spmcmc.runtime.memory import require_memory
+from spmcmc.runtime.modules import if_imported
 
 NETCDF = (".nc", ".nc4", ".cdf")
 SUFFIXES = (".tif", ".tiff", ".asc", ".grd", ".img", ".bil", ".jp2", *NETCDF)
@@ -60,7 +61,7 @@ class Raster:
 def is_raster(source: Any) -> bool:
     if isinstance(source, str | os.PathLike):
         return os.fspath(source).lower().endswith(SUFFIXES)
-    xarray = sys.modules.get("xarray")  # if it has not been imported, this is not one of its own
+    xarray = if_imported("xarray")
     return xarray is not None and isinstance(source, xarray.DataArray | xarray.Dataset)
 
 
