@@ -146,9 +146,9 @@ class Request:
         mixtures: Callable[[Blend], Iterable[Mixture]],
         densities: Densities | None = None,
     ) -> Prediction:
-        with self._reporter(int(targets.known.sum())) as done:
+        with self._reporter(total := int(targets.known.sum())) as done:
             blend = self.blend()
-            summary = self.report.of_mixtures(map(blend.merged, mixtures(blend)), done)
+            summary = self.report.of_mixtures(map(blend.merged, mixtures(blend)), done, total)
         places = places_of(self.predictor.data, targets)
         return Prediction(summary, targets, quantity, places, densities)
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any
@@ -72,9 +73,16 @@ class Report:
         return result
 
     def of_mixtures(
-        self, mixtures: Iterable[Mixture], done: Callable[[int], None] = lambda rows: None
+        self,
+        mixtures: Iterable[Mixture],
+        done: Callable[[int], None] = lambda rows: None,
+        total: int | None = None,
     ) -> Summary:
-        parts: list[Summary] = []
+        """With the `total` of their rows, the parts need not all be held and then copied."""
+        parts = self._parts(mixtures, done)
+        return joined(list(parts)) if total is None else _filled(parts, total)
+
+    def _parts(self, mixtures: Iterable[Mixture], done: Callable[[int], None]) -> Iterator[Summary]:
         rows = 0
         for mixture in mixtures:
             draws, count = mixture.mean.shape
@@ -82,9 +90,8 @@ class Report:
             own = [mixture[chosen] for chosen in slices(count, size)]
             # A user's function may not be safe in threads, but NumPy's are.
             is_safe = isinstance(self.inverse, np.ufunc | None) and len(own) > 1
-            parts += in_threads(self._of_mixture, own) if is_safe else map(self._of_mixture, own)
+            yield from in_threads(self._of_mixture, own) if is_safe else map(self._of_mixture, own)
             done(rows := rows + count)
-        return joined(parts)
 
     def of_values(
         self, values: Array, moments: Moments | None = None, is_whole: bool = False
@@ -201,6 +208,16 @@ def stratified_normals(draws: int, wanted: int) -> Array:
     """
     strata = quantiles.even_scores(_repeats(draws, wanted) * draws).reshape(-1, draws)
     return np.asarray(np.random.default_rng(0).permuted(strata, axis=1))
+
+
+def _filled(parts: Iterator[Summary], total: int) -> Summary:
+    first, start = next(parts), 0
+    columns = {name: np.empty(total) for name in first.columns}
+    whole = replace(first, columns=columns, slices=np.empty((total, SLICES), np.float32))
+    for part in itertools.chain([first], parts):
+        whole.put(slice(start, start := start + len(part.slices)), part)
+    assert start == total
+    return whole
 
 
 def joined(parts: Sequence[Summary]) -> Summary:
