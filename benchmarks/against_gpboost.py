@@ -21,7 +21,7 @@ NEIGHBORS, COORDS = 15, ["lon", "lat"]
 def ours(train: pd.DataFrame, test: pd.DataFrame, cov: Any) -> pd.Series:
     model, set_up = timed(sp.GP, "temp ~ lon + lat", train, COORDS, cov=cov, neighbors=NEIGHBORS)
     fit, sampling = timed(model.sample, 200, chains=2, seed=1, progress=False)
-    prediction, predicting = timed(fit.predict, test)
+    prediction, predicting = timed(fit.predict, test, draws=200)
     print(fit, f"set-up {set_up:.0f} s, fit {sampling:.0f} s, prediction {predicting:.0f} s")
     print(f"peak so far {peak_gigabytes():.2f} GB")
     return prediction.score(test["temp"])[["rmse", "crps", "coverage"]]
