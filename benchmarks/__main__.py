@@ -14,6 +14,7 @@ NAMES = (
     "checks",
     "rate_grids",
     "panels",
+    "frame_rate",
     "real_data",
     "lattice_speed",
     "selection_speed",

@@ -1,6 +1,10 @@
-"""Milliseconds from a control's change to the new PNG, for every control at default sizes."""
+"""Milliseconds from a control's change, or a drag, to the new PNG, at default sizes.
+
+Name `quick` or `refitting` to time only those panels.
+"""
 
 import gc
+import sys
 from typing import Any
 
 import ipywidgets as ui
@@ -12,11 +16,33 @@ from spmcmc.widgets import (
     ChainPanel,
     CorrelationPanel,
     CountsPanel,
+    KrigingPanel,
     LargeDataPanel,
+    MetropolisPanel,
     PriorPanel,
     RatePanel,
 )
+from spmcmc.widgets.panel import canvas_of
+from spmcmc.widgets.picture import Gesture
 
+# Each panel's first settings, and where a drag begins.
+QUICK = {
+    "CorrelationPanel": (CorrelationPanel, {}, None),
+    "KrigingPanel, on a line": (
+        KrigingPanel,
+        {"preset": "Between the observations"},
+        ("data", 0.2, 0.6),
+    ),
+    "KrigingPanel, on a map": (
+        KrigingPanel,
+        {"preset": "Fit the variogram by eye"},
+        ("data", 0.5, 0.5),
+    ),
+    "MetropolisPanel": (MetropolisPanel, {}, ("walk", -0.3, 0)),
+    "ChainPanel": (ChainPanel, {}, ("cp", 1, 1)),
+    "RatePanel": (RatePanel, {}, ("sites", 0.51, 0.95)),
+    "AnovaPanel": (AnovaPanel, {}, ("map 0", -90, 30)),
+}
 # What must be chosen before a control has any effect.
 NEEDS = {
     "nu": {"family": "matern"},
@@ -34,7 +60,10 @@ def moves(control: Any) -> list[Any]:
         return [value for _, value in reversed(control.options)] * 3
     if isinstance(control, ui.FloatLogSlider):
         return [control.value * control.base ** (k * control.step) for k in range(1, 8)]
-    return [control.value + k * control.step for k in range(1, 8)]
+    step = control.step if control.value + 7 * control.step <= control.max else -control.step
+    return [
+        control.value + k * step for k in range(1, 8) if control.value + k * step >= control.min
+    ]
 
 
 def report(title: str, seconds: dict[str, list[float]]) -> None:
@@ -65,23 +94,41 @@ def large_data() -> None:
     report("LargeDataPanel", times)
 
 
-if __name__ == "__main__":
-    for kind in (RatePanel, ChainPanel, CorrelationPanel, AnovaPanel):
-        seconds = {}
-        for name in kind().controls:
-            control = kind(**NEEDS.get(name, {})).controls[name]
-            gc.collect()  # of the panels before, which a user would not have
-            seconds[name] = [timed(setattr, control, "value", value)[1] for value in moves(control)]
-        report(kind.__name__, seconds)
+def drags(panel: Any, region: str, x: float, y: float) -> list[float]:
+    tell = canvas_of(panel).image.on_gesture
+    tell(Gesture("grab", region, x, y))
+    shares = 1 - 0.06 * np.arange(1, 8)
+    return [timed(tell, Gesture("drag", region, x * share, y * share))[1] for share in shares]
+
+
+def quick() -> None:
+    for title, (kind, settings, grabbed) in QUICK.items():
+        panel, seconds = kind(**settings), {}
+        first = panel.settings
+        gc.collect()  # of the panels before, which a user would not have
+        for name, control in panel.controls.items():
+            if name != "posterior":  # which fits a model
+                panel.set(**first | NEEDS.get(name, {}))
+                seconds[name] = [timed(setattr, control, "value", one)[1] for one in moves(control)]
+        if grabbed:
+            panel.set(**first)
+            seconds["a drag"] = drags(panel, *grabbed)
+        report(title, seconds)
+    for panel in (ChainPanel(asis=True, pcp=True), MetropolisPanel(fitted=True)):
+        frames = {f"{n} sweeps": [timed(panel.step, n)[1] for _ in range(90)] for n in (1, 100)}
+        report(f"{type(panel).__name__}, playing with every chain", frames)
+
+
+def refitting() -> None:
     prior = PriorPanel()
     choices = {"seed": range(2, 9), "source": ["em", "unstructured", "truth", "moments"]}
     choices["view"] = ["covariances", "priors", "bands"]
     times = {k: [timed(prior.set, **{k: one})[1] for one in v] for k, v in choices.items()}
     report("PriorPanel", times)
-    panel = ChainPanel(asis=True, pcp=True)
-    report(
-        "ChainPanel playing",
-        {f"{n} sweeps": [timed(panel.step, n)[1] for _ in range(90)] for n in (1, 100)},
-    )
     counts()
     large_data()
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("quick", "refitting"):
+        {"quick": quick, "refitting": refitting}[part]()

@@ -9,7 +9,9 @@ from spmcmc.widgets.chain_panel import ChainPanel
 from spmcmc.widgets.correlation_panel import CorrelationPanel
 from spmcmc.widgets.counts_panel import CountsPanel
 from spmcmc.widgets.data_panel import DataPanel
+from spmcmc.widgets.kriging_panel import KrigingPanel
 from spmcmc.widgets.large_data_panel import LargeDataPanel
+from spmcmc.widgets.metropolis_panel import MetropolisPanel
 from spmcmc.widgets.prior_panel import PriorPanel
 from spmcmc.widgets.rate_panel import RatePanel
 
@@ -19,7 +21,9 @@ __all__ = [
     "CorrelationPanel",
     "CountsPanel",
     "DataPanel",
+    "KrigingPanel",
     "LargeDataPanel",
+    "MetropolisPanel",
     "PriorPanel",
     "RatePanel",
 ]

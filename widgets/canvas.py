@@ -1,23 +1,27 @@
-"""One Figure, outside pyplot, drawn into one Image of fixed size."""
+"""One Figure, outside pyplot, drawn into one Picture of fixed size."""
 
 import contextlib
 import io
 import struct
 import zlib
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
-import ipywidgets as ui
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from numpy.typing import NDArray
 
 from spmcmc.plots.style import style
+from spmcmc.widgets.picture import Gesture, Picture
 
 WIDTH = 1160  # leaves room for a notebook's margins in a window of 1280
 DPI = 100
+REACH = 16  # in pixels: how near a point must be for a finger or a click to mean it
 Named = Mapping[str, Axes]
 Box = tuple[float, float, float, float]  # left, bottom, width and height, in pixels
 
@@ -25,83 +29,137 @@ Box = tuple[float, float, float, float]  # left, bottom, width and height, in pi
 class _ShownFigure(Figure):
     def _repr_png_(self) -> bytes:
         # A notebook knows how to show a figure only once pyplot has been used.
-        return self.as_png(DPI)
+        return self.as_png(1)
 
-    def as_png(self, dpi: float) -> bytes:
+    def as_png(self, scale: float) -> bytes:
         png = io.BytesIO()
         with style():
-            self.savefig(png, format="png", dpi=dpi)
+            self.savefig(png, format="png", dpi=scale * DPI, pil_kwargs={"compress_level": 1})
         return png.getvalue()
 
 
+@dataclass(frozen=True, eq=False)
+class Arrangement:
+    """Where the axes go, what gives them limits and labels, and what pointing at some does."""
+
+    boxes: Mapping[str, Box]
+    label: Callable[[Figure, Named], None]
+    pointing: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _Stage:
+    axes: Named
+    legends: list[Legend]
+    permanent: set[Artist]
+    backdrop: Any
+
+
 class Canvas:
-    """Ticks and labels take most of matplotlib's time, so a lesson's are drawn only once."""
+    """Ticks and labels take most of matplotlib's time, so an arrangement's are drawn only once."""
 
     def __init__(self, height: int):
         size = WIDTH / DPI, (height + 1e-9) / DPI  # matplotlib 3.9 would round 409.999... down
         self.figure = _ShownFigure(size, DPI, facecolor="white")
         self.figure.set_layout_engine("none")
         self._agg = FigureCanvasAgg(self.figure)
-        self._height = height
-        layout = ui.Layout(max_width="100%", object_fit="contain", margin="0")
-        self.image = ui.Image(format="png", width=WIDTH, height=height, layout=layout)
+        self._size = np.tile([WIDTH, height], 2)
+        self._stages: dict[Arrangement, _Stage] = {}
+        self._current: Arrangement | None = None
+        self.image = Picture(WIDTH, height, self.figure.as_png)
+
+    def magnify(self, scale: float) -> None:
+        """Draw later pictures with more pixels."""
+        self.figure.set_dpi(scale * DPI)
+        self._stages, self._current = {}, None
 
     @contextlib.contextmanager
     def fresh(self) -> Iterator[Figure]:
         """Yield an empty figure, and then show it."""
         self._clear()
+        self.image.regions = []
         with style():
             yield self.figure
             self._agg.draw()
         self._publish()
 
-    def set_up(self, boxes: Mapping[str, Box], label: Callable[[Figure, Named], None]) -> None:
-        """Make the axes that every `frame` draws on, with their limits and labels."""
-        self._clear()
-        scale = np.tile([WIDTH, self._height], 2)
-        with style():
-            self._axes = {
-                name: self.figure.add_axes(tuple(box / scale), autoscale_on=False)
-                for name, box in boxes.items()
-            }
-            label(self.figure, self._axes)
-            self._agg.draw()
-        self._permanent = set(self._contents())
-        self._backdrop = self._agg.copy_from_bbox(self.figure.bbox)
-
     @contextlib.contextmanager
-    def frame(self) -> Iterator[Named]:
-        """Yield the axes without the last frame's contents, and then show them."""
-        for artist in set(self._contents()) - self._permanent:
-            artist.remove()
+    def frame(self, arrangement: Arrangement) -> Iterator[Named]:
+        """Yield the arrangement's axes without the last frame's contents, and then show them."""
         with style():
-            yield self._axes
-            self._agg.restore_region(self._backdrop)
-            drawn = [artist for artist in self._contents() if artist not in self._permanent]
+            stage = self._stage(arrangement)
+            for artist in set(_contents(stage.axes)) - stage.permanent:
+                artist.remove()
+            yield stage.axes
+            self._agg.restore_region(stage.backdrop)
+            # Whatever is permanent but lies above the rest, such as a coastline, is drawn again.
+            drawn = [
+                artist
+                for artist in _contents(stage.axes)
+                if artist not in stage.permanent or artist.get_gid() == "overlay"
+            ]
             # Filled areas cover the frames of their axes.
-            drawn += [s for a in self._axes.values() if a.collections for s in a.spines.values()]
-            # And whatever is permanent but lies above them, such as a coastline.
-            drawn += [c for a in self._axes.values() for c in a.collections if self._is_overlay(c)]
+            drawn += [s for a in stage.axes.values() if a.collections for s in a.spines.values()]
+            renderer = self._agg.get_renderer()
             for artist in sorted(drawn, key=Artist.get_zorder):
-                self.figure.draw_artist(artist)
+                artist.draw(renderer)
         self._publish()
 
+    def nearest(self, gesture: Gesture, points: Any) -> int | None:
+        """Which of the points the gesture is on, if any."""
+        assert self._current
+        pixels = self._stages[self._current].axes[gesture.region].transData.transform
+        gaps = pixels(np.reshape(points, (-1, 2))) - pixels([gesture.x, gesture.y])
+        distances = np.hypot(*gaps.T)
+        return int(distances.argmin()) if (distances <= REACH).any() else None
+
+    def has_region(self, name: str) -> bool:
+        return self._current is not None and name in self._current.pointing
+
+    def _stage(self, arrangement: Arrangement) -> _Stage:
+        if arrangement is not self._current:
+            self._clear()
+            if stage := self._stages.get(arrangement):
+                for axes in stage.axes.values():
+                    self.figure.add_axes(axes)
+                self.figure.legends += stage.legends
+            else:
+                stage = self._stages[arrangement] = self._build(arrangement)
+            self._current = arrangement
+            self.image.regions = [
+                _region(name, stage.axes[name], label)
+                for name, label in arrangement.pointing.items()
+            ]
+        return self._stages[arrangement]
+
+    def _build(self, arrangement: Arrangement) -> _Stage:
+        axes = {
+            name: self.figure.add_axes(tuple(box / self._size), autoscale_on=False)
+            for name, box in arrangement.boxes.items()
+        }
+        arrangement.label(self.figure, axes)
+        self._agg.draw()
+        backdrop = self._agg.copy_from_bbox(self.figure.bbox)
+        return _Stage(axes, list(self.figure.legends), set(_contents(axes)), backdrop)
+
     def _clear(self) -> None:
-        for axes in self.figure.axes:  # `clear` would first rebuild each one's ticks
+        for axes in self.figure.axes:  # `clear` would empty them, and rebuild each one's ticks
             self.figure.delaxes(axes)
         self.figure.clear()
-
-    def _is_overlay(self, artist: Artist) -> bool:
-        return artist in self._permanent and artist.get_gid() == "overlay"
-
-    def _contents(self) -> list[Artist]:
-        kinds = ("images", "collections", "patches", "lines", "texts")
-        return [
-            one for axes in self._axes.values() for kind in kinds for one in getattr(axes, kind)
-        ]
+        self._current = None
 
     def _publish(self) -> None:
-        self.image.value = _as_png(np.asarray(self._agg.buffer_rgba()))
+        self.image.show(_as_png(np.asarray(self._agg.buffer_rgba())))
+
+
+def _contents(axes: Named) -> list[Artist]:
+    kinds = ("images", "collections", "patches", "lines", "texts")
+    return [one for own in axes.values() for kind in kinds for one in getattr(own, kind)]
+
+
+def _region(name: str, axes: Axes, label: str) -> dict[str, Any]:
+    numbers = {"box": axes.get_position().bounds, "x": axes.get_xlim(), "y": axes.get_ylim()}
+    return {"name": name, "label": label} | {k: list(map(float, v)) for k, v in numbers.items()}
 
 
 def _as_png(pixels: NDArray[np.uint8]) -> bytes:
@@ -110,6 +168,6 @@ def _as_png(pixels: NDArray[np.uint8]) -> bytes:
     rows = np.zeros((height, 1 + 4 * width), np.uint8)  # each starts with 0, for no filter
     rows[:, 1:] = pixels.reshape(height, -1)
     header = struct.pack(">2I5B", width, height, 8, 6, 0, 0, 0)
-    chunks = b"IHDR" + header, b"IDAT" + zlib.compress(rows.tobytes(), 1), b"IEND"
+    chunks = b"IHDR" + header, b"IDAT" + zlib.compress(rows.data, 1), b"IEND"
     framed = (struct.pack(f">I{len(c)}sI", len(c) - 4, c, zlib.crc32(c)) for c in chunks)
     return b"\x89PNG\r\n\x1a\n" + b"".join(framed)

@@ -1,126 +1,116 @@
 """The panel in which Gibbs samplers race."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-import ipywidgets as ui
-
-from spmcmc.lessons.pictures.race import draw_race, set_up_race
-from spmcmc.lessons.race import MOST_SWEEPS, Race
-from spmcmc.plots.style import SCHEME_NAMES
-from spmcmc.runtime.checks import whole_number
+from spmcmc.lessons.pictures.race import HEIGHT, boxes, draw_race, set_up_race
+from spmcmc.lessons.race import LIMIT, Race
 from spmcmc.widgets import controls
-from spmcmc.widgets.canvas import Canvas
-from spmcmc.widgets.panel import LessonPanel, Preset
+from spmcmc.widgets.canvas import Arrangement, Canvas
+from spmcmc.widgets.lesson_panel import Pointed, Preset
+from spmcmc.widgets.panel import Guide
+from spmcmc.widgets.picture import Gesture
+from spmcmc.widgets.playing_panel import PlayingPanel
 
-MILLISECONDS_PER_FRAME = 120
-RESTARTING = ("variance_ratio", "range", "sites", "variances", "seed")
-BOXES = {
-    **{scheme: (62 + 290 * i, 280, 210, 182) for i, scheme in enumerate(SCHEME_NAMES)},
-    "trace": (60, 52, 390, 140),
-    "autocorrelation": (510, 52, 330, 140),
-    "ess": (915, 52, 235, 140),
-}
+WAITING = (
+    "Sweep 0. The rings are the posterior, and each chain can move only across or up and down. "
+    "Which will forget its start first?"
+)
 
 
-class ChainPanel(LessonPanel):
+@functools.cache
+def _arrangement(schemes: tuple[str, ...]) -> Arrangement:
+    pointing = dict.fromkeys(schemes, "A chain's plane. Click to start the chains there.")
+    return Arrangement(boxes(schemes), set_up_race, pointing)
+
+
+def _checked_start(start: Any, settings: Mapping[str, Any]) -> tuple[float, ...]:
+    return controls.checked_point(start, "start", (-LIMIT, LIMIT), (-LIMIT, LIMIT))
+
+
+class ChainPanel(PlayingPanel[Race]):
     """Real chains racing from one start, with their exact rates beside them.
 
     Keywords: `preset`, or any of `variance_ratio`, `range`, `sites`, `variances` ("known" or
-    "sampled"), `seed`, `speed`, `asis` and `pcp`.
+    "sampled"), `seed`, `speed`, `asis` and `pcp`. `start` is a point of the planes, such as (3,
+    -2).
     """
 
+    guide = Guide(
+        "Gibbs samplers racing: to centre or not?",
+        "Set the variance ratio, guess which chain will win, and press Play.",
+        "The data are a mean θ, plus spatial effects β, plus noise. The centred sampler works with "
+        "β + θ, and the non-centred one with β. δ is the effects' variance over the noise's. A "
+        "sweep updates every unknown once, and the rate λ is the share of the error that it "
+        "leaves.",
+        "Each sampler's path over the posterior, with its trace, autocorrelation and efficiency.",
+        "Click to move the start.",
+    )
+    _main = "variance_ratio", "speed"
+    _watching = "speed", "asis", "pcp"
+    _incidental = "speed", "start", "seed"
+    _pointed: ClassVar = {"start": Pointed(_checked_start)}
     presets: ClassVar[Mapping[str, Preset]] = {
         "Clear signal": Preset(
-            "The data pin down θ + β. Holding β still then leaves θ no room, so the non-centred "
-            "chain creeps along a ridge.",
+            "The effects vary ten times as much as the noise. Which chain will reach the middle "
+            "first? Guess, and then press Step or Play.",
             {"variance_ratio": 10},
+            answer="The data pin down θ + β. Holding β still then leaves θ no room, so the "
+            "non-centred chain creeps along a ridge.",
         ),
         "Noisy data": Preset(
-            "Now the prior pins β near zero, and it is the centred chain that is stuck on a ridge.",
+            "Now the noise is a hundred times the effects. Will the same chain win?",
             {"variance_ratio": 0.01, "range": 0.1},
+            answer="No. The prior pins β near zero, and it is the centred chain that is stuck on a "
+            "ridge.",
         ),
         "Why choose?": Preset(
-            "Here both have a ridge. Interweaving takes both steps in each sweep, and partial "
-            "centring removes the ridge altogether.",
+            "Here both have a ridge. Interweaving takes both their steps in each sweep, and "
+            "partial centring one step between them. Will either do better?",
             {"variance_ratio": 0.2, "range": 0.3, "asis": True, "pcp": True, "speed": 5},
+            answer="Both do. Interweaving crosses each ridge in turn, and partial centring removes "
+            "the ridge altogether.",
         ),
         "Unknown variances": Preset(
-            "No exact rate exists once the variances are sampled, but the one for known variances "
-            "still picks the winner.",
+            "No exact rate exists once the variances are sampled. Will the rate for known "
+            "variances still pick the winner?",
             {"variance_ratio": 3.16, "variances": "sampled", "speed": 25},
+            answer="It does. The rate for known variances is only a guide now, but a good one.",
         ),
     }
 
     def __init__(self, **settings: Any):
-        narrow = {"indent": False, "layout": ui.Layout(width="190px", margin="2px 2px 2px 16px")}
         own = {
             "variance_ratio": controls.variance_ratio(),
             "range": controls.effective_range(),
             "sites": controls.slider("Number of sites n", 40, 5, 150, 1),
             "variances": controls.menu("Variances", {"Known": "known", "Sampled": "sampled"}),
             "seed": controls.seed(),
-            "speed": controls.menu("Sweeps per frame", {str(n): n for n in (1, 5, 25, 100)}),
-            "asis": ui.Checkbox(description="Add interweaving", **narrow),
-            "pcp": ui.Checkbox(description="Add partial centring", **narrow),
+            "speed": controls.speed("Sweeps per frame"),
+            "asis": controls.checkbox("Add interweaving"),
+            "pcp": controls.checkbox("Add partial centring"),
         }
-        # The browser keeps time, so the kernel is free between frames and needs no thread.
-        self._clock = ui.Play(max=2**31 - 1, interval=MILLISECONDS_PER_FRAME)
-        self._clock.layout.display = "none"
-        self._clock.observe(lambda change: self._on_tick(), "value")
-        actions = {
-            ("Play", "play"): lambda: self._set_playing(True),
-            ("Pause", "pause"): lambda: self._set_playing(False),
-            ("Step", "step-forward"): self._on_step,
-            ("Reset", "undo"): self.reset,
-        }
-        buttons = [controls.button(*look) for look in actions]
-        for button, action in zip(buttons, actions.values(), strict=True):
-            button.on_click(lambda button, action=action: action())
-        self._raced: dict[str, Any] = {}
-        self._stopped = False
-        canvas = Canvas(490)
-        canvas.set_up(BOXES, set_up_race)
-        super().__init__(canvas, own, settings, [*buttons, self._clock])
+        super().__init__(Canvas(HEIGHT), own, settings)
 
     @property
     def code(self) -> str:
-        steps = f"panel.step({self._race.sweeps})\n" if self._race.sweeps else ""
-        return self._race.code(self._schemes()) + self._figure_code(steps)
+        return self._race.code(self._schemes()) + self._figure_code()
 
-    def step(self, sweeps: int = 1) -> None:
-        """Advance every chain, and draw."""
-        self._race.advance(whole_number(sweeps, "sweeps"))
-        if self._race.sweeps == MOST_SWEEPS:
-            self._set_playing(False)
-        self._refresh()
+    def _schemes(self) -> tuple[str, ...]:
+        return "cp", "ncp", *(name for name in ("asis", "pcp") if self.controls[name].value)
 
-    def reset(self) -> None:
-        """Stop, and go back to the start."""
-        self._set_playing(False)
-        self._raced = {}
-        self._refresh()
+    def _asks(self, preset: Preset | None) -> bool:
+        return True
 
-    def _set_playing(self, playing: bool) -> None:
-        if playing:
-            self._export.value = False  # a large picture for every frame would slow them
-        self._clock.playing, self._stopped = playing, not playing
+    def _start(self, settings: Mapping[str, Any]) -> Race:
+        return Race(settings)
 
-    def _on_tick(self) -> None:
-        if not self._stopped:  # a tick may have been on its way when the user pressed Pause
-            self.step(self.controls["speed"].value)
-
-    def _on_step(self) -> None:
-        self._set_playing(False)
-        self.step()
-
-    def _schemes(self) -> list[str]:
-        return ["cp", "ncp", *(name for name in ("asis", "pcp") if self.controls[name].value)]
+    def _on_gesture(self, gesture: Gesture) -> None:
+        self.set(start=(round(gesture.x, 2), round(gesture.y, 2)))
 
     def _update(self, settings: Mapping[str, Any]) -> None:
-        chosen = {name: settings[name] for name in RESTARTING}
-        if chosen != self._raced:
-            self._race, self._raced = Race(chosen), chosen
-        with self._canvas.frame() as axes:
-            draw_race(axes, {scheme: self._race.standing(scheme) for scheme in self._schemes()})
-        self._say(self._race.sentence(self._schemes()))
+        schemes, is_answered = self._schemes(), self._is_answered()
+        with self._canvas.frame(_arrangement(schemes)) as axes:
+            draw_race(axes, {one: self._race.standing(one) for one in schemes}, is_answered)
+        self._say(self._race.sentence(schemes) if is_answered else WAITING)

@@ -1,33 +1,22 @@
 """Controls of one size and style, and those that several panels share."""
 
-import base64
 import html
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import ipywidgets as ui
 
 from spmcmc.lessons import scene
-from spmcmc.runtime.checks import flag, listed, number, whole_number
+from spmcmc.runtime.checks import finite_array, flag, listed, number, whole_number
 from spmcmc.runtime.markup import without_math
-
-CONTROL_WIDTH = 376
-# A browser that forbids this sheet merely shows smaller text.
-STYLE_SHEET = """<style>
-.spmcmc { --jp-widgets-font-size: 15px; --jp-widgets-inline-width-tiny: 56px; }
-.spmcmc .widget-readout { min-width: 56px; max-width: 56px; }
-.spmcmc .widget-html-content { line-height: 1.35; }
-.spmcmc a { color: #0072B2; text-decoration: underline; }
-.spmcmc td, .spmcmc th { padding: 1px 12px; text-align: right; border: none; }
-.spmcmc table { border: none; border-collapse: collapse; }
-</style>"""
 
 
 def labelled(kind: Any, description: str, **options: Any) -> Any:
-    layout = ui.Layout(width=f"{CONTROL_WIDTH}px")
-    return kind(
-        description=description, style={"description_width": "152px"}, layout=layout, **options
-    )
+    # In units of the font, which a large screen makes larger.
+    layout = ui.Layout(width="calc(24.5 * var(--jp-widgets-font-size))", max_width="98%")
+    style = {"description_width": "calc(9.6 * var(--jp-widgets-font-size))"}
+    return kind(description=description, style=style, layout=layout, **options)
 
 
 def slider(description: str, value: float, low: float, high: float, step: float) -> Any:
@@ -45,8 +34,36 @@ def menu(description: str, options: Mapping[str, Any]) -> Any:
     return labelled(ui.Dropdown, description, options=list(options.items()))
 
 
+def checkbox(description: str) -> Any:
+    return labelled(ui.Checkbox, description)
+
+
 def button(description: str, icon: str) -> Any:
-    return ui.Button(description=description, icon=icon, layout=ui.Layout(width="96px"))
+    return ui.Button(description=description, icon=icon, layout=ui.Layout(width="6.2em"))
+
+
+def toggle(description: str, icon: str) -> Any:
+    return ui.ToggleButton(description=description, icon=icon, layout=ui.Layout(width="6.2em"))
+
+
+def progress_bar() -> Any:
+    return ui.FloatProgress(max=1, layout=ui.Layout(visibility="hidden", flex="1 1 0", width="0"))
+
+
+def stretching(markup: str = "") -> Any:
+    return ui.HTML(markup, layout=ui.Layout(flex="1 1 220px"))
+
+
+def row(widgets: Sequence[Any]) -> Any:
+    return ui.Box(list(widgets), layout=ui.Layout(flex_flow="row wrap", align_items="center"))
+
+
+def show(widget: Any, is_shown: bool) -> None:
+    widget.layout.display = None if is_shown else "none"
+
+
+def speed(description: str) -> Any:
+    return menu(description, {str(n): n for n in (1, 5, 25, 100)})
 
 
 def seed() -> Any:
@@ -92,7 +109,7 @@ def show_relevant_correlation_controls(controls: Mapping[str, Any]) -> None:
     shapes = ("nu", "power", "rho")
     shown = next((name for name in shapes if name in own), "nu")
     for name in shapes:
-        controls[name].layout.display = None if name == shown else "none"
+        show(controls[name], name == shown)
         controls[name].disabled = name not in own
     for name in ("range", "taper", "anisotropy", "angle"):
         controls[name].disabled = "range" not in own
@@ -108,17 +125,51 @@ def checked(control: Any, name: str, value: Any) -> Any:
         if value not in choices:
             raise ValueError(f"{name} must be one of {listed(choices)}, not {value!r}.")
         return value
-    low, high = control.min, control.max
-    if isinstance(control, ui.FloatLogSlider):
-        low, high = control.base**low, control.base**high
+    low, high = limits(control)
     number(value, name, low, high)
-    return whole_number(value, name, least=low) if isinstance(control.value, int) else value
+    return whole_number(value, name, least=int(low)) if isinstance(control.value, int) else value
 
 
-def download_link(content: bytes, media_type: str, file_name: str, text: str) -> str:
-    address = f"data:{media_type};base64,{base64.b64encode(content).decode()}"
-    return f'<a download="{file_name}" href="{address}">{html.escape(text)}</a>'
+def limits(slider: Any) -> tuple[float, float]:
+    if isinstance(slider, ui.FloatLogSlider):
+        return slider.base**slider.min, slider.base**slider.max
+    return slider.min, slider.max
 
 
-def as_text(text: str, css: str = "") -> str:
-    return without_math(html.escape(text), css)
+def snapped(slider: Any, value: float) -> float:
+    """The nearest value that the slider can stop at."""
+    is_log = isinstance(slider, ui.FloatLogSlider)
+    place = math.log(value, slider.base) if is_log else value
+    last = int((slider.max - slider.min) / slider.step + 1e-9)
+    steps = min(max(round((place - slider.min) / slider.step), 0), last)
+    place = round(slider.min + steps * slider.step, 9)
+    return slider.base**place if is_log else place
+
+
+def shows(control: Any, value: Any, wanted: Any) -> bool:
+    """A slider that is on screen may round its value to a step, which is no change."""
+    if isinstance(control, ui.FloatSlider | ui.FloatLogSlider):
+        return snapped(control, value) == snapped(control, wanted)
+    return bool(value == wanted)
+
+
+def checked_point(value: Any, name: str, *ranges: tuple[float, float]) -> tuple[float, ...]:
+    """A number within each of the ranges."""
+    point = finite_array(value, name)
+    if point.shape != (len(ranges),):
+        raise ValueError(f"{name} must be {len(ranges)} numbers, not {value!r}.")
+    return tuple(number(x, name, *own) for x, own in zip(point.tolist(), ranges, strict=True))
+
+
+def checked_points(
+    rows: Any, name: str, *ranges: tuple[float, float]
+) -> tuple[tuple[float, ...], ...]:
+    if isinstance(rows, str) or not hasattr(rows, "__iter__"):
+        raise TypeError(f"{name} must be a list of rows of {len(ranges)} numbers, not {rows!r}.")
+    return tuple(checked_point(row, f"Each row of {name}", *ranges) for row in rows)
+
+
+def as_text(text: str, kind: str, gestures: str = "") -> str:
+    """`kind` is a class of the style sheet."""
+    more = f' <span class="spmcmc-gestures">{html.escape(gestures)}</span>' * bool(gestures)
+    return without_math(f'<div class="spmcmc-{kind}">{html.escape(text)}{more}</div>')

@@ -7,7 +7,8 @@ from spmcmc.lessons.counts import SIDE, counts_code, counts_lesson
 from spmcmc.lessons.pictures.counts import draw_counts
 from spmcmc.widgets import controls
 from spmcmc.widgets.canvas import Canvas
-from spmcmc.widgets.panel import LessonPanel, Preset
+from spmcmc.widgets.lesson_panel import LessonPanel, Preset
+from spmcmc.widgets.panel import Guide
 
 
 class CountsPanel(LessonPanel):
@@ -17,25 +18,42 @@ class CountsPanel(LessonPanel):
     `mean_count`, `sites` and `seed`.
     """
 
+    guide = Guide(
+        "Counts: a hidden field behind the data",
+        "Change the counts and the sample size, and compare the maps with the truth.",
+        "The link scale is the logarithm of a rate, or the log odds of a chance. A plug-in map "
+        "takes the estimated parameters as known, and a fully Bayesian one allows for their error. "
+        "A sweep updates every unknown once, and one effective draw is worth an independent one.",
+        "Maps of a true field, its counts and two estimates, and three samplers' efficiency.",
+    )
+    _main = "mean_count", "sites", "family"
+    _incidental = ("seed",)
     presets: ClassVar[Mapping[str, Preset]] = {
         "A rare disease": Preset(
-            "Most counts are zero, so each says little about its own cell. The centred step then "
-            "crawls, and the non-centred one is nearly exact.",
+            "When most counts are zero, each says little about its own cell, and the centred step "
+            "crawls. Raise the mean count, and follow the grey line.",
             {"mean_count": 0.3, "sites": 1000},
+            ("mean_count",),
         ),
         "Large counts": Preset(
-            "Each count pins its own cell down. Now the non-centred step crawls, and the centred "
-            "one is nearly exact.",
+            "A large count pins its own cell down, and then the non-centred step crawls. Does a "
+            "larger sample rescue it?",
             {"mean_count": 300},
+            ("sites",),
+            "No. What matters is how much each count says about its own cell, and not how many "
+            "counts there are.",
         ),
         "Few sites": Preset(
             "With few data the estimates are uncertain. Plug-in intervals treat them as known, "
-            "and so come out narrower.",
+            "and so come out narrower. Raise the sample size to close the gap.",
             {"sites": 40, "mean_count": 2},
+            ("sites",),
         ),
         "Yes or no": Preset(
-            "One binary trial in every cell. The data look like noise, yet the field comes back.",
+            "Each cell that is seen has one yes or no. The data look like noise, yet with enough "
+            "of them the field comes back. Lower the sample size to lose it.",
             {"family": "binomial", "mean_count": 0.5, "sites": SIDE**2},
+            ("sites",),
         ),
     }
 
@@ -50,8 +68,6 @@ class CountsPanel(LessonPanel):
             "mean_count": controls.log_slider("Mean count", 5, -0.6, 3),
             "sites": controls.slider("Sample size", 300, 30, SIDE**2, 1),
         }
-        for slider in sliders.values():
-            slider.continuous_update = False  # each change refits the models
         own = {"family": controls.menu("Family", families), **sliders, "seed": controls.seed()}
         super().__init__(Canvas(460), own, settings)
 
@@ -60,7 +76,7 @@ class CountsPanel(LessonPanel):
         return counts_code(self.settings) + self._figure_code()
 
     def _update(self, settings: Mapping[str, Any]) -> None:
-        self._say("Fitting…")
+        self._say_fitting()
         self._lesson = counts_lesson(settings)
         with self._canvas.fresh() as figure:
             draw_counts(figure, self._lesson)

@@ -1,95 +1,80 @@
 """The panel for a user's own table."""
 
+import contextlib
+import functools
+import io
 import os
-import re
-from collections.abc import Callable
+import zipfile
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import ipywidgets as ui
-import numpy as np
 import pandas as pd
 
 from spmcmc import datasets
-from spmcmc.components.correlation import (
-    Correlation,
-    Exponential,
-    Matern,
-    Spherical,
-    SquaredExponential,
-)
+from spmcmc.checking.check import as_html
+from spmcmc.data.geo.shapes import geometry_name
 from spmcmc.data.reading.files import parse_table
-from spmcmc.data.tables import as_table, column, holds_numbers
-from spmcmc.models.base import predictor_of
+from spmcmc.data.tables import as_table, column
+from spmcmc.lessons import own_data
+from spmcmc.lessons.own_data import Analysis
 from spmcmc.models.gp.model import GP
 from spmcmc.results.fit import Fit
-from spmcmc.results.new_rows import checked_rows
 from spmcmc.results.prediction import Prediction
+from spmcmc.runtime.alerts import Heard, collected
 from spmcmc.runtime.checks import listed
-from spmcmc.storage.writing import as_csv, beside
-from spmcmc.widgets import controls
+from spmcmc.runtime.markup import without_math
+from spmcmc.widgets import controls, data_controls
+from spmcmc.widgets.background import Job
 from spmcmc.widgets.canvas import Canvas
-from spmcmc.widgets.panel import Panel, rows_of
+from spmcmc.widgets.panel import USERS_ERRORS, Guide, Panel
+from spmcmc.widgets.transfers import Download, Upload
 
-MOST_EXACT_ROWS, NEIGHBORS = 1500, 15
-MOST_ROWS = 20_000  # a page served by Voilà has no button that interrupts a long fit
-MOST_TARGETS = 50_000
-MOST_UPLOAD_MB = 9  # Jupyter's server drops larger messages
-ACCEPTED = ".csv,.tsv,.tab,.txt,.dat,.out,.gslib,.eas,.xlsx,.parquet,.zip,.gz,.bz2,.xz"
-TRANSFORMS = {"None": "", "Logarithm": "log", "Square root": "sqrt"}
-INVERSES: dict[str, Any] = {"": None, "log": np.exp, "sqrt": np.square}
-FAMILIES: dict[str, Correlation] = {
-    "Exponential": Exponential(),
-    "Matérn, ν = 1.5": Matern(1.5),
-    "Matérn, ν = 2.5": Matern(2.5),
-    "Squared exponential": SquaredExponential(),
-    "Spherical": Spherical(),
-}
-_EAST, _NORTH = ("x", "lon", "long", "east"), ("y", "lat", "north")
+ACCEPTED = (
+    ".csv,.tsv,.tab,.txt,.dat,.out,.gslib,.eas,.xlsx,.parquet,.zip,.gz,.bz2,.xz,"
+    ".gpkg,.geojson,.json,.kml,.fgb,.shp,.shx,.dbf,.prj,.cpg"
+)
+Reporter = Callable[[str, float], None]
 
 
 class DataPanel(Panel):
-    """Upload a table, pick its columns, fit a Gaussian process, and download the predictions.
+    """Upload a table or GIS file, pick its columns, and get a map, its checks and a report.
 
     `data` is a DataFrame or path to start with; by default, the Baltimore house sales. After a
-    fit, `fit` and `prediction` hold the results. Over 1,500 rows are fitted with 15 neighbours.
+    fit, `fit` and `prediction` hold the results, until a control changes.
     """
 
+    guide = Guide(
+        "Your own data: from a file to a map",
+        "Upload a table or GIS file of up to 100 MB, choose the response, and press Fit.",
+        "The response is the column to map, and its family the kind of value that it holds. "
+        "Covariates, time and transforms are under More. The mean is the best guess at each "
+        "place, and the standard deviation says how far off that may be.",
+        "Maps of the predicted mean and its standard deviation.",
+    )
+
     def __init__(self, data: Any = None):
-        super().__init__(Canvas(400))
+        super().__init__(Canvas(420))
         self.fit: Fit[GP] | None = None
         self.prediction: Prediction | None = None
+        self.controls = data_controls.model_controls()
+        self._reading = data_controls.reading_controls()
         self._table: pd.DataFrame | None = None
-        self._uploads: dict[str, tuple[bytes, str]] = {}
-        self._reading = _reading_controls()
-        self.controls = _model_controls()
-        self._run = controls.button("Fit", "play")
-        self._run.button_style = "primary"
-        self._run.on_click(lambda button: self.run())
-        self._progress = ui.FloatProgress(max=1, layout=ui.Layout(visibility="hidden"))
-        self._results, self._download = ui.HTML(), ui.HTML()
-
-        data_upload = self._upload("data", "Upload data", self._read_data)
-        targets = self._upload("targets", "Upload sites to predict", self._on_targets)
-        options = ui.Accordion([rows_of([*self._reading.values()])], titles=["File options"])
-        self._lay_out(
-            [
-                rows_of([data_upload, targets, self._export]),
-                options,
-                rows_of([*self.controls.values()]),
-                rows_of([self._run, self._progress, self._download]),
-            ],
-            [self._results],
-        )
-        for control in self._reading.values():
-            control.observe(lambda change: self._read_data(), "value")
-        for name in ("response", "covariates"):
-            self.controls[name].observe(lambda change: self._offer_varying(), "value")
+        # For each role, a file's contents and name, or else why it did not come.
+        self._uploads: dict[str, tuple[bytes, str] | str] = {}
+        self._analysis: Analysis | None = None
+        self._job: Job | None = None
+        self._busy = self._needs_places = False
+        self._build()
         if data is None:
             self._source = "sp.datasets.baltimore()"
             self._use(datasets.baltimore(), "The Baltimore house sales")
-            self.controls["response"].value, self.controls["transform"].value = "price", "log"
-            self.controls["covariates"].value = ("sqft",)
+            with self._quietly():
+                self.controls["response"].value, self.controls["transform"].value = "price", "log"
+                self.controls["covariates"].value = ("sqft",)
+                data_controls.offer_varying(self.controls)
+            self._say("Press Fit to map the prices of houses in Baltimore, given their size.")
         else:
             is_path = isinstance(data, str | os.PathLike)
             self._source = f"sp.read_table({os.fspath(data)!r})" if is_path else "...  # your table"
@@ -97,221 +82,253 @@ class DataPanel(Panel):
 
     @property
     def code(self) -> str:
-        chosen = self._chosen()
-        inverse = INVERSES[chosen["transform"]]
-        targets = ""
-        if "targets" in self._uploads:
-            targets = f"{self._reading_code('targets')}, "
-        neighbors = self._neighbors()
-        shown = "fit" if neighbors else 'fit, fit.convergence_rates(), sep="\\n"'
-        return f"""import numpy as np
-import spmcmc as sp
-
-data = {self._source}
-model = sp.GP(
-    {self._formula()!r}, data, coords={self._coords()!r}, lonlat={chosen["lonlat"]},
-    cov=sp.{FAMILIES[chosen["family"]]!r}, varying={self._varying()!r}, neighbors={neighbors},
-)
-fit = model.sample(seed={chosen["seed"]})
-print({shown})
-prediction = fit.predict({targets}inverse={inverse and f"np.{inverse.__name__}"})
-figure = prediction.plot()
-"""
+        try:
+            call = self._call()
+        except ValueError as error:
+            return f"# {' '.join(str(error).split())}\n"
+        has_targets = isinstance(self._uploads.get("targets"), tuple)
+        return call.code(self._source, self._reading_code("targets") if has_targets else None)
 
     def run(self) -> None:
-        """Fit the model that the controls describe, as the Fit button does."""
-        self._clear()
-        self._run.disabled, self._progress.value = True, 0
-        self._progress.layout.visibility = None
+        """Fit the model that the controls describe, as the Fit button does, and wait for it."""
         try:
             with self._reporting_problems():
-                self._say("Sampling…")
-                self._fit_and_show()
+                self._show(self._prepare()(self._report))
         finally:
-            self._run.disabled, self._progress.layout.visibility = False, "hidden"
+            self._set_running(False)
 
-    def _fit_and_show(self) -> None:
-        chosen, model = self._chosen(), self._model()
-        rows = self._parse("targets") if "targets" in self._uploads else model.data
-        targets = checked_rows(predictor_of(model), rows, "response")
-        if model.n_observed > MOST_ROWS or len(targets) > MOST_TARGETS:
-            raise ValueError(
-                f"This panel fits up to {MOST_ROWS:,} rows and predicts up to {MOST_TARGETS:,}, "
-                f"not {model.n_observed:,} and {len(targets):,}. Run the code under Export."
-            )
-
-        def report(done: int, total: int) -> None:
-            self._progress.value = done / total
-
-        self.fit = fit = model.sample(seed=chosen["seed"], progress=report)
-        self._say("Predicting…")
-        self.prediction = fit.predict(targets, inverse=INVERSES[chosen["transform"]])
-        with self._canvas.fresh() as figure:
-            figure.set_layout_engine("constrained")
-            self.prediction.plot(figure)
-        content = as_csv(beside(rows, self.prediction.table.reindex(rows.index)))
-        link = content, "text/csv", "predictions.csv", "Download the predictions"
-        self._download.value = controls.download_link(*link)
-        results = fit._repr_html_()
-        if model.neighbors:
-            note = f"With so many, each was taken given its {NEIGHBORS} nearest neighbours."
-        else:
-            schemes = fit.convergence_rates()
-            results += f"<br>{schemes._repr_html_()}"
-            best = schemes.recommended.upper()
-            note = f"With fixed ranges, the recommended Gibbs scheme would be {best}."
-        self._results.value, self._canvas.image.layout.display = results, None
-        self._say(f"Fitted {model.n_observed:,} rows, and predicted {len(targets):,}. {note}")
-
-    def _model(self) -> GP:
-        chosen = self._chosen()
-        if self._table is None:
-            self._use(self._parse("data"), self._uploads["data"][1])
-        if not (chosen["response"] and chosen["x"]):
-            raise ValueError("Choose a response and the coordinates, from the columns of numbers.")
-        return GP(
-            self._formula(),
-            self._table,
-            self._coords(),
-            lonlat=chosen["lonlat"],
-            cov=FAMILIES[chosen["family"]],
-            varying=self._varying(),
-            neighbors=self._neighbors(),
+    def _build(self) -> None:
+        self._run, self._cancel = controls.button("Fit", "play"), controls.button("Cancel", "stop")
+        self._run.button_style = "primary"
+        self._run.on_click(lambda button: self._start())
+        self._cancel.on_click(lambda button: self._on_cancel())
+        self._progress, self._row = controls.progress_bar(), controls.row([])
+        self._findings, self._summary = ui.HTML(), ui.HTML()
+        files = {
+            "Download the report": Analysis.report_file,
+            "Download the map": Analysis.map_file,
+            "Download the predictions": Analysis.predictions_file,
+        }
+        self._downloads = controls.row(
+            [Download(text, functools.partial(self._file, make)) for text, make in files.items()]
         )
+        options = ui.Accordion([controls.row([*self._reading.values()])], titles=["File options"])
+        options.layout.width = "99%"
+        self._extras = [self._uploader("targets", "Upload sites to predict"), options]
+        hint = controls.stretching(controls.as_text(self.guide.hint, "story"))
+        above = [controls.row([hint, self._uploader("data", "Upload data")]), self._row]
+        results = [self._canvas.image, self._findings, self._downloads, self._summary]
+        self._lay_out([], above, [self._message, *results])
+        for name, control in self.controls.items():
+            control.observe(lambda change, name=name: self._on_control(name), "value")
+        for control in self._reading.values():
+            control.observe(lambda change: self._on_file_option(), "value")
 
-    def _neighbors(self) -> int | None:
-        response = self.controls["response"].value
-        if self._table is None or not response:
-            return None
-        return NEIGHBORS if column(self._table, response).count() > MOST_EXACT_ROWS else None
+    def _arrange_controls(self) -> None:
+        family = self.controls["distribution"].value
+        names = ["response", "distribution", *filter(None, [own_data.SIZES.get(family)])]
+        names += ["x", "y"] * self._needs_places
+        rest = [name for name in self.controls if name not in (*names, "exposure", "trials")]
+        buttons = [self._run, self._cancel, self._progress]
+        self._row.children = [*(self.controls[name] for name in names), *buttons]
+        self._others.children = [*(self.controls[name] for name in rest), *self._extras]
 
-    def _chosen(self) -> dict[str, Any]:
-        return {name: control.value for name, control in self.controls.items()}
+    @contextlib.contextmanager
+    def _quietly(self) -> Iterator[None]:
+        self._busy = True
+        try:
+            yield
+        finally:
+            self._busy = False
 
-    def _formula(self) -> str:
-        chosen = self._chosen()
-        response = _quoted(chosen["response"] or "")
-        left = f"{chosen['transform']}({response})" if chosen["transform"] else response
-        return f"{left} ~ {' + '.join(map(_quoted, chosen['covariates'])) or 1}"
+    def _on_control(self, name: str) -> None:
+        if self._busy or self._table is None:
+            return
+        self._forget()
+        family, transform = self.controls["distribution"], self.controls["transform"]
+        text = "Press Fit for these settings."
+        with self._quietly(), contextlib.suppress(ValueError):  # a fit will say what is wrong
+            data_controls.offer_varying(self.controls)
+            if name == "response" and (response := self.controls[name].value):
+                family.value, reason = own_data.suggestion(column(self._table, response))
+                text = f"{reason} Then press Fit." if "." in reason[:-1] else f"{reason} Press Fit."
+            # Only a measurement is transformed, and the later choice stands.
+            if transform.value and family.value not in own_data.MEASURED:
+                if name == "transform":
+                    family.value = "gaussian"
+                else:
+                    transform.value = ""
+        self._arrange_controls()
+        self._say(text)
+        self._show_export()
 
-    def _coords(self) -> list[str]:
-        return [self.controls[name].value for name in "xy" if self.controls[name].value]
+    # Files
 
-    def _varying(self) -> list[str]:
-        return ["Intercept", *self.controls["varying"].value]
+    def _uploader(self, role: str, text: str) -> Upload:
+        def begun(names: str) -> None:
+            refused(f"{names} has not arrived yet. Wait for it, or upload it again.")
+            self._say(f"Receiving {names}…")
 
-    def _upload(self, role: str, text: str, then: Callable[[], None]) -> Any:
-        upload = ui.FileUpload(description=text, accept=ACCEPTED)
-        upload.tooltip, upload.layout.width = f"Up to {MOST_UPLOAD_MB} MB", "240px"
+        def refused(reason: str) -> None:
+            self._forget(hide=True)
+            self._uploads = {role: reason} if role == "data" else self._uploads | {role: reason}
+            self._table = None if role == "data" else self._table  # never fit the one before
+            self._say(reason, "problem")
 
-        def receive(change: Any) -> None:
-            if change.new:
-                self._uploads[role] = bytes(change.new[-1]["content"]), change.new[-1]["name"]
-                if role == "data":
-                    self._uploads.pop("targets", None)  # they belonged to the last table
-                then()
+        def received(files: dict[str, bytes]) -> None:
+            try:
+                self._uploads[role] = _one_file(files)
+            except ValueError as error:
+                refused(str(error))
+            else:
+                self._read(role)
 
-        upload.observe(receive, "value")
+        return Upload(text, ACCEPTED, begun, received, refused)
+
+    def _on_file_option(self) -> None:
+        if self._uploads:
+            self._read("data" if "data" in self._uploads else "targets")
+
+    def _read(self, role: str) -> None:
+        self._forget(hide=True)
+        with self._reporting_problems():
+            self._table = None if role == "data" else self._table
+            self._say(f"Reading {(name := self._upload(role)[1])}…")
+            table = self._parse(role)
+            if role == "data":
+                self._source = self._reading_code(role)
+                self._use(table, name)
+            else:
+                self._say(f"Press Fit to predict at the {len(table):,} rows of {name}.")
+
+    def _upload(self, role: str) -> tuple[bytes, str]:
+        if isinstance(upload := self._uploads[role], str):
+            raise ValueError(upload)
         return upload
 
-    def _reading_options(self, role: str) -> dict[str, Any]:
-        given = {name: one.value for name, one in self._reading.items() if one.value}
-        if "missing" in given:
-            given["missing"] = re.split(r"[,;]?\s+", given["missing"].strip())
-        own = ("sheet", "header_line")
-        return {name: value for name, value in given.items() if role == "data" or name not in own}
-
-    def _reading_code(self, role: str) -> str:
-        options = "".join(f", {k}={v!r}" for k, v in self._reading_options(role).items())
-        return f"sp.read_table({self._uploads[role][1]!r}{options})"
-
     def _parse(self, role: str) -> pd.DataFrame:
+        upload = self._upload(role)
         try:
-            return parse_table(*self._uploads[role], **self._reading_options(role))
+            return parse_table(*upload, **data_controls.reading_options(self._reading, role))
         except ValueError as error:
-            hint = " These are under File options." if "=" in str(error) else ""
+            hint = " These are under More, in File options." if "=" in str(error) else ""
             raise ValueError(f"{error}{hint}") from None
 
-    def _read_data(self) -> None:
-        if "data" in self._uploads:
-            self._clear()
-            self._table, self._source = None, self._reading_code("data")
-            with self._reporting_problems():
-                self._use(self._parse("data"), self._uploads["data"][1])
-
-    def _on_targets(self) -> None:
-        with self._reporting_problems():
-            count, name = len(self._parse("targets")), self._uploads["targets"][1]
-            self._say(f"Press Fit to predict at the {count:,} rows of {name}.")
+    def _reading_code(self, role: str) -> str:
+        options = data_controls.reading_options(self._reading, role)
+        given = "".join(f", {name}={value!r}" for name, value in options.items())
+        return f"sp.read_table({self._upload(role)[1]!r}{given})"
 
     def _use(self, table: pd.DataFrame, title: str) -> None:
-        self._clear()
-        names = [name for name in table.columns if "`" not in name]
-        numeric = [name for name in names if holds_numbers(column(table, name))]
+        self._forget(hide=True)
+        with self._quietly():
+            text = data_controls.offer_columns(self.controls, table)
         self._table = table.reset_index(drop=True)
-        x, y = _named(numeric, _EAST), _named(numeric, _NORTH)
-        self.controls["covariates"].value = ()
-        self.controls["covariates"].options = names
-        for name, guess in (("x", x), ("y", y), ("response", None)):
-            self.controls[name].options = [("(choose)", ""), *zip(numeric, numeric, strict=True)]
-            self.controls[name].value = guess or ""  # None would show a blank
-        self.controls["transform"].value = ""
-        self.controls["lonlat"].value = bool(x and x.lower().startswith("lon"))
-        text = [name for name in table.columns if name not in numeric]
+        has_places = self.controls["x"].value and self.controls["y"].value
+        self._needs_places = not (has_places or geometry_name(table))
+        self._arrange_controls()
+        places = "the coordinates and " * self._needs_places
+        found = f", at {self.controls['x'].value} and {self.controls['y'].value}" * bool(has_places)
         aside = f" These do not hold numbers: {listed(text, 6)}." if text else ""
-        self._say(f"{title}: {len(table):,} rows. Choose the columns and press Fit.{aside}")
+        self._say(f"{title}: {len(table):,} rows{found}. Choose {places}the response.{aside}")
 
-    def _offer_varying(self) -> None:
-        numeric = [name for _, name in self.controls["response"].options]
-        offered = [name for name in self.controls["covariates"].value if name in numeric]
-        varying = self.controls["varying"]
-        kept = tuple(name for name in varying.value if name in offered)
-        varying.options = offered
-        varying.value = kept
+    # Fitting
 
-    def _clear(self) -> None:
-        self.fit = self.prediction = None
-        self._results.value = self._download.value = ""
-        self._canvas.image.layout.display = "none"
-        with self._canvas.fresh():
-            pass
+    def _call(self) -> own_data.Call:
+        # With no table, reading it again gives the reason.
+        table = self._parse("data") if self._table is None else self._table
+        return own_data.call_of(table, {name: one.value for name, one in self.controls.items()})
+
+    def _prepare(self) -> Callable[[Reporter], Analysis]:
+        self._forget()
+        call, targets = self._call(), self._parse("targets") if "targets" in self._uploads else None
+        self._set_running(True)
+        self._report("Setting up", 0)
+        return functools.partial(own_data.analyse, call, self._table, targets)
+
+    def _start(self) -> None:
+        def work(job: Job) -> None:
+            outcome: Analysis | Exception
+            with collected() as heard:
+                try:
+                    outcome = analyse(functools.partial(job.tell, self._report))
+                except Exception as error:  # or the page would wait for ever
+                    outcome = error
+            job.tell(self._finish, outcome, heard)
+
+        with self._reporting_problems():
+            analyse = self._prepare()
+            job = self._job = Job(work)
+        if self._job:
+            job.thread.start()
+
+    def _finish(self, outcome: Analysis | Exception, heard: Heard) -> None:
+        self._set_running(False)
+        with self._reporting_problems():
+            if isinstance(outcome, Exception):
+                is_ours = isinstance(outcome, USERS_ERRORS)
+                raise outcome if is_ours else ValueError(f"The fit failed: {outcome!r}")
+            self._show(outcome)
+            self._say_too(heard)
+
+    def _report(self, stage: str, done: float) -> None:
+        self._progress.value = done
+        self._say(f"{stage}…")
+
+    def _on_cancel(self) -> None:
+        self._forget()
+        self._say("Cancelled. Press Fit to start again.")
+
+    def _set_running(self, is_running: bool) -> None:
+        self._run.disabled = is_running
+        controls.show(self._cancel, is_running)
+        self._progress.layout.visibility = None if is_running else "hidden"
+
+    def _show(self, analysis: Analysis) -> None:
+        self._analysis, self.fit, self.prediction = analysis, analysis.fit, analysis.prediction
+        if analysis.check and (analysis.check.findings or analysis.check.notes):
+            self._findings.value = without_math(as_html(analysis.check))
+        self._summary.value = analysis.fit._repr_html_()
+        controls.show(self._downloads, True)
+        with self._canvas.fresh() as figure:
+            figure.set_layout_engine("constrained")
+            analysis.shown.plot(figure)
+        controls.show(self._canvas.image, True)
+        self._say(analysis.sentence)
+
+    def _forget(self, hide: bool = False) -> None:
+        """Stop any fit, and let nothing of the last one pass for current."""
+        if self._job:
+            self._job.cancel()
+        self._job = self._analysis = self.fit = self.prediction = None
+        self._set_running(False)
+        self._findings.value = self._summary.value = ""
+        controls.show(self._downloads, False)
+        self._canvas.image.is_stale = True
+        if hide:
+            controls.show(self._canvas.image, False)
+
+    def _file(self, make: Callable[[Analysis], tuple[str, bytes]]) -> tuple[str, bytes] | None:
+        try:
+            with collected():  # the panel already shows them
+                return make(self._analysis) if self._analysis else None
+        except USERS_ERRORS as error:
+            self._say(str(error), "problem")
+            return None
 
 
-def _model_controls() -> dict[str, Any]:
-    return {
-        "response": controls.menu("Response", {}),
-        "x": controls.menu("x or longitude", {}),
-        "y": controls.menu("y or latitude", {}),
-        "transform": controls.menu("Transform", TRANSFORMS),
-        "family": controls.menu("Correlation family", {name: name for name in FAMILIES}),
-        "lonlat": controls.labelled(ui.Checkbox, "Longitude and latitude"),
-        "covariates": controls.labelled(ui.SelectMultiple, "Covariates", rows=4),
-        "varying": controls.labelled(ui.SelectMultiple, "Slopes that vary", rows=4),
-        "seed": controls.seed(),
-    }
-
-
-def _reading_controls() -> dict[str, Any]:
-    def text(description: str, example: str) -> Any:
-        return controls.labelled(ui.Text, description, placeholder=example, continuous_update=False)
-
-    delimiters = {"Automatic": "", "Comma": ",", "Semicolon": ";", "Tab": "\t", "Space": " "}
-    return {
-        "sheet": text("Worksheet", "automatic"),
-        "encoding": text("Encoding", "automatic, or such as cp1250"),
-        "decimal": controls.menu("Decimal mark", {"Automatic": "", "Point": ".", "Comma": ","}),
-        "delimiter": controls.menu("Delimiter", delimiters),
-        "header_line": controls.labelled(ui.BoundedIntText, "Header line (0: auto)", max=10**6),
-        "missing": text("Missing values", "automatic, or such as NA -9999"),
-    }
-
-
-def _named(columns: list[str], starts: tuple[str, ...]) -> str | None:
-    """The first column that is named like a coordinate."""
-    words = {name: name.lower().replace("_", " ").split() or [""] for name in columns}
-    long_forms = (*starts, *(start + end for start in starts for end in ("ing", "itude")))
-    return next((name for name, (first, *_) in words.items() if first in long_forms), None)
-
-
-def _quoted(name: str) -> str:
-    return name if name.isidentifier() else f"`{name}`"
+def _one_file(files: dict[str, bytes]) -> tuple[bytes, str]:
+    """A shapefile's parts become one zip, which the reader knows."""
+    names = {Path(name).suffix.lower(): name for name in files}
+    if len(files) == 1 and not names.keys() & {".shp", ".shx", ".dbf", ".prj"}:
+        return next((content, name) for name, content in files.items())
+    if not names.keys() >= {".shp", ".shx", ".dbf"}:
+        raise ValueError(
+            f"Cannot read {listed(files)}. Upload one file, or a shapefile's .shp, .shx, .dbf and "
+            ".prj all at once."
+        )
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return packed.getvalue(), names[".shp"]

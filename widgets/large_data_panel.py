@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-import ipywidgets as ui
 import pandas as pd
 
 from spmcmc.lessons.large_data import LargeDataLesson, large_data_code
 from spmcmc.lessons.pictures.large_data import draw_comparison
 from spmcmc.widgets import controls
 from spmcmc.widgets.canvas import Canvas
-from spmcmc.widgets.panel import LessonPanel, Preset
+from spmcmc.widgets.lesson_panel import LessonPanel, Preset
+from spmcmc.widgets.panel import Guide
 
 SPLIT = ("data", "rows", "held_out", "seed")
 
@@ -24,29 +24,49 @@ class LargeDataPanel(LessonPanel):
     leaves `resolutions` or `lattice` to the model.
     """
 
+    guide = Guide(
+        "Large data: five ways to a map",
+        "Change the data and each method's own dial, and compare the maps, scores and times.",
+        "Each method is scored on 100 rows that it never saw. RMSE is its typical error, and CRPS "
+        "also judges its intervals: lower is better for both. Coverage is the share of rows inside "
+        "its 95% intervals. GP is a Gaussian process, and SRE a sum of basis functions.",
+        "Maps of one data set by five methods, and bars for their scores and times.",
+    )
+    _main = "rows", "data", "view"
+    _incidental = "seed", "view"
     presets: ClassVar[Mapping[str, Preset]] = {
         "The cost of being exact": Preset(
             "At 1,000 rows the exact GP already keeps you waiting, and 15 neighbours draw the "
-            "same map.",
+            "same map. How few neighbours would do?",
             {"rows": 1000},
+            ("neighbors",),
+            "A handful. They are used only to learn the parameters, and the map always takes 30 "
+            "more, so the scores hardly change.",
         ),
         "Too coarse": Preset(
-            "Every dial at its lowest. The basis and the lattice blur the map. One neighbour "
-            "changes only the parameters, since prediction takes 30 more.",
+            "With its dial at the lowest, each of the basis and the lattice blurs the map. Give "
+            "them more resolutions and more nodes.",
             {"neighbors": 1, "resolutions": 1, "lattice": 10, "tiers": 1},
+            ("resolutions", "lattice"),
         ),
         "Ten thousand rows": Preset(
-            "More data reveal finer detail. A few hundred basis functions cannot follow it.",
+            "More data reveal finer detail, which a few hundred basis functions cannot follow. "
+            "Show the held-out errors, and compare SRE's with the rest.",
             {"rows": 10_000},
+            ("view",),
         ),
         "Into a gap": Preset(
             "Far from the data, a method should admit that it knows less. Which ones do?",
             {"rows": 3000, "held_out": "gap", "view": "sd"},
+            ("view",),
+            "Look for a standard deviation that grows towards the middle of the gap, and a "
+            "coverage near 0.95. A method whose coverage is far lower is too sure of itself.",
         ),
         "Clustered and noisy": Preset(
             "House sales crowd into the city, and the south-east has none. Compare what the "
             "methods make of that empty corner.",
             {"data": "houses", "rows": 3000},
+            ("view",),
         ),
     }
 
@@ -67,8 +87,7 @@ class LargeDataPanel(LessonPanel):
             "seed": controls.seed(),
             "view": controls.menu("Show", views),
         }
-        own["neighbors"].continuous_update = own["tiers"].continuous_update = False  # they refit
-        self._progress = ui.FloatProgress(max=1, layout=ui.Layout(margin="2px 24px"))
+        self._progress = controls.progress_bar()
         self._split: list[Any] = []
         super().__init__(Canvas(440), own, settings, [self._progress])
 
@@ -82,9 +101,9 @@ class LargeDataPanel(LessonPanel):
         return large_data_code(self.settings) + self._figure_code()
 
     def _update(self, settings: Mapping[str, Any]) -> None:
+        self._say_fitting()
         if (split := [settings[name] for name in SPLIT]) != self._split:
             self._lesson, self._split = LargeDataLesson(settings), split
-        self._say("Fitting…")
         self._progress.value, self._progress.layout.visibility = 0, None
         try:
             self._lesson.fit(settings, lambda done: setattr(self._progress, "value", done))

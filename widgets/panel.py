@@ -1,36 +1,57 @@
-"""What all panels share: a picture, a line of text, and a way to take both away."""
+"""What all panels share: a title, a picture, a sentence, and a way to take the results away."""
 
 import base64
 import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+import html
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import ipywidgets as ui
 from matplotlib.figure import Figure
 
-from spmcmc.plots.style import ORANGE
 from spmcmc.runtime.alerts import collected
-from spmcmc.runtime.checks import one_of, unknown_name
 from spmcmc.widgets import controls
-from spmcmc.widgets.canvas import WIDTH, Canvas
+from spmcmc.widgets.assets import style_sheet
+from spmcmc.widgets.canvas import Canvas
+from spmcmc.widgets.transfers import Download
 
-_SENTENCE = "font-size: 18px; min-height: 50px"
-_PROBLEM = f"{_SENTENCE}; border-left: 6px solid {ORANGE}; padding-left: 10px"
+USERS_ERRORS = ValueError, TypeError, MemoryError, ImportError
+
+
+@dataclass(frozen=True)
+class Guide:
+    """A panel's own words. `hint` stands in for a story, and `picture` begins the alt text."""
+
+    title: str
+    hint: str
+    symbols: str
+    picture: str
+    gestures: str = ""
 
 
 class Panel(ui.VBox):
+    guide: ClassVar[Guide]
+
     def __init__(self, canvas: Canvas):
-        super().__init__(layout=ui.Layout(width=f"{WIDTH}px", max_width="100%", overflow="hidden"))
+        super().__init__()
         self.add_class("spmcmc")
-        self._canvas = canvas
+        self._canvas, self._sentence = canvas, ""
+        self._title = controls.stretching(f"<h2>{html.escape(self.guide.title)}</h2>")
         self._message = ui.HTML()
-        self._export = ui.ToggleButton(description="Export", icon="download")
-        self._export.layout.width = "96px"
+        self._symbols = ui.HTML(controls.as_text(self.guide.symbols, "symbols"))
+        self._more, self._export = (
+            controls.toggle("More", "sliders"),
+            controls.toggle("Export", "download"),
+        )
+        self._others = controls.row([])
+        self._more.observe(lambda change: controls.show(self._others, change.new), "value")
         self._export.observe(lambda change: self._show_export(), "value")
-        self._link = ui.HTML()
         self._listing = ui.Textarea(rows=14, layout=ui.Layout(width="99%"))
-        self._drawer = ui.VBox([self._link, self._listing], layout=ui.Layout(display="none"))
+        self._figure_download = Download("Download the figure", self._figure_file)
+        self._drawer = ui.VBox([self._figure_download, self._listing])
+        for drawer in (self._others, self._drawer):
+            controls.show(drawer, False)
 
     @property
     def figure(self) -> Figure:
@@ -50,12 +71,18 @@ class Panel(ui.VBox):
         still = base64.b64encode(self._canvas.image.value).decode()
         return {**super()._repr_mimebundle_(**options), "image/png": still}
 
-    def _lay_out(self, above: Sequence[Any], below: Sequence[Any] = ()) -> None:
-        sheet = ui.HTML(controls.STYLE_SHEET, layout=ui.Layout(display="none"))
-        self.children = [*above, self._drawer, self._message, self._canvas.image, *below, sheet]
+    def _lay_out(self, heading: Sequence[Any], above: Sequence[Any], below: Sequence[Any]) -> None:
+        first = controls.row([self._title, *heading, self._more, self._export])
+        drawers, sheet = (self._others, self._drawer), style_sheet("panel.css")
+        self.children = [first, *above, *drawers, *below, self._symbols, sheet]
 
-    def _say(self, sentence: str) -> None:
-        self._message.value = controls.as_text(sentence, _SENTENCE)
+    def _say(self, sentence: str, kind: str = "sentence") -> None:
+        self._sentence, self._message.value = sentence, controls.as_text(sentence, kind)
+        self._canvas.image.alt = f"{self.guide.picture} {sentence}"
+
+    def _say_too(self, warnings: Sequence[tuple[type[Warning], str]]) -> None:
+        if notes := [text for category, text in warnings if issubclass(category, UserWarning)]:
+            self._message.value += controls.as_text(" ".join(dict.fromkeys(notes)), "problem")
 
     @contextlib.contextmanager
     def _reporting_problems(self) -> Iterator[None]:
@@ -63,113 +90,29 @@ class Panel(ui.VBox):
         try:
             with collected() as heard:
                 yield
-        except (ValueError, TypeError, MemoryError) as error:
-            self._message.value = controls.as_text(str(error) or "Out of memory.", _PROBLEM)
+        except USERS_ERRORS as error:
+            self._say(str(error) or "Out of memory.", "problem")
             self._canvas.image.layout.visibility = "hidden"  # it shows some earlier setting
         else:
             self._canvas.image.layout.visibility = None
-            notes = [text for category, text in heard if issubclass(category, UserWarning)]
-            if notes:
-                self._message.value += controls.as_text(" ".join(dict.fromkeys(notes)), _PROBLEM)
+            self._say_too(heard)
         self._show_export()
 
     def _show_export(self) -> None:
-        self._drawer.layout.display = None if self._export.value else "none"
+        controls.show(self._drawer, self._export.value)
         if self._export.value:
-            self._listing.value, self._link.value = self.code, ""
-            if self._canvas.image.layout.visibility is None:
-                link = (
-                    self._canvas.figure.as_png(200),
-                    "image/png",
-                    "figure.png",
-                    "Download the figure",
-                )
-                self._link.value = controls.download_link(*link)
+            image = self._canvas.image
+            is_current = not (image.is_stale or image.layout.visibility or image.layout.display)
+            controls.show(self._figure_download, is_current)
+            self._listing.value = self.code
+
+    def _figure_file(self) -> tuple[str, bytes]:
+        return "figure.png", self._canvas.figure.as_png(2)
 
 
-def rows_of(widgets: Sequence[Any]) -> ui.Box:
-    return ui.Box(list(widgets), layout=ui.Layout(flex_flow="row wrap", align_items="center"))
+def canvas_of(panel: Panel) -> Canvas:
+    return panel._canvas
 
 
-@dataclass(frozen=True)
-class Preset:
-    story: str
-    settings: Mapping[str, Any]
-
-
-class LessonPanel(Panel):
-    """A panel whose picture follows its controls. `controls` maps each setting to its widget."""
-
-    presets: ClassVar[Mapping[str, Preset]]
-
-    def __init__(
-        self,
-        canvas: Canvas,
-        own_controls: dict[str, Any],
-        settings: Mapping[str, Any],
-        buttons: Sequence[Any] = (),
-    ):
-        super().__init__(canvas)
-        self.controls = own_controls
-        self._defaults, self._busy = self.settings, False
-        names = {"Choose a story…": "", **{name: name for name in self.presets}}
-        self._preset, self._story = controls.menu("Preset", names), ui.HTML()
-        self._story.layout = ui.Layout(flex="1 1 300px", margin="0 12px")
-        heading = rows_of([self._preset, self._story, self._export])
-        heading.layout.min_height = "46px"
-        self._lay_out([heading, rows_of([*own_controls.values(), *buttons])])
-        self._preset.observe(self._on_preset, "value")
-        for control in own_controls.values():
-            control.observe(lambda change: self._on_control(), "value")
-        self.set(**settings)
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """The value of every control. A logarithmic slider's is rounded, as it is shown."""
-        return {
-            name: float(f"{one.value:.3g}") if isinstance(one, ui.FloatLogSlider) else one.value
-            for name, one in self.controls.items()
-        }
-
-    def set(self, preset: str | None = None, **settings: Any) -> None:
-        """Load any `preset`, move the named controls, and draw once."""
-        if preset is not None:
-            chosen = self.presets[one_of(preset, self.presets, "preset")]
-            settings = {**self._defaults, **chosen.settings, **settings}
-        for name in settings.keys() - self.controls.keys():
-            raise TypeError(unknown_name(name, ["preset", *self.controls], "setting"))
-        values = {
-            name: controls.checked(self.controls[name], name, settings[name]) for name in settings
-        }
-        self._busy = True
-        try:
-            for name, value in values.items():
-                self.controls[name].value = value
-            self._preset.value = preset or ""
-        finally:
-            self._busy = False
-        self._story.value = "" if preset is None else controls.as_text(chosen.story)
-        self._refresh()
-
-    def _on_preset(self, change: Any) -> None:
-        if not self._busy:
-            self.set(change.new or None)
-
-    def _on_control(self) -> None:
-        if not self._busy:
-            self._refresh()
-
-    def _refresh(self) -> None:
-        with self._reporting_problems():
-            self._update(self.settings)
-
-    def _update(self, settings: Mapping[str, Any]) -> None:
-        raise NotImplementedError
-
-    def _figure_code(self, between: str = "") -> str:
-        changed = [f"{k}={v!r}" for k, v in self.settings.items() if v != self._defaults[k]]
-        name = type(self).__name__
-        return (
-            f"\n\nfrom spmcmc.widgets import {name}\n\npanel = {name}({', '.join(changed)})\n"
-            f"{between}figure = panel.figure  # figure.savefig('figure.pdf') keeps it\n"
-        )
+def sentence_of(panel: Panel) -> str:
+    return panel._sentence

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-import ipywidgets as ui
-
 from spmcmc.lessons.pictures.priors import (
     BOXES,
     draw_bands,
@@ -14,9 +12,11 @@ from spmcmc.lessons.pictures.priors import (
 )
 from spmcmc.lessons.priors import prior_code, prior_lesson
 from spmcmc.widgets import controls
-from spmcmc.widgets.canvas import Canvas
-from spmcmc.widgets.panel import LessonPanel, Preset
+from spmcmc.widgets.canvas import Arrangement, Canvas
+from spmcmc.widgets.lesson_panel import LessonPanel, Preset
+from spmcmc.widgets.panel import Guide
 
+BANDS = Arrangement(BOXES, set_up_bands)
 RESCALED_VIEWS = {"covariances": draw_covariances, "priors": draw_priors}
 
 
@@ -28,25 +28,41 @@ class PriorPanel(LessonPanel):
     "priors").
     """
 
+    guide = Guide(
+        "Priors for a covariance matrix",
+        "Move the gap, and compare how the five methods fill it.",
+        "The field along a line is a sum of 32 wavelets. K is the covariance matrix of their "
+        "weights, and K̂ an estimate of it. Kriging takes K̂ as known, and the other four methods "
+        "give K a prior. σε² is the noise's variance, and σξ² that of detail too fine for "
+        "wavelets.",
+        "Five methods side by side on a line with a gap in its data.",
+    )
+    _main = "gap_width", "seed", "view"
+    _incidental = ("seed",)
     presets: ClassVar[Mapping[str, Preset]] = {
+        "A wide gap": Preset(
+            "Where there are data, every method agrees. In the gap, each can only repeat what it "
+            "believes about K. Narrow the gap, and they come together.",
+            {"gap_start": 70, "gap_width": 110},
+            ("gap_width", "gap_start"),
+        ),
+        "What each prior believes": Preset(
+            "Here are three fields from each prior. The priors are not blind: the first two take "
+            "their size from the data, and the last two centre on K̂. Change where K̂ comes from.",
+            {"view": "priors"},
+            ("source",),
+        ),
+        "One field, 528 unknowns": Preset(
+            "A single field cannot tell us a whole matrix. Left unstructured, EM heads for one "
+            "large eigenvalue and little else. Compare the other sources of K̂.",
+            {"source": "unstructured", "view": "covariances"},
+            ("source",),
+        ),
         "If K were known": Preset(
             "With the true K, kriging is best on average, yet on any one field it can come last. "
             "Step through some seeds, and keep count.",
             {"source": "truth"},
-        ),
-        "One field, 528 unknowns": Preset(
-            "A single field cannot tell us a whole matrix. Left unstructured, EM heads for one "
-            "large eigenvalue and little else.",
-            {"source": "unstructured", "view": "covariances"},
-        ),
-        "A wide gap": Preset(
-            "Where there are data, every method agrees. In the gap, each can only repeat what it "
-            "believes about K.",
-            {"gap_start": 70, "gap_width": 110},
-        ),
-        "What each prior believes": Preset(
-            "Three fields from each prior, before any data. Which look like the truth?",
-            {"view": "priors"},
+            ("seed",),
         ),
     }
 
@@ -68,17 +84,14 @@ class PriorPanel(LessonPanel):
             "noise_variance": controls.log_slider("Noise variance σε²", 0.1, -2, 0),
             "fine_share": controls.slider("Fine-scale share σξ²", 0.05, 0, 0.5, 0.01),
         }
-        for slider in sliders.values():
-            slider.continuous_update = False  # each change refits five models
         own = {
             **sliders,
             "source": controls.menu("Source of K̂", sources),
             "seed": controls.seed(),
             "view": controls.menu("Show", views),
         }
-        self._progress = ui.FloatProgress(max=1, layout=ui.Layout(margin="2px 24px"))
+        self._progress = controls.progress_bar()
         self._fitted: dict[str, Any] = {}
-        self._view = ""
         super().__init__(Canvas(440), own, settings, [self._progress])
 
     @property
@@ -88,6 +101,7 @@ class PriorPanel(LessonPanel):
     def _update(self, settings: Mapping[str, Any]) -> None:
         chosen = {name: value for name, value in settings.items() if name != "view"}
         if chosen != self._fitted:
+            self._say_fitting()
             self._progress.value, self._progress.layout.visibility = 0, None
             try:
                 self._lesson = prior_lesson(
@@ -96,13 +110,10 @@ class PriorPanel(LessonPanel):
             finally:
                 self._progress.layout.visibility = "hidden"
             self._fitted = chosen
-        last, self._view = self._view, settings["view"]
-        if self._view in RESCALED_VIEWS:
+        if settings["view"] in RESCALED_VIEWS:
             with self._canvas.fresh() as figure:
-                RESCALED_VIEWS[self._view](figure, self._lesson)
+                RESCALED_VIEWS[settings["view"]](figure, self._lesson)
         else:
-            if last != self._view:
-                self._canvas.set_up(BOXES, set_up_bands)
-            with self._canvas.frame() as axes:
+            with self._canvas.frame(BANDS) as axes:
                 draw_bands(axes, self._lesson)
         self._say(self._lesson.sentence)

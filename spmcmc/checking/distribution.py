@@ -47,15 +47,22 @@ def _only_gp(own: Evidence) -> str:
     return "" if own.predictor.takes_any_family else "sp.GP with "
 
 
+def looks_like_counts(y: Array) -> bool:
+    is_whole = y.min() >= 0 and not (y % 1).any()
+    return bool(is_whole and y.min() <= SMALL_COUNT and np.median(y) <= 10 * SMALL_COUNT)
+
+
+def has_many_zeros(y: Array) -> bool:
+    return bool(y.min() == 0 and np.count_nonzero(y == 0) >= max(MANY_ZEROS * len(y), 4))
+
+
 def _counts(own: Evidence) -> str:
     y, name = own.y, own.predictor.data.formula.response_name
-    if not _is_measured(own) or y.min() < 0 or (y % 1).any() or y.min() > SMALL_COUNT:
+    if not (_is_measured(own) and looks_like_counts(y)):
         return ""
     if y.max() == 1:
         remedy = f'Try {_only_gp(own)}family="binomial".'
         return f"{name} is always 0 or 1, but is fitted as a measurement. {remedy}"
-    if np.median(y) > 10 * SMALL_COUNT:
-        return ""
     mixture, negative = own.left_out.mixture, ""
     lower = own.mean - 1.96 * np.sqrt(mixture.variance.mean(axis=0))
     if (lower < 0).any():
@@ -76,7 +83,7 @@ def _zeros(own: Evidence) -> str:
         own.y == 0,
     )
     if _is_measured(own):
-        if own.y.min() < 0 or is_zero.sum() < max(MANY_ZEROS * len(own.y), 4):
+        if not has_many_zeros(own.y):
             return ""
         if own.predictor.sides(own.table).any():
             return ""

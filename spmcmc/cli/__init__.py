@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import spmcmc
-from spmcmc.cli import demo, fit, study
+from spmcmc.cli import demo, fit, study, tutorials
 
+COMMANDS = {"fit": fit, "study": study, "demo": demo, "tutorials": tutorials}
 INTERRUPTED = 130
 # argparse knows -9 and -9.5 for numbers, but takes -3.4e38 and -9,5 for options.
 _LIKE_AN_OPTION = re.compile(r"-(?!\d*\.?\d+$)([.,]?\d\S*|inf|infinity|nan)", re.IGNORECASE)
@@ -33,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="spmcmc", description="Bayesian spatial statistics.")
     parser.add_argument("--version", action="version", version=f"spmcmc {spmcmc.__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for name, command in (("fit", fit), ("study", study), ("demo", demo)):
+    for name, command in COMMANDS.items():
         own = commands.add_parser(
             name,
             help=str(command.__doc__).splitlines()[0],

@@ -18,7 +18,7 @@ from spmcmc.runtime.alerts import warn
 from spmcmc.runtime.blas import serial_blas
 from spmcmc.runtime.checks import is_number, seed_sequence, whole_number
 from spmcmc.runtime.memory import require_memory
-from spmcmc.runtime.progress import Progress, reporter
+from spmcmc.runtime.progress import Progress, heed_cancelling, reporter
 from spmcmc.runtime.threads import ONE_OF_MANY, submit, thread_count
 
 SECONDS_PER_TURN = 0.1
@@ -213,6 +213,7 @@ class _Relay:
 
 def _next_finished(futures: set[Future[Any]]) -> Future[Any]:
     while True:  # a wait with no timeout would not hear Ctrl-C on Windows
+        heed_cancelling()
         for future in wait(futures, timeout=0.1, return_when=FIRST_COMPLETED).done:
             return future
 

@@ -5,16 +5,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from spmcmc import datasets
 from spmcmc.basis import Bisquare, Constant, Custom
 from spmcmc.inference.diagnostics import ConvergenceWarning
-from spmcmc.models.anova.fit import AnovaFit, layout_of
+from spmcmc.models.anova.fit import AnovaFit, contrast_mixtures, layout_of
 from spmcmc.models.anova.model import SpatialANOVA
 from spmcmc.models.anova.summaries import unexplained
-from spmcmc.results.prediction import Prediction
 from spmcmc.runtime.alerts import silenced
+from spmcmc.runtime.blas import serial
 from spmcmc.runtime.checks import Array
 
 EARLY, MIDDLE, LATE = PERIODS = "2010-2039", "2040-2069", "2070-2099"
@@ -37,20 +39,21 @@ TIMES: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class ClimateLesson:
-    prediction: Prediction
     raw: pd.Series
+    mean: Array
+    sd: Array
+    probability: Array
     threshold: float
     pixel: pd.DataFrame
 
     @property
     def sentence(self) -> str:
-        table = self.prediction.table
-        sure, doubtful = table["probability"] > 0.975, table["probability"].between(0.025, 0.975)
+        sure, doubtful = self.probability > 0.975, np.abs(self.probability - 0.5) <= 0.475
         text = (
             f"The model is at least 97.5% sure of passing {self.threshold:g} °C at "
             f"{sure.mean():.0%} of the pixels, and in doubt at {doubtful.mean():.0%}."
         )
-        share = unexplained(self.raw, table["mean"])
+        share = unexplained(self.raw, pd.Series(self.mean, self.raw.index))
         return f"{text} The posterior mean leaves out {share:.1%} of the raw sum of squares."
 
 
@@ -69,10 +72,15 @@ def climate_fit() -> AnovaFit[SpatialANOVA]:
         return model.sample(**SAMPLING)
 
 
-def on_grid(values: pd.Series) -> tuple[Array, Array, Array]:
-    """Longitudes, latitudes and a matrix, from a value for each site. They run east, then north."""
+@functools.cache
+def grid_axes() -> tuple[Array, Array]:
+    """Longitudes and latitudes. The sites run east, and then north."""
     lon, lat = (layout_of(climate_fit()).site_table[name].unique() for name in ("lon", "lat"))
-    return lon, lat, values.to_numpy().reshape(len(lat), len(lon))
+    return lon, lat
+
+
+def on_grid(values: Any) -> Array:
+    return np.asarray(values, float).reshape(-1, len(grid_axes()[0]))
 
 
 def _weights(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -80,16 +88,36 @@ def _weights(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {factor: given for factor, given in chosen.items() if given is not None}
 
 
+@serial
 def climate_lesson(settings: Mapping[str, Any]) -> ClimateLesson:
-    maps = _maps(settings["scenario"], settings["period"], settings["threshold"])
-    return ClimateLesson(*maps, settings["threshold"], _pixel(settings["lon"], settings["lat"]))
+    contrast, threshold = (settings["scenario"], settings["period"]), settings["threshold"]
+    maps = *_maps(*contrast), _probability(*contrast, threshold)
+    return ClimateLesson(*maps, threshold, _pixel(settings["lon"], settings["lat"]))
 
 
-# A control changes the maps or the pixel, but never both.
+# A control changes just one of these, and the intervals that `contrast` also finds are not shown.
 @functools.lru_cache(maxsize=1)
-def _maps(scenario: str, period: str, threshold: float) -> tuple[Prediction, pd.Series]:
-    weights = _weights({"scenario": scenario, "period": period})
-    return climate_fit().contrast(weights, exceeds=threshold), climate_fit().raw(weights)
+def _normals(scenario: str, period: str) -> tuple[Array, Array]:
+    """The means and variances at each pixel, given each draw."""
+    parts = contrast_mixtures(climate_fit(), _weights({"scenario": scenario, "period": period}))
+    return np.hstack([one.mean for one in parts]), np.hstack([one.variance for one in parts])
+
+
+@functools.cache
+def _maps(scenario: str, period: str) -> tuple[pd.Series, Array, Array]:
+    means, variances = _normals(scenario, period)
+    raw = climate_fit().raw(_weights({"scenario": scenario, "period": period}))
+    return raw, means.mean(axis=0), np.sqrt(means.var(axis=0) + variances.mean(axis=0))
+
+
+@functools.lru_cache(maxsize=64)
+def _probability(scenario: str, period: str, threshold: float) -> Array:
+    (means, variances), (_, mean, sd) = _normals(scenario, period), _maps(scenario, period)
+    chances, is_near = (mean > threshold).astype(float), np.abs(mean - threshold) < 8 * sd
+    with np.errstate(divide="ignore"):  # a difference is known exactly, given the draw
+        scores = (means[:, is_near] - threshold) / np.sqrt(variances[:, is_near])
+    chances[is_near] = ndtr(scores).mean(axis=0)
+    return np.asarray(chances)
 
 
 @functools.lru_cache(maxsize=1)

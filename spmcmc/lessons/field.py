@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spmcmc.components.correlation import Correlation
+from spmcmc.components.correlation import Correlation, Ranged, known_range
 from spmcmc.lessons import scene
 from spmcmc.lessons.scene import Settings
 from spmcmc.runtime.blas import serial_blas
 from spmcmc.runtime.checks import Array
 
 SIDE = 32  # the field is exact, and so costs SIDE⁶
-NUGGET = 1e-8
+NEAR, SMOOTH_POWER, ILL_CONDITIONED = 0.1, 1.8, 1e6
 CONTOUR_LEVELS = (0.05, 0.25, 0.5, 0.75)
 DIGITS = -math.log10(np.finfo(float).eps)
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -38,21 +38,55 @@ def field_lesson(settings: Settings) -> FieldLesson:
         eigenvalues = np.linalg.eigvalsh(cov.matrix(sites))
     singular = eigenvalues[0] < 1e-15 * eigenvalues[-1]
     condition = math.inf if singular else eigenvalues[-1] / eigenvalues[0]
-    sentence = f"At the {len(sites)} sites shown, the correlation matrix "
-    if singular:
-        sentence += "has a condition number above 10¹⁵: to a computer, it is singular."
-    else:
-        sentence += (
-            f"has condition number {_from_log(math.log10(condition))}, so solving with it can "
-            f"lose {math.log10(condition):.0f} of {DIGITS:.0f} digits. Its determinant, "
-            f"{_from_log(np.log10(eigenvalues).sum())}, is a poor guide: that shrinks with every "
-            "site."
-        )
     distances = np.linspace(0, scene.LONGEST_RANGE, 300)
-    surface = cov.matrix(_grid(np.linspace(0, 1, 101)), [[0.5, 0.5]]).reshape(101, 101)
+    surface = cov.matrix(scene.square_grid(np.linspace(0, 1, 101)), [[0.5, 0.5]]).reshape(101, 101)
     field = _field(cov, settings["seed"])
-    return FieldLesson(
-        distances, _curves(cov, distances), surface, field, sites, condition, sentence
+    curves = _curves(cov, distances)
+    sentence = _in_words(cov, distances, curves)
+    if condition > ILL_CONDITIONED:
+        sentence = f"{_conditioning(len(sites), condition)} {sentence.partition('. ')[0]}."
+    elif settings["taper"]:
+        sentence += f" {_conditioning(len(sites), condition)}"
+    return FieldLesson(distances, curves, surface, field, sites, condition, sentence)
+
+
+def _in_words(cov: Correlation, distances: Array, curves: dict[str, Array]) -> str:
+    first = next(iter(curves.values()))
+    near, half = np.interp([NEAR, 0.5], distances, first)
+    if not isinstance(cov, Ranged):
+        return f"Any two places have correlation {near:.2f}, however near. So the field is speckle."
+    if "along ψ" in curves:
+        along = np.interp(NEAR, distances, curves["along ψ"])
+        return (
+            f"Places {NEAR} apart have correlation {along:.2f} along the angle ψ, and {near:.2f} "
+            f"across it. So the field streaks {'along' if along > near else 'across'} that angle."
+        )
+    if cov.taper is not None:
+        whole = np.interp(NEAR, distances, curves["untapered"])
+        return (
+            f"The taper brings the correlation at {NEAR} from {whole:.2f} to {near:.2f}, and ends "
+            f"it at {cov.taper:.2g}."
+        )
+    # Near zero, 1 − correlation grows as distance to the power 2 if the field has a slope.
+    step = known_range(cov) / 1000
+    losses = 1 - cov.matrix([[0, 0]], [[step, 0], [2 * step, 0]])[0]
+    shape = "falls at once from 1, so the field is rough"
+    if math.log2(losses[1] / losses[0]) > SMOOTH_POWER:
+        shape = "is flat at first, so the field is smooth"
+    return (
+        f"Places {NEAR} apart have correlation {near:.2f}, and places 0.5 apart {half:.2f}. "
+        f"The curve {shape}."
+    )
+
+
+def _conditioning(sites: int, condition: float) -> str:
+    start = f"The correlation matrix of the {sites} sites has"
+    if condition == math.inf:
+        return f"{start} a condition number above 10¹⁵: to a computer, it is singular."
+    lost = math.log10(condition)
+    return (
+        f"{start} condition number {_from_log(lost)}, so solving with it can lose {lost:.0f} of "
+        f"{DIGITS:.0f} digits."
     )
 
 
@@ -64,20 +98,15 @@ print("condition number", np.linalg.cond(cov.matrix(sites)))
 
 axis = (np.arange({SIDE}) + 0.5) / {SIDE}
 grid = [(x, y) for y in axis for x in axis]
-root = np.linalg.cholesky(cov.matrix(grid) + {NUGGET} * np.eye(len(grid)))
+root = np.linalg.cholesky(cov.matrix(grid) + {scene.JITTER} * np.eye(len(grid)))
 normals = np.random.default_rng({settings["seed"]}).normal(size=len(grid))
 field = (root @ normals).reshape({SIDE}, {SIDE})"""
 
 
 def _from_log(exponent: float) -> str:
-    """A number from its logarithm, since a determinant can be too small for a float."""
     if abs(exponent) < 2.99:
         return f"{10**exponent:.3g}"
     return f"about 10{str(round(exponent)).translate(_RAISED)}"
-
-
-def _grid(axis: Array) -> Array:
-    return np.column_stack([np.tile(axis, len(axis)), np.repeat(axis, len(axis))])
 
 
 def _curves(cov: Correlation, distances: Array) -> dict[str, Array]:
@@ -97,14 +126,6 @@ def _curves(cov: Correlation, distances: Array) -> dict[str, Array]:
 @functools.lru_cache(maxsize=1)
 def _field(cov: Correlation, seed: int) -> Array:
     """The same normals serve every correlation, so the field changes smoothly with a slider."""
-    from scipy.linalg.blas import dtrmv
-    from scipy.linalg.lapack import dpotrf
-
-    matrix = cov.matrix(_grid((np.arange(SIDE) + 0.5) / SIDE))
-    matrix.flat[:: SIDE**2 + 1] += NUGGET
     with serial_blas():
-        root, failed = dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
-        if failed:
-            raise np.linalg.LinAlgError(f"No field can be drawn from {cov!r}. Shorten its range.")
-        normals = np.random.default_rng(seed).normal(size=SIDE**2)
-        return np.asarray(dtrmv(root, normals, lower=True)).reshape(SIDE, SIDE)
+        root = scene.field_root(cov, scene.square_grid((np.arange(SIDE) + 0.5) / SIDE))
+        return (root @ np.random.default_rng(seed).normal(size=SIDE**2)).reshape(SIDE, SIDE)

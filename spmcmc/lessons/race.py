@@ -20,17 +20,22 @@ from spmcmc.components.rates import convergence_rate, sweeps_needed, verdict
 from spmcmc.inference import diagnostics
 from spmcmc.inference.sampling import chain_generators
 from spmcmc.lessons import scene
-from spmcmc.lessons.scene import Settings
+from spmcmc.lessons.scene import FEWEST_SWEEPS, Settings
 from spmcmc.models.base import sampler_of
 from spmcmc.models.gp.model import GP
 from spmcmc.runtime.blas import serial_blas
 from spmcmc.runtime.checks import Array
 
 START = 3.5  # in posterior standard deviations of θ
-MOST_SWEEPS = 10_000
+LIMIT = 4.6  # of the picture, likewise
 TRAIL = 25
 LAGS = 30
-FEWEST_SWEEPS = 20  # for an autocorrelation or ESS to mean anything
+NAMES = {
+    "cp": "the centred sampler",
+    "ncp": "the non-centred sampler",
+    "asis": "interweaving",
+    "pcp": "partial centring",
+}
 
 
 @dataclass(frozen=True)
@@ -73,7 +78,8 @@ class Race:
         self._priors = vague if settings["variances"] == "sampled" else known
         table = pd.DataFrame({"x": sites[:, 0], "y": sites[:, 1], "z": y})
         sampler = sampler_of(GP("z ~ 1", table, ("x", "y"), cov=self._cov, priors=self._priors))
-        self._start = round(self._mean + START * self._sd, 6)
+        across, up = settings.get("start", (START, None))
+        self._start = round(self._mean + across * self._sd, 6)
         self._coef = sampler.parameters.slot("coef")
         start = {**known, "coef": self._start, "range": settings["range"]}
         self.rates = {s: convergence_rate(sites, self._cov, ratio, s) for s in SCHEMES}
@@ -86,8 +92,10 @@ class Race:
                 (chain,) = sampler.chains(generators, {"scheme": scheme})
             chain.start(np.array([start[p.name] for p in sampler.parameters]), 0, lambda: None)
             self._chains[scheme] = chain
-            # The first step forgets the effects, so they are shown where θ's start would put them.
-            self._heights[scheme] = [self._planes[scheme].correlation * START]
+            # The first step forgets the effects, so where they start makes no difference.
+            self._heights[scheme] = [
+                self._planes[scheme].correlation * across if up is None else up
+            ]
 
     def _find_posterior(self, effects: Array, y: Array) -> None:
         ones, inverse = np.ones(len(y)), np.linalg.inv(effects + np.eye(len(y)))
@@ -110,7 +118,6 @@ class Race:
         }
 
     def advance(self, sweeps: int) -> None:
-        sweeps = min(sweeps, MOST_SWEEPS - self.sweeps)
         watched = min(sweeps, TRAIL + 1)
         with serial_blas():
             for scheme, chain in self._chains.items():
@@ -145,17 +152,15 @@ class Race:
         )
 
     def sentence(self, schemes: Sequence[str]) -> str:
-        text = verdict(self.rates["cp"], self.rates["ncp"])
         needed = {scheme: sweeps_needed(self.rates[scheme]) for scheme in schemes}
-        for scheme, name in (("asis", "Interweaving"), ("pcp", "Partial centring")):
-            if scheme in schemes:
-                text += f" {name} needs {needed[scheme]:,}."
+        text = (
+            verdict(self.rates["cp"], self.rates["ncp"]) if len(needed) == 2 else _ranking(needed)
+        )
         if self._settings["variances"] == "sampled":
             text += " Contours and exact values are for known variances, so now only a guide."
         elif FEWEST_SWEEPS <= self.sweeps < max(needed.values()):
             text += " So short a run flatters the slow chain's autocorrelation and ESS."
-        ending = "; press Reset to go again" * (self.sweeps == MOST_SWEEPS)
-        return f"Sweep {self.sweeps:,}{ending}. {text}"
+        return f"{scene.clock('Sweep', self.sweeps)} {text}"
 
     def code(self, schemes: Sequence[str]) -> str:
         count, seed, ratio = (self._settings[name] for name in ("sites", "seed", "variance_ratio"))
@@ -173,3 +178,12 @@ options = dict(draws={self.sweeps or 1000}, chains=1, warmup=0, init=start, seed
 fits = {{scheme: model.sample(scheme=scheme, **options) for scheme in {list(schemes)}}}
 for scheme, fit in fits.items():
     print(scheme, fit.summary(), sep="\\n")"""
+
+
+def _ranking(needed: dict[str, float]) -> str:
+    fewest, ranked = min(needed.values()), sorted(needed, key=needed.__getitem__)
+    winners = [NAMES[scheme] for scheme in ranked if needed[scheme] == fewest]
+    rest = [f"{NAMES[s]} needs {needed[s]:,}" for s in ranked if needed[s] > fewest]
+    verb = "wins: it forgets its" if len(winners) == 1 else "tie: they forget their"
+    text = f"{' and '.join(winners)} {verb} start in {fewest:,} sweep{'s' * (fewest > 1)}."
+    return f"{text.capitalize()} {'; '.join(rest).capitalize()}." if rest else text.capitalize()

@@ -73,6 +73,7 @@ def rate_code(settings: Settings) -> str:
     lines = [
         scene.IMPORTS,
         scene.sites_code(settings["sites"], settings["layout"], settings["seed"]),
+        *(f"sites[{index}] = {x}, {y}" for index, x, y in settings.get("moved", ())),
         f"cov = sp.{scene.correlation(settings)!r}",
     ]
     options = f"blocks={settings['blocks']!r}"
@@ -94,8 +95,15 @@ def decaying_covariate(sites: Array) -> Array:
     return np.asarray((x - x.mean()) / x.std(ddof=1))
 
 
-def _sites_and_design(settings: Settings) -> tuple[Array, Array]:
+def sites_of(settings: Settings) -> Array:
     sites = scene.place_sites(settings["sites"], settings["layout"], settings["seed"])
+    for index, *place in settings.get("moved", ()):
+        sites[index] = place
+    return sites
+
+
+def _sites_and_design(settings: Settings) -> tuple[Array, Array]:
+    sites = sites_of(settings)
     columns = {"intercept": [0], "slope": [1], "both": [0, 1]}[settings["varying"]]
     x = settings["covariate_scale"] * decaying_covariate(sites)
     design = np.column_stack([np.ones(len(x)), x])[:, columns]

@@ -9,12 +9,16 @@ from typing import Any
 
 import numpy as np
 import scipy.optimize  # noqa: F401  (Matérn needs it: load it now, not in the middle of a lesson)
+from scipy.linalg.lapack import dpotrf
 
 from spmcmc.components.correlation import FAMILIES, Correlation, Ranged, known_range
 from spmcmc.runtime.checks import Array
 
 Settings = Mapping[str, Any]
 LONGEST_RANGE = math.sqrt(2)
+JITTER = 1e-8
+MOST_SWEEPS = 10_000
+FEWEST_SWEEPS = 20  # for an autocorrelation or ESS to mean anything
 IMPORTS = "import numpy as np\nimport spmcmc as sp\n"
 
 
@@ -37,9 +41,13 @@ def place_sites(count: int, layout: str, seed: int) -> Array:
 def sites_code(count: int, layout: str, seed: int) -> str:
     if layout == "random":
         return f"sites = np.random.default_rng({seed}).uniform(size=({count}, 2))"
-    pairs = [f"{pair}," for pair in place_sites(count, layout, seed).tolist()]
-    lines = [" ".join(pairs[i : i + 5]) for i in range(0, count, 5)]
-    return "\n    ".join(["sites = np.array([", *lines]) + "\n])"
+    return array_code("sites", place_sites(count, layout, seed))
+
+
+def array_code(name: str, rows: Array) -> str:
+    items = [f"{row}," for row in rows.tolist()]
+    lines = [" ".join(items[i : i + 4]) for i in range(0, len(rows), 4)]
+    return "\n    ".join([f"{name} = np.array([", *lines]) + "\n])"
 
 
 def shape_settings(family: str) -> list[str]:
@@ -70,3 +78,21 @@ def range_outline(cov: Correlation) -> Array | None:
     turn = np.linspace(0, 2 * np.pi, 101)
     points = (np.cos(turn) / (cov.ratio or 1) + 1j * np.sin(turn)) * np.exp(1j * (cov.angle or 0))
     return known_range(cov) * np.column_stack([points.real, points.imag])
+
+
+def square_grid(axis: Array) -> Array:
+    return np.column_stack([np.tile(axis, len(axis)), np.repeat(axis, len(axis))])
+
+
+def field_root(cov: Correlation, places: Array) -> Array:
+    """The lower Cholesky factor of the correlation matrix."""
+    matrix = cov.matrix(places)
+    matrix.flat[:: len(places) + 1] += JITTER
+    root, failed = dpotrf(matrix.T, lower=True, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError(f"No field can be drawn from {cov!r}. Shorten its range.")
+    return np.asarray(root)
+
+
+def clock(unit: str, sweeps: int) -> str:
+    return f"{unit} {sweeps:,}{'; press Reset to go again' * (sweeps == MOST_SWEEPS)}."

@@ -73,24 +73,24 @@ def superseding(paths: Sequence[Path]) -> Iterator[None]:
                 path.unlink()
 
 
-def prepare_folder(folder: Path, names: Iterable[str]) -> None:
-    """Make a command's --out, and find out now if these files cannot be written in it."""
+def prepare_folder(folder: Path, names: Iterable[str], option: str = "--out") -> None:
+    """Make a command's folder, and find out now if these files cannot be written in it."""
     try:
         if folder.exists() and not folder.is_dir():
-            raise ValueError(f"--out must be a folder, but {str(folder)!r} is a file.")
+            raise ValueError(f"{option} must be a folder, but {str(folder)!r} is a file.")
         folder.mkdir(parents=True, exist_ok=True)
         for output in (folder / name for name in names):
             shown = repr(str(output))
             if output.is_dir():
-                raise ValueError(f"{shown} is a folder, where a result must go. Change --out.")
+                raise ValueError(f"{shown} is a folder, where a result must go. Change {option}.")
             with contextlib.suppress(FileNotFoundError):
                 if not (output.stat().st_mode & 0o222 and os.access(output, os.W_OK)):
-                    raise ValueError(f"{shown} is read-only. Make it writable, or change --out.")
+                    raise ValueError(f"{shown} is read-only. Make it writable, or change {option}.")
             with scratch_for(output) as scratch:
                 scratch.write_bytes(b"\n")  # a full disk still takes an empty file
     except OSError as error:
         reason = error.strerror or str(error).rstrip(".")
-        raise ValueError(f"Cannot write in {str(folder)!r}: {reason}. Change --out.") from None
+        raise ValueError(f"Cannot write in {str(folder)!r}: {reason}. Change {option}.") from None
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -1,11 +1,16 @@
 import contextlib
 import re
+import shutil
 import socket
 import subprocess
 import sys
 import time
 
 import psutil
+
+BROWSER = next(
+    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+)
 
 
 @contextlib.contextmanager

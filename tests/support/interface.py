@@ -5,10 +5,9 @@ import importlib
 import inspect
 import re
 
-from spmcmc.cli import demo, fit, study
+from spmcmc.cli import COMMANDS
 
 MODULES = ["spmcmc", "spmcmc.priors", "spmcmc.basis", "spmcmc.datasets", "spmcmc.widgets"]
-COMMANDS = {"fit": fit, "study": study, "demo": demo}
 
 
 def public_paths(api_page):

@@ -1,17 +1,17 @@
 """Gibbs samplers side by side: their zig-zags, traces, autocorrelations and effective draws."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from spmcmc.lessons.race import LAGS, Standing
+from spmcmc.lessons.pictures.marks import add_text
+from spmcmc.lessons.race import LAGS, LIMIT, Standing
 from spmcmc.plots.style import GREY, INK, SCHEME_COLOURS, SCHEME_NAMES, add_line
 
-LIMIT = 4.6  # posterior standard deviations
-WINDOW = 100
+HEIGHT, WINDOW = 470, 100
 _HELD_STILL = {
     "cp": "Mean of β + θ",
     "ncp": "Mean of β",
@@ -20,12 +20,26 @@ _HELD_STILL = {
 }
 
 
+def boxes(schemes: Sequence[str]) -> dict[str, tuple[float, float, float, float]]:
+    if len(schemes) == 2:
+        planes = {scheme: (64 + 402 * i, 62, 335, 365) for i, scheme in enumerate(schemes)}
+        rest = {"trace": (360, 82), "autocorrelation": (188, 82), "ess": (50, 50)}
+        return planes | {name: (875, bottom, 275, tall) for name, (bottom, tall) in rest.items()}
+    step = 1160 / len(schemes)
+    return {scheme: (62 + step * i, 268, step - 80, 174) for i, scheme in enumerate(schemes)} | {
+        "trace": (60, 52, 390, 130),
+        "autocorrelation": (510, 52, 330, 130),
+        "ess": (915, 52, 235, 130),
+    }
+
+
 def set_up_race(figure: Figure, axes: Mapping[str, Axes]) -> None:
-    """`axes` has one for each scheme, and "trace", "autocorrelation" and "ess"."""
-    for scheme, label in _HELD_STILL.items():
+    """`axes` has one for each scheme that races, and "trace", "autocorrelation" and "ess"."""
+    schemes = [scheme for scheme in _HELD_STILL if scheme in axes]
+    for scheme in schemes:
         plane = axes[scheme]
         plane.set(xlim=(-LIMIT, LIMIT), ylim=(-LIMIT, LIMIT), xticks=[-3, 0, 3], yticks=[-3, 0, 3])
-        plane.set(xlabel="θ, in posterior sds", ylabel=label)
+        plane.set(xlabel="θ, in posterior sds", ylabel=_HELD_STILL[scheme])
         plane.set_title(SCHEME_NAMES[scheme], color=SCHEME_COLOURS[scheme], weight="bold")
     # Counting back from now keeps the axis still, which makes each frame quick to draw.
     axes["trace"].set(xlim=(WINDOW, -2), ylim=(-LIMIT, LIMIT), yticks=[-3, 0, 3])
@@ -33,25 +47,26 @@ def set_up_race(figure: Figure, axes: Mapping[str, Axes]) -> None:
     axes["autocorrelation"].set(xlim=(-0.5, LAGS + 0.5), ylim=(-0.3, 1.06), yticks=[0, 0.5, 1])
     axes["trace"].set_xticks(range(0, WINDOW + 1, 25))
     axes["autocorrelation"].set_xticks(range(0, LAGS + 1, 10))
-    axes["autocorrelation"].set(title="Autocorrelation", xlabel="Lag (dots observed, lines exact)")
-    axes["ess"].set(xlim=(0, 1.55), ylim=(len(_HELD_STILL) - 0.4, -0.6), xticks=[0, 0.5, 1])
-    axes["ess"].set_yticks(range(len(_HELD_STILL)), [scheme.upper() for scheme in _HELD_STILL])
+    axes["autocorrelation"].set(title="Autocorrelation", xlabel="Lag (dots seen, lines exact)")
+    axes["ess"].set(xlim=(0, 1.55), ylim=(len(schemes) - 0.4, -0.6), xticks=[0, 0.5, 1])
+    axes["ess"].set_yticks(range(len(schemes)), [scheme.upper() for scheme in schemes])
     axes["ess"].set(title="Effective draws (ESS)", xlabel="Per sweep (| is exact)")
 
 
-def draw_race(axes: Mapping[str, Axes], standings: Mapping[str, Standing]) -> None:
-    """Schemes that are not in `standings` sit out."""
+def draw_race(
+    axes: Mapping[str, Axes], standings: Mapping[str, Standing], shows_rates: bool = True
+) -> None:
     if all(len(standing.trace) == 1 for standing in standings.values()):
-        axes["trace"].text(WINDOW / 2, 0, "Press Play", color=GREY, ha="center", va="center")
-    for row, scheme in reversed(list(enumerate(_HELD_STILL))):
-        if scheme not in standings:
-            axes[scheme].text(0, 0, "Not racing", color=GREY, ha="center", va="center")
-            continue
-        standing, colour = standings[scheme], SCHEME_COLOURS[scheme]
+        add_text(axes["trace"], WINDOW / 2, 0, "Press Play", color=GREY, ha="center", va="center")
+    for row, (scheme, standing) in reversed(list(enumerate(standings.items()))):
+        colour, lags = SCHEME_COLOURS[scheme], np.arange(LAGS + 1)
         _draw_plane(axes[scheme], standing, colour, corners=scheme != "asis")
         latest = standing.trace[::-1][: WINDOW + 1]
         add_line(axes["trace"], range(len(latest)), latest, colour, marker="o", markevery=[0], ms=5)
-        lags = np.arange(LAGS + 1)
+        if not shows_rates:
+            continue
+        x, side = (-4.3, "left") if standing.correlation > 0.01 else (4.3, "right")
+        add_text(axes[scheme], x, 3.6, f"λ = {standing.rate:.3f}", ha=side)
         add_line(axes["autocorrelation"], lags, standing.rate**lags, colour)
         if (seen := standing.autocorrelation) is not None:
             add_line(
@@ -68,14 +83,12 @@ def _draw_plane(axes: Axes, standing: Standing, colour: str, corners: bool) -> N
     add_line(axes, x, y, colour, 1.3, alpha=0.55)
     x, y = standing.trail[-2 - corners :].T  # the last sweep
     add_line(axes, x, y, colour, 3, marker="o", markevery=[-1], ms=10, mec="white")
-    x, side = (-4.3, "left") if rho > 0.01 else (4.3, "right")
-    axes.text(x, 3.6, f"λ = {standing.rate:.3f}", ha=side)
 
 
 def _draw_effective_draws(axes: Axes, row: int, standing: Standing, colour: str) -> None:
     exact = (1 - standing.rate) / (1 + standing.rate)
     if not math.isnan(standing.ess):
         share = min(standing.ess / (len(standing.trace) - 1), 1.1)
-        add_line(axes, [0, share], [row, row], colour, 18, solid_capstyle="butt")
-        axes.text(max(share, exact) + 0.04, row, f"{standing.ess:,.0f}", va="center")
-    add_line(axes, [exact], [row], INK, marker="|", ms=22, markeredgewidth=2, clip_on=False)
+        add_line(axes, [0, share], [row, row], colour, 14, solid_capstyle="butt")
+        add_text(axes, max(share, exact) + 0.04, row, f"{standing.ess:,.0f}", va="center")
+    add_line(axes, [exact], [row], INK, marker="|", ms=17, markeredgewidth=2, clip_on=False)

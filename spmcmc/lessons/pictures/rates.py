@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from spmcmc.lessons import scene
+from spmcmc.lessons.pictures.marks import add_text
 from spmcmc.lessons.rates import Curves, RateLesson
 from spmcmc.plots.style import (
     GREY,
@@ -48,7 +49,7 @@ def draw_rate_lesson(axes: Mapping[str, Axes], lesson: RateLesson) -> None:
 
 def _caption(axes: Axes, text: str) -> None:
     """An x label that can change without the axes being drawn again."""
-    axes.text(0.5, -0.115, text, ha="center", va="top", transform=axes.transAxes)
+    add_text(axes, 0.5, -0.115, text, ha="center", va="top", transform=axes.transAxes)
 
 
 def _draw_sites(axes: Axes, sites: Array, covariate: Array | None, outline: Array | None) -> None:

@@ -20,7 +20,7 @@ from spmcmc.plots.colours import Quantity
 from spmcmc.results.fit import CRITERION_DRAWS, Fit, M, Names
 from spmcmc.results.new_rows import predictable, require_needs
 from spmcmc.results.prediction import Prediction
-from spmcmc.results.predictor import PARTS
+from spmcmc.results.predictor import PARTS, Mixture
 from spmcmc.results.summaries import Report
 from spmcmc.runtime.checks import Array, listed, suggests_keywords
 
@@ -218,6 +218,14 @@ class AnovaFit(Fit[M]):
             return own
         in_field = predictable(self._predictor, self._data.table, "mean")
         return replace(own, table=own.table[in_field], known=own.known[in_field])
+
+
+def contrast_mixtures(fit: AnovaFit[Any], weights: Any) -> list[Mixture]:
+    """What `contrast` summarises, for a caller that needs no intervals."""
+    layout, predictor = layout_of(fit), fit._predictor
+    combination = layout.design.combination(layout.design.products(weights))
+    targets = predictor.targets(layout.site_table, *combination)
+    return list(predictor.forecaster(fit._thinned(MAP_DRAWS)).marginals(targets))
 
 
 def layout_of(fit: AnovaFit[Any]) -> FieldLayout:

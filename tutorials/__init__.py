@@ -1,0 +1,1 @@
+"""The notebooks, which `spmcmc tutorials DIR` copies."""
