@@ -1,9 +1,12 @@
 # Needs Python 3.11+ and a C compiler. Each target sets up .venv and builds as it needs.
 PYTHON ?= python3
 VENV ?= .venv
+SLOW ?= slow
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 KERNELS := $(wildcard $(addprefix spmcmc/_kernels/*/*.,pyx pxd h))
+LESSONS := $(wildcard widgets/*.py widgets/static/* spmcmc/lessons/*.py spmcmc/lessons/*/*.py)
+CLASSROOM := build/extra/classroom
 
 .PHONY: build example test test-slow lint docs demo lab benchmark clean
 
@@ -16,7 +19,7 @@ test: $(VENV)/.with-test
 	$(PYTEST) -m "not slow"
 
 test-slow: $(VENV)/.with-test
-	$(PYTEST) -m slow
+	$(PYTEST) -m "$(SLOW)"
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .
@@ -27,8 +30,11 @@ lint: $(VENV)/.with-lint
 	@cp -R spmcmc build/typed && cp -R widgets build/typed/spmcmc
 	$(BIN)/mypy build/typed/spmcmc
 
-docs: $(VENV)/.with-docs
+docs: $(VENV)/.with-docs $(CLASSROOM)/lessons.js
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
+
+$(CLASSROOM)/lessons.js: $(LESSONS) | $(VENV)/.built
+	$(BIN)/spmcmc demo --export $(CLASSROOM)
 
 demo: $(VENV)/.with-notebook
 	$(BIN)/spmcmc demo

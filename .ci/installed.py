@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import spmcmc
+from spmcmc.cli import main
 from spmcmc.widgets import page
 
 checkout, package = Path(__file__).resolve().parents[1], Path(spmcmc.__file__).resolve().parent
@@ -15,3 +16,6 @@ if not (package / "py.typed").exists() or (package.parent / "widgets").exists():
 readme = (checkout / "README.md").read_text(encoding="utf-8")
 exec("\n".join(re.findall(r"```python\n(.*?)```", readme, re.DOTALL)), {})
 page.demo_page()
+main(["tutorials", "copied"])
+if len([*Path("copied").iterdir()]) != len([*checkout.glob("tutorials/*.ipynb")]):
+    sys.exit("Every tutorial must be installed")

@@ -64,4 +64,6 @@ with (
                 page.locator(".spmcmc-picture img:visible").evaluate(COUNT_LOADS)
             time.sleep(SETTLING + SECONDS)
             with steering(remote) as page:
-                print(f"{story}: {page.evaluate('shown') / SECONDS:.1f} frames a second", flush=True)
+                print(
+                    f"{story}: {page.evaluate('shown') / SECONDS:.1f} frames a second", flush=True
+                )

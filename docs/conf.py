@@ -8,6 +8,7 @@ copyright = "2026, the spmcmc developers"
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
+html_extra_path = ["../build/extra"]  # the classroom, which `make docs` exports first
 myst_heading_anchors = 3
 
 default_role = "code"

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import spmcmc as sp
-from spmcmc.lessons.pictures.race import draw_race, set_up_race
+from spmcmc.lessons.pictures.race import draw_course, draw_race, set_up_race
 from spmcmc.lessons.race import Race
 from spmcmc.plots.style import SCHEME_NAMES, style
 
@@ -29,6 +29,7 @@ def draw_samplers(figure: Figure, axes: dict[str, Axes]) -> None:
     race = Race({"variance_ratio": 3, "range": 0.5, "sites": 40, "variances": "known", "seed": 1})
     race.advance(1000)
     set_up_race(figure, axes)
+    draw_course(axes, race)
     draw_race(axes, {scheme: race.standing(scheme) for scheme in SCHEME_NAMES})
     for scheme in SCHEME_NAMES:
         axes[scheme].set(yticks=[], xticks=[], xlabel="θ")

@@ -4,9 +4,14 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from spmcmc.lessons import climate
-from spmcmc.lessons.pictures.climate import BOXES, draw_climate_lesson, set_up_climate_lesson
+from spmcmc.lessons.pictures.climate import (
+    BOXES,
+    draw_climate_lesson,
+    draw_contrast,
+    set_up_climate_lesson,
+)
 from spmcmc.widgets import controls
-from spmcmc.widgets.canvas import Arrangement, Canvas
+from spmcmc.widgets.canvas import Arrangement, Canvas, Scenery
 from spmcmc.widgets.lesson_panel import LessonPanel, Preset
 from spmcmc.widgets.panel import Guide
 from spmcmc.widgets.picture import Gesture
@@ -80,7 +85,9 @@ class AnovaPanel(LessonPanel):
         self.set(None, **{k: controls.snapped(self.controls[k], v) for k, v in place.items()})
 
     def _update(self, settings: Mapping[str, Any]) -> None:
-        self._lesson = climate.climate_lesson(settings)
-        with self._canvas.frame(ARRANGEMENT) as axes:
+        self._lesson = lesson = climate.climate_lesson(settings)
+        contrast = settings["scenario"], settings["period"]
+        maps = Scenery(contrast, lambda axes: draw_contrast(axes, lesson))
+        with self._canvas.frame(ARRANGEMENT, maps) as axes:
             draw_climate_lesson(axes, self._lesson)
         self._say(self._lesson.sentence)

@@ -48,11 +48,28 @@ class Arrangement:
 
 
 @dataclass(frozen=True)
+class Scenery:
+    """What lies beneath every frame until its `key` changes."""
+
+    key: Any
+    draw: Callable[[Named], None]
+
+
+@dataclass(frozen=True)
+class _Layer:
+    """The pixels so far, and the artists that made them."""
+
+    key: Any
+    artists: set[Artist]
+    pixels: Any
+
+
+@dataclass
 class _Stage:
     axes: Named
     legends: list[Legend]
-    permanent: set[Artist]
-    backdrop: Any
+    bare: _Layer
+    dressed: _Layer
 
 
 class Canvas:
@@ -84,25 +101,17 @@ class Canvas:
         self._publish()
 
     @contextlib.contextmanager
-    def frame(self, arrangement: Arrangement) -> Iterator[Named]:
+    def frame(self, arrangement: Arrangement, scenery: Scenery | None = None) -> Iterator[Named]:
         """Yield the arrangement's axes without the last frame's contents, and then show them."""
         with style():
             stage = self._stage(arrangement)
-            for artist in set(_contents(stage.axes)) - stage.permanent:
-                artist.remove()
-            yield stage.axes
-            self._agg.restore_region(stage.backdrop)
-            # Whatever is permanent but lies above the rest, such as a coastline, is drawn again.
-            drawn = [
-                artist
-                for artist in _contents(stage.axes)
-                if artist not in stage.permanent or artist.get_gid() == "overlay"
-            ]
-            # Filled areas cover the frames of their axes.
-            drawn += [s for a in stage.axes.values() if a.collections for s in a.spines.values()]
-            renderer = self._agg.get_renderer()
-            for artist in sorted(drawn, key=Artist.get_zorder):
-                artist.draw(renderer)
+            if scenery and scenery.key != stage.dressed.key:
+                stage.dressed = stage.bare  # in case the drawing fails
+                with self._over(stage.bare, stage.axes):
+                    scenery.draw(stage.axes)
+                stage.dressed = self._layer(scenery.key, stage.axes)
+            with self._over(stage.dressed, stage.axes):
+                yield stage.axes
         self._publish()
 
     def nearest(self, gesture: Gesture, points: Any) -> int | None:
@@ -139,8 +148,27 @@ class Canvas:
         }
         arrangement.label(self.figure, axes)
         self._agg.draw()
-        backdrop = self._agg.copy_from_bbox(self.figure.bbox)
-        return _Stage(axes, list(self.figure.legends), set(_contents(axes)), backdrop)
+        bare = self._layer(None, axes)
+        return _Stage(axes, list(self.figure.legends), bare, bare)
+
+    def _layer(self, key: Any, axes: Named) -> _Layer:
+        return _Layer(key, set(_contents(axes)), self._agg.copy_from_bbox(self.figure.bbox))
+
+    @contextlib.contextmanager
+    def _over(self, layer: _Layer, axes: Named) -> Iterator[None]:
+        """Go back to the layer, and paint on it whatever is added to the axes meanwhile."""
+        for artist in set(_contents(axes)) - layer.artists:
+            artist.remove()
+        yield
+        self._agg.restore_region(layer.pixels)
+        drawn = [artist for artist in _contents(axes) if artist not in layer.artists]
+        # Filled areas cover the frames of their axes, and overlays such as a coastline.
+        covered = [own for own in axes.values() if set(own.collections) - layer.artists]
+        drawn += [spine for own in covered for spine in own.spines.values()]
+        drawn += [one for own in covered for one in own.collections if one.get_gid() == "overlay"]
+        renderer = self._agg.get_renderer()
+        for artist in sorted(drawn, key=Artist.get_zorder):
+            artist.draw(renderer)
 
     def _clear(self) -> None:
         for axes in self.figure.axes:  # `clear` would empty them, and rebuild each one's ticks

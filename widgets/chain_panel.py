@@ -4,10 +4,10 @@ import functools
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from spmcmc.lessons.pictures.race import HEIGHT, boxes, draw_race, set_up_race
+from spmcmc.lessons.pictures.race import HEIGHT, boxes, draw_course, draw_race, set_up_race
 from spmcmc.lessons.race import LIMIT, Race
 from spmcmc.widgets import controls
-from spmcmc.widgets.canvas import Arrangement, Canvas
+from spmcmc.widgets.canvas import Arrangement, Canvas, Scenery
 from spmcmc.widgets.lesson_panel import Pointed, Preset
 from spmcmc.widgets.panel import Guide
 from spmcmc.widgets.picture import Gesture
@@ -111,6 +111,8 @@ class ChainPanel(PlayingPanel[Race]):
 
     def _update(self, settings: Mapping[str, Any]) -> None:
         schemes, is_answered = self._schemes(), self._is_answered()
-        with self._canvas.frame(_arrangement(schemes)) as axes:
+        race = self._race
+        course = Scenery((race, is_answered), lambda axes: draw_course(axes, race, is_answered))
+        with self._canvas.frame(_arrangement(schemes), course) as axes:
             draw_race(axes, {one: self._race.standing(one) for one in schemes}, is_answered)
         self._say(self._race.sentence(schemes) if is_answered else WAITING)

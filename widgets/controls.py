@@ -146,8 +146,20 @@ def snapped(slider: Any, value: float) -> float:
     return slider.base**place if is_log else place
 
 
+def reading(control: Any, value: Any) -> Any:
+    if isinstance(control, ui.FloatLogSlider):
+        return float(f"{value:.3g}")
+    return round(value, 12) if isinstance(control, ui.FloatSlider) else value
+
+
+def is_rounding(change: Any) -> bool:
+    """A slider on screen moves to the step nearest to the value that it is given, and says so."""
+    is_float = isinstance(change.owner, ui.FloatSlider | ui.FloatLogSlider)
+    return is_float and math.isclose(change.new, snapped(change.owner, change.old), abs_tol=1e-9)
+
+
 def shows(control: Any, value: Any, wanted: Any) -> bool:
-    """A slider that is on screen may round its value to a step, which is no change."""
+    """Whether the control stands where it would for the wanted value."""
     if isinstance(control, ui.FloatSlider | ui.FloatLogSlider):
         return snapped(control, value) == snapped(control, wanted)
     return bool(value == wanted)

@@ -121,8 +121,9 @@ def _story(panel: LessonPanel, name: str, album: _Album) -> dict[str, Any]:
     story |= {"slider": control.description, "start": list(stops).index(control.value)}
     story["frames"] = list(_frames(panel, preset, stops, album))
     before = story["frames"][-1]
-    panel.reveal()
-    if album.frame(panel, before["label"]) != before:
+    if preset.answer:
+        panel.reveal()
+    if album.frame(panel, before["label"]) != before:  # it may answer in the picture too
         story["revealed"] = list(_frames(panel, preset, stops, album))
     return story
 

@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import ipywidgets as ui
-
 from spmcmc.runtime.checks import one_of, unknown_name
 from spmcmc.widgets import controls
 from spmcmc.widgets.canvas import Canvas
@@ -50,6 +48,7 @@ class LessonPanel(Panel):
         super().__init__(canvas)
         self.controls, self._buttons = own_controls, buttons
         self._points: dict[str, Any] = dict.fromkeys(self._pointed)
+        self._unrounded: dict[str, float] = {}
         self._defaults, self._busy = self.settings, False
         self._chosen, self._is_revealed = "", False
         names = {"Your own settings": "", **{name: name for name in self.presets}}
@@ -61,7 +60,7 @@ class LessonPanel(Panel):
         self._lay_out([self._preset], above, [canvas.image, self._message])
         self._preset.observe(self._on_preset, "value")
         for name, control in own_controls.items():
-            control.observe(lambda change, name=name: self._on_control(name), "value")
+            control.observe(lambda change, name=name: self._on_control(name, change), "value")
         canvas.image.on_gesture = self._heed
         self._arrange_controls()
         self.set(**settings)
@@ -73,7 +72,7 @@ class LessonPanel(Panel):
         A logarithmic slider's is rounded, as it is shown.
         """
         values = {
-            name: float(f"{one.value:.3g}") if isinstance(one, ui.FloatLogSlider) else one.value
+            name: controls.reading(one, self._unrounded.get(name, one.value))
             for name, one in self.controls.items()
         }
         return values | {name: own for name, own in self._points.items() if own is not None}
@@ -99,6 +98,7 @@ class LessonPanel(Panel):
         self._busy = True
         try:
             for name, value in values.items():
+                self._unrounded.pop(name, None)
                 self.controls[name].value = value
         finally:
             self._busy = False
@@ -167,7 +167,11 @@ class LessonPanel(Panel):
             self._chosen = ""
             self._tell_story()
 
-    def _on_control(self, name: str) -> None:
+    def _on_control(self, name: str, change: Any) -> None:
+        if not self._busy and controls.is_rounding(change):
+            self._unrounded.setdefault(name, change.old)
+            return
+        self._unrounded.pop(name, None)
         if not self._busy:
             self._forget_points([name])
             self._refresh()

@@ -5,9 +5,15 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from spmcmc.lessons.metropolis import SHOWN, MetropolisRace
-from spmcmc.lessons.pictures.metropolis import HEIGHT, boxes, draw_metropolis, set_up_metropolis
+from spmcmc.lessons.pictures.metropolis import (
+    HEIGHT,
+    boxes,
+    draw_metropolis,
+    draw_posterior,
+    set_up_metropolis,
+)
 from spmcmc.widgets import controls
-from spmcmc.widgets.canvas import Arrangement, Canvas
+from spmcmc.widgets.canvas import Arrangement, Canvas, Scenery
 from spmcmc.widgets.lesson_panel import Pointed, Preset
 from spmcmc.widgets.panel import Guide
 from spmcmc.widgets.picture import Gesture
@@ -113,6 +119,8 @@ class MetropolisPanel(PlayingPanel[MetropolisRace]):
             self.set(None, **{k: controls.snapped(self.controls[k], v) for k, v in place.items()})
 
     def _update(self, settings: Mapping[str, Any]) -> None:
-        with self._canvas.frame(_arrangement(tuple(self._race.walkers))) as axes:
+        posterior = self._race.posterior
+        scenery = Scenery(posterior, lambda axes: draw_posterior(axes, posterior))
+        with self._canvas.frame(_arrangement(tuple(self._race.trails)), scenery) as axes:
             draw_metropolis(axes, self._race)
         self._say(self._race.sentence())

@@ -78,7 +78,8 @@ class Panel(ui.VBox):
 
     def _say(self, sentence: str, kind: str = "sentence") -> None:
         self._sentence, self._message.value = sentence, controls.as_text(sentence, kind)
-        self._canvas.image.alt = f"{self.guide.picture} {sentence}"
+        if not self._canvas.image.is_playing:  # each message slows the frames
+            self._canvas.image.alt = f"{self.guide.picture} {sentence}"
 
     def _say_too(self, warnings: Sequence[tuple[type[Warning], str]]) -> None:
         if notes := [text for category, text in warnings if issubclass(category, UserWarning)]:

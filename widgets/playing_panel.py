@@ -27,7 +27,7 @@ class PlayingPanel(LessonPanel, Generic[R]):
         canvas.image.on_tick = lambda: self.step(self.controls["speed"].value)
         actions = {
             ("Play", "play"): lambda: self._set_playing(True),
-            ("Pause", "pause"): lambda: self._set_playing(False),
+            ("Pause", "pause"): self._on_pause,
             ("Step", "step-forward"): self._on_step,
             ("Reset", "undo"): self.reset,
         }
@@ -55,6 +55,10 @@ class PlayingPanel(LessonPanel, Generic[R]):
 
     def _set_playing(self, playing: bool) -> None:
         self._canvas.image.is_playing = playing
+
+    def _on_pause(self) -> None:
+        self._set_playing(False)
+        self._refresh()
 
     def _on_step(self) -> None:
         self._set_playing(False)

@@ -37,8 +37,8 @@ GRID_SIDES = {1: 200, 2: 30}  # the draws are exact, and so cost the cube of the
 HIGHEST, MOST_OBSERVATIONS, MOST_DRAWS = 3.5, 150, 5
 LEAST_NUGGET = 1e-6  # two observations may lie at one place
 FEWEST_TO_FIT = 5
-EDGES = np.linspace(0, 0.8, 11)
-DISTANCES = np.linspace(0, EDGES[-1], 81)
+DISTANCES = np.linspace(0, 0.8, 81)
+EDGES = 1.0001 * DISTANCES[::8]  # so that no pair of rounded places lies on one
 SAMPLING: dict[str, Any] = {"draws": 1000, "chains": 2, "seed": 1}
 
 

@@ -102,7 +102,7 @@ def outlines(masses: Array, shares: tuple[float, ...]) -> list[Array]:
 
 
 @dataclass
-class Walker:
+class Trail:
     """One chain. It has a proposal and its chance for each step, and the start among its points."""
 
     points: list[Array]
@@ -126,7 +126,7 @@ class MetropolisRace:
         self.step_size = math.log10(settings["step_factor"])
         names = list(NAMES)[: 1 + settings["fitted"]]
         height = self.posterior.log_density(self._start)
-        self.walkers = {name: Walker([self._start], height) for name in names}
+        self.trails = {name: Trail([self._start], height) for name in names}
         self._streams = np.random.default_rng(settings["seed"]).spawn(3)
         self.sweeps, self.proposal_outlines = 0, list[Array]()
         self.draws = dict.fromkeys(names, np.empty((0, 2)))
@@ -134,15 +134,15 @@ class MetropolisRace:
 
     @serial
     def advance(self, sweeps: int) -> None:
-        walker, rng = self.walkers["walk"], self._streams[0]
+        trail, rng = self.trails["walk"], self._streams[0]
         for _ in range(sweeps):
-            point = walker.points[-1] + self.step_size * rng.normal(size=2)
-            walker.consider(point, self.posterior.log_density(point), rng.uniform())
-        if "fitted" in self.walkers:
+            point = trail.points[-1] + self.step_size * rng.normal(size=2)
+            trail.consider(point, self.posterior.log_density(point), rng.uniform())
+        if "fitted" in self.trails:
             self._advance_fitted(sweeps)
         self.sweeps += sweeps
-        for name, walker in self.walkers.items():
-            new = np.reshape(walker.points[len(self.draws[name]) + 1 :], (-1, 2))
+        for name, trail in self.trails.items():
+            new = np.reshape(trail.points[len(self.draws[name]) + 1 :], (-1, 2))
             self.draws[name] = draws = np.vstack([self.draws[name], new])
             if self.sweeps >= FEWEST_SWEEPS:
                 has_moved = np.ptp(draws) > 0 and np.ptp(draws, axis=0).all()
@@ -150,17 +150,17 @@ class MetropolisRace:
 
     def _advance_fitted(self, sweeps: int) -> None:
         """An independent proposal is judged by the ratio of the posterior to its own density."""
-        walker, rng, proposal = self.walkers["fitted"], self._streams[1], self._proposal
+        trail, rng, proposal = self.trails["fitted"], self._streams[1], self._proposal
         mixture = proposal.mixture()
         if not self.sweeps:
-            walker.height -= math.log(mixture.densities(self._scores(self._start[None]))[0])
+            trail.height -= math.log(mixture.densities(self._scores(self._start[None]))[0])
             cells = np.stack(np.meshgrid(*GRID, indexing="ij"), axis=2)
             offered = mixture.densities(self._scores(cells.reshape(-1, 2)))
             self.proposal_outlines = outlines(offered.reshape(cells.shape[:2]), (0.9,))
         for _ in range(sweeps):
             scores = proposal.sample(1, rng)
             height = self._of_scores(scores[0]) - math.log(mixture.densities(scores)[0])
-            walker.consider(self._point(scores[0]), height, rng.uniform())
+            trail.consider(self._point(scores[0]), height, rng.uniform())
 
     @functools.cached_property
     def _proposal(self) -> Proposal:
@@ -183,7 +183,7 @@ class MetropolisRace:
         return self.posterior.log_density(self._point(scores))
 
     def sentence(self) -> str:
-        text, walker = scene.clock("Step", self.sweeps), self.walkers["walk"]
+        text, trail = scene.clock("Step", self.sweeps), self.trails["walk"]
         if not self.sweeps:
             axes = zip(GRID, self.posterior.marginals, strict=True)
             return (
@@ -191,10 +191,10 @@ class MetropolisRace:
                 "chain never sees this picture: it only compares the density at two points."
             ).format(text, *(10 ** _median(axis, density) for axis, density in axes))
         if self.sweeps < FEWEST_SWEEPS:
-            return f"{text} {_last_step(walker)}"
-        for name, walker in self.walkers.items():
+            return f"{text} {_last_step(trail)}"
+        for name, trail in self.trails.items():
             text += (
-                f" The {NAMES[name].lower()} has accepted {np.mean(walker.accepted):.0%}, and its "
+                f" The {NAMES[name].lower()} has accepted {np.mean(trail.accepted):.0%}, and its "
                 f"draws are worth {self.ess[name]:,.0f} independent ones."
             )
         return text
@@ -217,14 +217,14 @@ def _median(axis: Array, density: Array) -> float:
     return float(np.interp(0.5, (density.cumsum() - density / 2) / density.sum(), axis))
 
 
-def _last_step(walker: Walker) -> str:
+def _last_step(trail: Trail) -> str:
     text = "The walk proposed a range of {:.2g} and a variance of {:.2g}. ".format(
-        *10 ** walker.proposals[-1]
+        *10 ** trail.proposals[-1]
     )
-    if walker.chance == 1:
+    if trail.chance == 1:
         return f"{text}The density is higher there, so it moved."
-    ratio = f"{walker.chance:.2g}" if walker.chance > 0.001 else "under 0.001"
-    outcome = "It was lucky, and moved." if walker.accepted[-1] else "It stayed, and counts again."
+    ratio = f"{trail.chance:.2g}" if trail.chance > 0.001 else "under 0.001"
+    outcome = "It was lucky, and moved." if trail.accepted[-1] else "It stayed, and counts again."
     return (
         f"{text}The density there is {ratio} of that here, which is the chance of moving. {outcome}"
     )

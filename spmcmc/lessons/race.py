@@ -133,6 +133,9 @@ class Race:
                 del heights[: -TRAIL - 1]
         self.sweeps += sweeps
 
+    def correlation(self, scheme: str) -> float:
+        return self._planes[scheme].correlation
+
     def standing(self, scheme: str) -> Standing:
         trace = (self.draws[scheme] - self._mean) / self._sd
         up = np.array(self._heights[scheme])
@@ -144,7 +147,7 @@ class Race:
         enough = self.sweeps >= FEWEST_SWEEPS
         return Standing(
             self.rates[scheme],
-            self._planes[scheme].correlation,
+            self.correlation(scheme),
             np.column_stack([across, up]),
             trace,
             diagnostics.autocorrelation(trace[1:], min(LAGS, self.sweeps // 2)) if enough else None,

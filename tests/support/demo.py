@@ -14,15 +14,17 @@ BROWSER = next(
 
 
 @contextlib.contextmanager
-def served(folder):
-    """Run `spmcmc demo`. Yield its process, and the address and token that it prints."""
+def served(folder, program=("spmcmc", "demo")):
+    """Run it. Yield its process, and the address and token that it prints."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "spmcmc", "demo", "--no-browser", "--port", str(port)]
+    command = [sys.executable, "-m", *program, "--no-browser", "--port", str(port)]
     log = folder / "server.log"
     with log.open("w") as stream, subprocess.Popen(command, cwd=folder, stderr=stream) as server:
         try:
-            while not (printed := re.search(r"(http://\S+/)(?:\?token=(\w+))?\s", log.read_text())):
+            while not (
+                printed := re.search(r"(http://127\S+/)\w*\?token=(\w+)\s", log.read_text())
+            ):
                 assert server.poll() is None, log.read_text()
                 time.sleep(0.2)
             process = psutil.Process(server.pid)

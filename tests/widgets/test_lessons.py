@@ -1,63 +1,46 @@
+import html
 import io
 import re
 import threading
-import warnings
 
 import ipywidgets as ui
 import numpy as np
 import pytest
-from matplotlib import image, pyplot
+from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
 import spmcmc as sp
 from spmcmc.lessons import race
 from spmcmc.lessons.field import field_lesson
 from spmcmc.lessons.rates import rate_lesson
-from spmcmc.widgets import ChainPanel, CorrelationPanel, RatePanel
+from spmcmc.widgets import ChainPanel, CorrelationPanel, KrigingPanel, MetropolisPanel, RatePanel
 from support.data import GIBBS_SCHEMES
 from support.monte_carlo import LIMIT
+from support.panels import click, download, drag, on_show, only, pixels, run_code, tell, words
 
-PANELS = [RatePanel, ChainPanel, CorrelationPanel]
-
-
-def descendants(widget):
-    return [
-        widget,
-        *(one for child in getattr(widget, "children", ()) for one in descendants(child)),
-    ]
-
-
-def only(panel, kind, description=None):
-    widgets = [one for one in descendants(panel) if isinstance(one, kind)]
-    (found,) = [one for one in widgets if description is None or one.description == description]
-    return found
-
-
-def pixels(png):
-    return image.imread(io.BytesIO(bytes(png)))
-
-
-def run_code(panel):
-    names = {}
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        exec(panel.code, names)
-    return names
+PANELS = [RatePanel, ChainPanel, CorrelationPanel, KrigingPanel, MetropolisPanel]
 
 
 @pytest.mark.parametrize("kind", PANELS)
-def test_presets_redraw_one_image_with_core_widgets_and_no_threads(kind):
+def test_presets_redraw_one_image_with_few_controls_and_no_threads(kind):
     threads, figures = threading.active_count(), pyplot.get_fignums()
     panel = kind()
     picture, seen = only(panel, ui.Image), set()
     for name, preset in kind.presets.items():
-        only(panel, ui.Dropdown, "Preset").value = name
+        only(panel, ui.Dropdown, "Story").value = name
         assert preset.settings.items() <= panel.settings.items()
         assert picture.layout.visibility is None
         assert pixels(picture.value).shape[:2] == (int(picture.height), int(picture.width))
+        assert html.escape(preset.story) in words(panel)
+        shown = [name for name, one in panel.controls.items() if one in on_show(panel)]
+        assert 2 <= len(shown) <= 3
+        assert set(preset.free[:1]) <= set(shown)
+        assert picture.alt.startswith(kind.guide.picture)
         seen.add(bytes(picture.value))
     assert len(seen) == len(kind.presets)
     assert int(picture.width) < 1280
-    assert {one._model_module for one in descendants(panel)} == {"@jupyter-widgets/controls"}
+    only(panel, ui.ToggleButton, "More").value = True
+    assert {one for one in panel.controls.values() if not one.layout.display} <= {*on_show(panel)}
     assert (threading.active_count(), pyplot.get_fignums()) <= (threads, figures)
 
 
@@ -82,11 +65,11 @@ def test_every_control_survives_its_extremes_and_leaves_nothing_behind(kind):
 @pytest.mark.parametrize("kind", PANELS)
 def test_the_exported_code_and_figure_give_the_same_picture(kind):
     panel = kind(preset=list(kind.presets)[2], seed=7)
-    if kind is ChainPanel:
+    if hasattr(kind, "step"):
         panel.step(40)
-    only(panel, ui.ToggleButton).value = True
+    only(panel, ui.ToggleButton, "Export").value = True
     assert only(panel, ui.Textarea).value == panel.code
-    assert "data:image/png;base64," in panel._link.value
+    assert pixels(download(panel, "figure")[1]).shape[1] == 2320
     again = run_code(panel)["panel"]
     assert only(again, ui.Image).value == only(panel, ui.Image).value
     saved = io.BytesIO()
@@ -136,6 +119,91 @@ def test_an_impossible_setting_shows_a_message_and_recovers():
     assert only(panel, ui.Image).layout.visibility is None
 
 
+def test_a_story_stays_only_while_the_controls_bear_it_out():
+    panel, story = RatePanel(preset="No correlation"), RatePanel.presets["No correlation"].story
+    panel.controls["variance_ratio"].value = 10
+    assert story in words(panel)
+    panel.controls["range"].value = 0.5
+    assert story not in words(panel)
+    assert only(panel, ui.Dropdown, "Story").value == ""
+    panel.controls["range"].value = 0
+    assert story in words(panel)
+
+
+@pytest.mark.parametrize("button", ["Reveal", "Step"])
+def test_a_race_keeps_its_winner_secret_until_asked(button):
+    panel = ChainPanel(preset="Noisy data")
+    for _ in range(2):
+        drawn = [text.get_text() for axes in panel.figure.axes for text in axes.texts]
+        assert (drawn, len(panel.figure.axes)) == (["Press Play"], 5)
+        assert not re.search("wins|stuck", words(panel) + only(panel, ui.Image).alt)
+        only(panel, ui.Button, button).click()
+        assert re.search("stuck.*The non-centred sampler wins", words(panel))
+        assert only(panel, ui.Button, "Reveal") not in on_show(panel)
+        panel.reset()
+    panel.set("Why choose?")
+    panel.reveal()
+    assert "Partial centring wins" in words(panel)
+
+
+def test_a_slider_that_rounds_itself_on_screen_changes_nothing():
+    panel = ChainPanel(variance_ratio=3)
+    panel.step(4)
+    panel.controls["variance_ratio"].value = 10**0.5
+    panel.step()
+    assert (panel.settings["variance_ratio"], panel._race.sweeps) == (3, 5)
+    panel.controls["variance_ratio"].value = 10**0.6
+    assert (panel.settings["variance_ratio"], panel._race.sweeps) == (3.98, 0)
+
+
+def test_a_click_starts_the_chains_there():
+    panel = ChainPanel()
+    panel.step(5)
+    click(panel, "ncp", -2, 3)
+    assert_allclose(panel._race.standing("cp").trail, [[-2, 3]], atol=1e-5)
+    panel.step(5)
+    fit = run_code(panel)["fits"]["ncp"]
+    assert_allclose(panel._race.draws["ncp"][1:], fit.posterior["coef"][0, :, 0], atol=1e-8)
+    with pytest.raises(ValueError, match="start must be 2 numbers"):
+        panel.set(start=1)
+
+
+def test_a_dragged_site_changes_the_rates_and_the_code(capsys):
+    panel = RatePanel(sites=3, layout="line")
+    before = rate_lesson(panel.settings).rates
+    drag(panel, "sites", (0.3, 0.9), (0.1, 0.1))
+    assert "moved" not in panel.settings
+    drag(panel, "sites", (0.51, 0.5), (0.2, 0.5))
+    assert run_code(panel)["sites"][1].tolist() == [0.2, 0.5]
+    after = rate_lesson(panel.settings).rates
+    assert float(capsys.readouterr().out.split()[1]) == pytest.approx(after["cp"])
+    assert after["cp"] != pytest.approx(before["cp"], abs=0.005)
+    panel.controls["sites"].value = 2
+    assert "moved" not in panel.settings
+
+
+def test_the_correlation_panel_leads_with_what_was_changed():
+    panel = CorrelationPanel(range=0.3)
+    assert re.search(r"0\.1 apart have correlation 0\.37.*rough", panel._message.value)
+    assert "condition" not in panel._message.value
+    panel.set(family="matern")
+    assert "smooth" in panel._message.value
+    panel.set("A prevailing direction")
+    assert "streaks along" in panel._message.value
+    panel.set("Too smooth to invert")
+    assert ">The correlation matrix" in panel._message.value
+
+
+def test_a_picture_at_rest_is_sharpened_unless_it_has_been_replaced():
+    panel = CorrelationPanel()
+    picture, first = only(panel, ui.Image), only(panel, ui.Image).value
+    ((_, (png,)),) = tell(picture, kind="sharpen", scale=1.5, serial=picture.serial)
+    assert pixels(png).shape[1] == 1740
+    panel.set()
+    assert picture.value == first
+    assert tell(picture, kind="sharpen", scale=1.5, serial=picture.serial - 1) == []
+
+
 def test_keywords_are_checked():
     panel = RatePanel()
     with pytest.raises(TypeError, match="Did you mean 'range'"):
@@ -158,13 +226,13 @@ def test_the_correlation_panels_numbers():
 
 def test_play_pause_step_and_reset():
     panel = ChainPanel(speed=5)
-    clock, start = only(panel, ui.Play), only(panel, ui.Image).value
+    clock, start = only(panel, ui.Image), only(panel, ui.Image).value
     only(panel, ui.Button, "Play").click()
-    assert clock.playing
-    clock.value += 1
+    assert clock.is_playing
+    tell(clock, kind="tick")
     only(panel, ui.Button, "Pause").click()
-    clock.value += 1
-    assert not clock.playing
+    tell(clock, kind="tick")
+    assert not clock.is_playing
     only(panel, ui.Button, "Step").click()
     panel.controls["asis"].value = True
     assert "Sweep 6." in panel._message.value
@@ -174,7 +242,7 @@ def test_play_pause_step_and_reset():
     only(panel, ui.Button, "Play").click()
     panel.step(10**9)
     assert "Sweep 10,000; press Reset" in panel._message.value
-    assert not clock.playing
+    assert not clock.is_playing
 
 
 def test_the_race_names_every_runner_and_says_when_it_is_too_short():
@@ -182,7 +250,7 @@ def test_the_race_names_every_runner_and_says_when_it_is_too_short():
         {"variance_ratio": 10, "range": 0, "sites": 10, "variances": "known", "seed": 1}
     )
     assert "Interweaving" not in runner.sentence(["cp", "ncp"])
-    assert "Interweaving needs 1. Partial centring needs 1." in runner.sentence(GIBBS_SCHEMES)
+    assert "Interweaving and partial centring tie" in runner.sentence(GIBBS_SCHEMES)
     runner.advance(48)  # a rate of 10/11 needs 49
     assert "flatters" in runner.sentence(["cp", "ncp"])
     runner.advance(1)

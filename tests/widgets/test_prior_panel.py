@@ -10,13 +10,18 @@ def test_every_preset_draws_and_shows_progress():
     panel, seen, steps = PriorPanel(), set(), []
     first = panel._canvas.image.value
     panel._progress.observe(lambda change: steps.append(change.new), "value")
+    dimmed = []
+    panel._canvas.image.observe(lambda change: dimmed.append(change.new), "is_stale")
     for name in PriorPanel.presets:
         panel.set(preset=name)
         assert "Mean squared error in the gap" in panel._message.value
         seen.add(bytes(next(c for c in panel.children if isinstance(c, ui.Image)).value))
     assert len(seen) == len(PriorPanel.presets)
     assert steps[:6] == pytest.approx([0, 0.2, 0.4, 0.6, 0.8, 1])
-    panel.set(view="bands")  # its axes are kept between frames, but the other views replace them
+    assert dimmed == [True, False] * len(seen)
+    panel.set(
+        "What each prior believes", view="bands"
+    )  # its axes are kept between frames, but the other views replace them
     assert panel._canvas.image.value == first
     panel.set(gap_start=10, gap_width=200)
     assert "must leave at least 64" in panel._message.value

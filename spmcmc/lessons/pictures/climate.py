@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spmcmc.lessons.climate import ClimateLesson, climate_fit, grid_axes, on_grid
-from spmcmc.lessons.pictures.marks import add_cells, add_text
+from spmcmc.lessons.pictures.marks import add_cells, add_path, add_text
 from spmcmc.models.anova.fit import layout_of
 from spmcmc.plots.anova import describe_site, draw_terms, set_up_terms
-from spmcmc.plots.style import GREY, INK, TICK_SIZE, add_line
+from spmcmc.plots.style import GREY, INK, TICK_SIZE
 from spmcmc.runtime.checks import Array
 
 LARGEST_EFFECT = 2.6
@@ -39,24 +39,27 @@ def set_up_climate_lesson(figure: Figure, axes: Mapping[str, Axes]) -> None:
     set_up_terms([axes[f"term {k}"] for k in range(3)], layout.design, LARGEST_EFFECT)
 
 
-def draw_climate_lesson(axes: Mapping[str, Axes], lesson: ClimateLesson) -> None:
-    raw, (x, y) = lesson.raw.to_numpy(), lesson.pixel.attrs["site"].values()
+def draw_contrast(axes: Mapping[str, Axes], lesson: ClimateLesson) -> None:
+    """The maps that neither the threshold nor the pixel changes."""
+    raw = lesson.raw.to_numpy()
     top = np.ceil(10 * np.abs(raw).max()) / 10
     scale = ("YlOrRd", 0, top) if raw.min() >= 0 else ("RdBu_r", -top, top)
     layers: list[tuple[Any, ...]] = [
         (raw, *scale),
         (lesson.mean, *scale),
         (lesson.sd, "magma", 0, np.ceil(100 * lesson.sd.max()) / 100),
-        (lesson.probability, "cividis", 0, 1),
     ]
-    _heading(axes["map 3"], f"Probability above {lesson.threshold:g} °C")
-    across, up = map(_edges, grid_axes())
     for k, (values, colours, low, high) in enumerate(layers):
-        own = axes[f"map {k}"]
-        add_cells(own, across, up, (values - low) / (high - low), colours)
-        add_line(own, [x], [y], "white", marker="o", mec=INK, mew=2, ms=9, clip_on=False, zorder=3)
-        if k < 3:
-            _draw_bar(axes[f"bar {k}"], colours, [low, high])
+        _draw_map(axes[f"map {k}"], (values - low) / (high - low), colours)
+        _draw_bar(axes[f"bar {k}"], colours, [low, high])
+
+
+def draw_climate_lesson(axes: Mapping[str, Axes], lesson: ClimateLesson) -> None:
+    _heading(axes["map 3"], f"Probability above {lesson.threshold:g} °C")
+    _draw_map(axes["map 3"], lesson.probability, "cividis")
+    pixel = list(lesson.pixel.attrs["site"].values())
+    for own in (axes[f"map {k}"] for k in range(4)):
+        add_path(own, pixel, "white", marker="o", mec=INK, mew=2, ms=9, clip_on=False, zorder=3)
     panels = [axes[f"term {k}"] for k in range(3)]
     draw_terms(panels, lesson.pixel, layout_of(climate_fit()).design)
     place = {"ha": "center", "transform": panels[1].transAxes}
@@ -65,6 +68,11 @@ def draw_climate_lesson(axes: Mapping[str, Axes], lesson: ClimateLesson) -> None
 
 def _heading(axes: Axes, text: str) -> None:
     add_text(axes, 0.5, 1.05, text, ha="center", size=14, transform=axes.transAxes)
+
+
+def _draw_map(axes: Axes, shares: Array, colours: str) -> None:
+    across, up = map(_edges, grid_axes())
+    add_cells(axes, across, up, shares, colours)
 
 
 def _edges(centres: Array) -> Array:

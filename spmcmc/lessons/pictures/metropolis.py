@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from spmcmc.lessons.metropolis import GRID, NAMES, SHOWN, MetropolisRace, Walker
+from spmcmc.lessons.metropolis import GRID, NAMES, SHOWN, MetropolisRace, SurveyPosterior, Trail
 from spmcmc.lessons.pictures.marks import add_area, add_band, add_path, add_text
 from spmcmc.plots.style import CHAIN_COLOURS, GREY, INK, SKY, YELLOW, add_line
 from spmcmc.runtime.checks import Array
@@ -59,19 +59,26 @@ def _decades(*powers: int) -> tuple[Sequence[int], list[str]]:
     return powers, [f"{10**power:g}" for power in powers]
 
 
-def draw_metropolis(axes: Mapping[str, Axes], race: MetropolisRace) -> None:
-    posterior = race.posterior
-    for name, walker in race.walkers.items():
-        own, latest = axes[name], np.array(walker.points[: -WINDOW - 2 : -1])
+def draw_posterior(axes: Mapping[str, Axes], posterior: SurveyPosterior) -> None:
+    for name in filter(axes.__contains__, NAMES):
         for outline in posterior.outlines:
-            add_area(own, outline, SKY, 0.35)
-        add_path(own, _ring(posterior.prior_mean, posterior.prior_sd), YELLOW, 2.5, ls="--")
-        add_path(own, posterior.prior_mean, YELLOW, marker="P", ms=14, mec=INK, zorder=3)
+            add_area(axes[name], outline, SKY, 0.35)
+        add_path(axes[name], _ring(posterior.prior_mean, posterior.prior_sd), YELLOW, 2.5, ls="--")
+        add_path(axes[name], posterior.prior_mean, YELLOW, marker="P", ms=14, mec=INK)
+    for k, name in enumerate(PARAMETERS):
+        exact = posterior.marginals[k]
+        add_band(axes[name], GRID[k], 0, exact / exact.max(), SKY, 0.6)
+        add_line(axes[name], GRID[k], posterior.priors[k] / exact.max(), YELLOW, 2.5, ls="--")
+
+
+def draw_metropolis(axes: Mapping[str, Axes], race: MetropolisRace) -> None:
+    for name, trail in race.trails.items():
+        own, latest = axes[name], np.array(trail.points[: -WINDOW - 2 : -1])
         around = [_ring(latest[0], race.step_size)] if name == "walk" else race.proposal_outlines
         for outline in around:
             add_path(own, outline, INK, 1.2, linestyle=":")
         add_path(own, race.draws[name][-CLOUD:], COLOURS[name], 0, marker=".", ms=3, alpha=0.4)
-        _draw_moves(own, walker, COLOURS[name])
+        _draw_moves(own, trail, COLOURS[name])
         add_line(axes["trace"], range(len(latest)), latest[:, 0], COLOURS[name], 1.3)
         if not np.isnan(race.ess[name]):
             text = f"ESS {race.ess[name]:,.0f}"
@@ -79,9 +86,7 @@ def draw_metropolis(axes: Mapping[str, Axes], race: MetropolisRace) -> None:
     if not race.sweeps:
         add_text(axes["trace"], WINDOW / 2, -0.4, "Press Step or Play", color=GREY, ha="center")
     for k, name in enumerate(PARAMETERS):
-        exact = posterior.marginals[k]
-        add_band(axes[name], GRID[k], 0, exact / exact.max(), SKY, 0.6)
-        add_line(axes[name], GRID[k], posterior.priors[k] / exact.max(), YELLOW, 2.5, ls="--")
+        exact = race.posterior.marginals[k]
         for chain, draws in race.draws.items() if race.sweeps else ():
             counts, edges = np.histogram(draws[:, k], BINS, SHOWN[k])
             # A histogram grows towards the curve, rather than begin with one tall bar.
@@ -93,12 +98,12 @@ def _ring(centre: Array, sd: float) -> Array:
     return np.asarray(centre + _WIDEST * sd * np.column_stack([_CIRCLE.real, _CIRCLE.imag]))
 
 
-def _draw_moves(axes: Axes, walker: Walker, colour: str) -> None:
-    points = np.array(walker.points[-TRAIL - 1 :])
-    if walker.proposals:
+def _draw_moves(axes: Axes, trail: Trail, colour: str) -> None:
+    points = np.array(trail.points[-TRAIL - 1 :])
+    if trail.proposals:
         proposals, accepted = (
-            np.array(walker.proposals[-TRAIL:]),
-            np.array(walker.accepted[-TRAIL:]),
+            np.array(trail.proposals[-TRAIL:]),
+            np.array(trail.accepted[-TRAIL:]),
         )
         add_path(axes, proposals[~accepted], REJECTED, 0, marker="x", ms=6, mew=1.5)
         add_path(axes, points, colour, 1.2, marker="o", ms=4, alpha=0.7)

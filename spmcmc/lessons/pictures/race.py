@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from spmcmc.lessons.pictures.marks import add_text
-from spmcmc.lessons.race import LAGS, LIMIT, Standing
+from spmcmc.lessons.pictures.marks import add_path, add_text
+from spmcmc.lessons.race import LAGS, LIMIT, Race, Standing
 from spmcmc.plots.style import GREY, INK, SCHEME_COLOURS, SCHEME_NAMES, add_line
 
 HEIGHT, WINDOW = 470, 100
@@ -53,42 +54,37 @@ def set_up_race(figure: Figure, axes: Mapping[str, Axes]) -> None:
     axes["ess"].set(title="Effective draws (ESS)", xlabel="Per sweep (| is exact)")
 
 
+def draw_course(axes: Mapping[str, Axes], race: Race, shows_rates: bool = True) -> None:
+    """What stays the same throughout a race: the contours, and all that the exact rates give."""
+    turn, lags = np.append(np.linspace(0, 2 * np.pi, 91), np.nan), np.arange(LAGS + 1)
+    for scheme in filter(axes.__contains__, _HELD_STILL):
+        rho, rate = race.correlation(scheme), race.rates[scheme]
+        x, y = (np.outer([1, 2, 3], np.cos(turn - shift)).ravel() for shift in (0, math.acos(rho)))
+        add_line(axes[scheme], x, y, GREY, 1)
+        if shows_rates:
+            across, side = (-4.3, "left") if rho > 0.01 else (4.3, "right")
+            add_text(axes[scheme], across, 3.6, f"λ = {rate:.3f}", ha=side)
+            add_line(axes["autocorrelation"], lags, rate**lags, SCHEME_COLOURS[scheme])
+
+
 def draw_race(
     axes: Mapping[str, Axes], standings: Mapping[str, Standing], shows_rates: bool = True
 ) -> None:
     if all(len(standing.trace) == 1 for standing in standings.values()):
         add_text(axes["trace"], WINDOW / 2, 0, "Press Play", color=GREY, ha="center", va="center")
+    exact = [(1 - standing.rate) / (1 + standing.rate) for standing in standings.values()]
     for row, (scheme, standing) in reversed(list(enumerate(standings.items()))):
-        colour, lags = SCHEME_COLOURS[scheme], np.arange(LAGS + 1)
-        _draw_plane(axes[scheme], standing, colour, corners=scheme != "asis")
+        colour, last = SCHEME_COLOURS[scheme], standing.trail[-2 - (scheme != "asis") :]
+        add_path(axes[scheme], standing.trail, colour, 1.3, alpha=0.55)
+        add_path(axes[scheme], last, colour, 3, marker="o", markevery=[-1], ms=10, mec="white")
         latest = standing.trace[::-1][: WINDOW + 1]
         add_line(axes["trace"], range(len(latest)), latest, colour, marker="o", markevery=[0], ms=5)
-        if not shows_rates:
-            continue
-        x, side = (-4.3, "left") if standing.correlation > 0.01 else (4.3, "right")
-        add_text(axes[scheme], x, 3.6, f"λ = {standing.rate:.3f}", ha=side)
-        add_line(axes["autocorrelation"], lags, standing.rate**lags, colour)
         if (seen := standing.autocorrelation) is not None:
-            add_line(
-                axes["autocorrelation"], lags[: len(seen)], seen, colour, 0, marker="o", ms=4.5
-            )
-        _draw_effective_draws(axes["ess"], row, standing, colour)
-
-
-def _draw_plane(axes: Axes, standing: Standing, colour: str, corners: bool) -> None:
-    rho, turn = standing.correlation, np.append(np.linspace(0, 2 * np.pi, 91), np.nan)
-    contours = np.outer([1, 2, 3], np.cos(turn)), np.outer([1, 2, 3], np.cos(turn - math.acos(rho)))
-    add_line(axes, contours[0].ravel(), contours[1].ravel(), GREY, 1)
-    x, y = standing.trail.T
-    add_line(axes, x, y, colour, 1.3, alpha=0.55)
-    x, y = standing.trail[-2 - corners :].T  # the last sweep
-    add_line(axes, x, y, colour, 3, marker="o", markevery=[-1], ms=10, mec="white")
-
-
-def _draw_effective_draws(axes: Axes, row: int, standing: Standing, colour: str) -> None:
-    exact = (1 - standing.rate) / (1 + standing.rate)
-    if not math.isnan(standing.ess):
-        share = min(standing.ess / (len(standing.trace) - 1), 1.1)
-        add_line(axes, [0, share], [row, row], colour, 14, solid_capstyle="butt")
-        add_text(axes, max(share, exact) + 0.04, row, f"{standing.ess:,.0f}", va="center")
-    add_line(axes, [exact], [row], INK, marker="|", ms=17, markeredgewidth=2, clip_on=False)
+            add_line(axes["autocorrelation"], range(len(seen)), seen, colour, 0, marker="o", ms=4.5)
+            share = min(standing.ess / (len(standing.trace) - 1), 1.1)
+            add_line(axes["ess"], [0, share], [row, row], colour, 14, solid_capstyle="butt")
+            place = max(share, exact[row]) + 0.04
+            add_text(axes["ess"], place, row, f"{standing.ess:,.0f}", va="center")
+    if shows_rates:
+        look: dict[str, Any] = {"marker": "|", "ms": 17, "markeredgewidth": 2, "clip_on": False}
+        add_line(axes["ess"], exact, range(len(exact)), INK, 0, **look)
