@@ -1,11 +1,15 @@
 import sys
 import types
 
+import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
+from reference.sre import angle_of_logit, from_angles
 from spmcmc import studies
 from spmcmc.cli import main
+from spmcmc.studies.kang_cressie_2011.blockwise import rotated
 
 
 @pytest.fixture
@@ -75,3 +79,12 @@ def test_a_result_cannot_replace_a_factor():
     table = pd.DataFrame({"range": [1], "replicate": [0], "exact range": [2.0]})
     with pytest.raises(ValueError, match="both a factor and a result"):
         studies.stacked(table, "method")
+
+
+def test_appendix_bs_rotations_are_the_papers():
+    rng = np.random.default_rng(0)
+    logits, eigenvalues = rng.normal(size=(21, 2)), rng.uniform(size=7)
+    transposes = rotated(logits, np.repeat(np.eye(7)[..., None], 2, axis=2))
+    for own, transpose in zip(logits.T, transposes.transpose(2, 0, 1), strict=True):
+        expected = from_angles(eigenvalues, angle_of_logit(own))
+        assert_allclose(transpose.T * eigenvalues @ transpose, expected, atol=1e-12)

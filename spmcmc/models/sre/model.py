@@ -20,7 +20,7 @@ from spmcmc.models.sre.estimate import Estimate
 from spmcmc.models.sre.fit import SREFit
 from spmcmc.models.sre.gaussian import Gaussian
 from spmcmc.models.sre.hidden.response import Hidden
-from spmcmc.models.sre.plug_in import EM_ROUNDS, GaussianSteps, em
+from spmcmc.models.sre.plug_in import EM_ROUNDS, GaussianSteps, em, start_of
 from spmcmc.models.sre.response import K_KEYS
 from spmcmc.results.new_rows import require_needs
 from spmcmc.runtime.alerts import silenced, warn
@@ -126,7 +126,12 @@ class SRE(Model[SREFit["SRE"]]):
 
     @suggests_keywords
     def estimate(
-        self, method: str = "em", *, structure: str | None = None, iterations: int = EM_ROUNDS
+        self,
+        method: str = "em",
+        *,
+        structure: str | None = None,
+        iterations: int = EM_ROUNDS,
+        init: Mapping[str, Any] | None = None,
     ) -> Estimate[SRE]:
         """Plug-in values of the coefficients, K, the fine-scale variance and any shape.
 
@@ -141,16 +146,25 @@ class SRE(Model[SREFit["SRE"]]):
         iterations
             The most rounds of EM, which stops sooner if a round changes the log likelihood by less
             than 0.01.
+        init
+            Where EM starts: a dict with any of ``"K"``, ``"fine_variance"`` and ``"shape"``.
         """
         one_of(method, ("em", "moments"), "method")
         allowed = ("block-exponential", "unstructured")[method == "moments" :]
         structure = one_of(structure or allowed[0], allowed, "structure")
         rounds = whole_number(iterations, "iterations")
         response, prior = self._predictor, self._predictor.covariance
-        steps = response.em_steps()
+        steps, start = response.em_steps(), None
+        if init is not None:
+            if method != "em":
+                raise ValueError("The method of moments has no starting values. Leave out init.")
+            free = [
+                p.name for p in response.variances if not p.fixed and p.name != "noise_variance"
+            ]
+            start = start_of(init, ["K"] * (prior.known is None) + free, response.rows.r)
         if method == "em":
             is_free = structure == "unstructured"
-            K, history = em(steps, response.rows, response.sd, prior, is_free, rounds)
+            K, history = em(steps, response.rows, response.sd, prior, is_free, rounds, start)
         elif isinstance(steps, GaussianSteps) and self.fine_weights is None:
             K = steps.match_moments()
             K = K if prior.known is None else prior.known

@@ -1,8 +1,10 @@
 """Point estimates of σε², σξ² and K: by the variogram, the method of moments, and EM."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +20,7 @@ from spmcmc.components.covariances import (
 )
 from spmcmc.models.sre.rows import Rows
 from spmcmc.models.sre.statistics import GaussianRows, not_factorised
-from spmcmc.runtime.checks import Array, Indices
+from spmcmc.runtime.checks import Array, Indices, covariance_matrix, one_of, positive
 
 VARIOGRAM_ROWS = 20_000
 NEIGHBORS = 8
@@ -177,6 +179,33 @@ class GaussianSteps(Steps):
             self.fine = _best_fine(self._statistics, squares, self.fine, self.dispersion)
 
 
+@dataclass(frozen=True)
+class Start:
+    """Whatever the user gave in place of EM's own starting values."""
+
+    K: Array | None
+    fine: float | None
+    shape: float | None
+
+
+def start_of(init: Any, free: Sequence[str], r: int) -> Start:
+    if not isinstance(init, Mapping):
+        raise TypeError(f"init must be a dict of starting values, not {type(init).__name__}.")
+    if "coef" in init:
+        raise ValueError(
+            "EM solves for the coefficients in each round, so init takes no 'coef'. To hold them "
+            "still, fix them in priors."
+        )
+    for name in init:
+        one_of(name, free, "estimated parameter in init")
+    K = covariance_matrix(init["K"], "init['K']", r) if "K" in init else None
+    fine, shape = (
+        positive(init[name], f"init[{name!r}]") if name in init else None
+        for name in ("fine_variance", "shape")
+    )
+    return Start(K, fine, shape)
+
+
 def has_settled(history: list[float]) -> bool:
     return len(history) > 1 and abs(history[-1] - history[-2]) < TOLERANCE
 
@@ -188,6 +217,7 @@ def em(
     prior: Known | None = None,
     unstructured: bool = False,
     rounds: int = EM_ROUNDS,
+    start: Start | None = None,
 ) -> tuple[Array, list[float]]:
     """K, once the log likelihood has settled, and its history.
 
@@ -205,6 +235,9 @@ def em(
             )
         typical = np.repeat([p.typical for p in blocks.variances], np.diff(blocks.bounds))
         K = steps.start(best_blocks(blocks, np.diag(typical)), False)
+    if start:
+        K = K if start.K is None else start.K
+        steps.fine, steps.dispersion = start.fine or steps.fine, start.shape or steps.dispersion
     while True:
         now = steps.expect(K)
         history.append(now.log_likelihood)

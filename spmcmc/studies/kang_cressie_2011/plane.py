@@ -1,4 +1,4 @@
-"""The two-dimensional experiment and Figure 2: 128 × 256 pixels, of which a third are missing.
+"""The two-dimensional experiment and validation: 128 × 256 pixels, of which a third are missing.
 
 The paper takes its gaps and its choice of wavelets from the MISR data. These are made up.
 """
@@ -20,13 +20,15 @@ from spmcmc.studies.kang_cressie_2011.methods import NOISE, errors, results, sco
 FINE = 0.05
 METHODS = ("FRK/truth", *TABLE_2)
 OBSERVED_SHARE = 21_759 / 32_768
+GAP_RADIUS = 32  # the coarsest wavelets are 32 pixels apart
 
 
 def scene(rng: np.random.Generator, rows: int) -> dict[str, Any]:
-    """Pixels, with gaps between slanting swaths and under cloud, and 94 wavelets with their K."""
+    """Pixels, with gaps between swaths, under cloud and in a wide disc; and 94 wavelets with K."""
     y, x = np.mgrid[:rows, : 2 * rows] * 128.0 / rows
     cloud = gaussian_filter(rng.normal(size=x.shape), rows / 16)
     cover = (cloud / cloud.std() + np.sin((x - 0.25 * y) * 2 * np.pi / 16)).ravel()
+    cover[(np.hypot(x - 80, y - 64) < GAP_RADIUS).ravel()] = np.inf
     pixels = pd.DataFrame({"x": x.ravel(), "y": y.ravel()})
     pixels["seen"] = cover <= np.quantile(cover, OBSERVED_SHARE)
 
@@ -64,7 +66,7 @@ def run(study: Study) -> None:
     rng, rows, draws = np.random.default_rng(study.seed), study.size(128, 16), study.size(1000, 10)
     made = scene(rng, rows)
     sized = functools.partial(trial, **made, draws=draws)
-    table = stacked(study.trials("plane", sized, {}, study.replicates(3, 1)), "method")
+    table = stacked(study.trials("wide-gap", sized, {}, study.replicates(3, 1)), "method")
     study.table("plane", wide(sp.study_means(table, ["observed", "gap"])))
 
     data, truth = simulate(rng, **made), {"K": made["K"], "fine_variance": FINE}
@@ -79,3 +81,33 @@ def run(study: Study) -> None:
         figure.colorbar(
             colours, ax=panels, label="Error (grey: observed)", extend="both", shrink=0.6
         )
+
+
+def validation_trial(
+    rng: np.random.Generator, pixels: pd.DataFrame, basis: Any, K: Any, draws: int
+) -> dict[str, float]:
+    """Errors against the data, inside a box that is held out and elsewhere, for each r."""
+    data = simulate(rng, pixels, basis, K)
+    in_box = data["x"].between(160, 208) & data["y"].between(40, 88)
+    train, found = data.assign(z=data["z"].mask(in_box)), dict[str, float]()
+    bases = {32: sp.basis.WWavelet(1, coarsest=(8, 4)), 94: basis}
+    for r, own in (bases | {128: sp.basis.WWavelet(2, coarsest=(8, 4))}).items():
+        methods = ["BGA/moments", "default", *["FRK/moments"] * (r == 94)]
+        for name, result in results(train, own, {}, methods, draws, rng):
+            squares = (result.predict(kind="mean").table["mean"] - data["z"]) ** 2
+            found[f"{name}, r = {r} box"] = squares[in_box].mean()
+            found[f"{name}, r = {r} rest"] = squares[~in_box].mean()
+            if isinstance(result, sp.Fit):
+                found[f"{name}, r = {r} dic"] = float(result.dic())
+    for part in ("box", "rest"):
+        kriging, angles = (found[f"{name}/moments, r = 94 {part}"] for name in ("FRK", "BGA"))
+        found[f"efficiency {part}"] = 100 * kriging / angles
+    return found
+
+
+def validation(study: Study) -> None:
+    """Section 5.3's relative efficiency (36), and Table 3, on simulated fields with r = 94."""
+    made = scene(np.random.default_rng(study.seed), study.size(128, 16))
+    sized = functools.partial(validation_trial, **made, draws=study.size(1000, 10))
+    table = stacked(study.trials("validation", sized, {}, study.replicates(3, 1)), "method")
+    study.table("table-3", wide(sp.study_means(table)))

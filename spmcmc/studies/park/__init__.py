@@ -1,6 +1,6 @@
-"""Park (2012): the auxiliary lattice and site selection, Tables I to IV, VII to IX and XII."""
+"""Park (2012): the auxiliary lattice and site selection, Tables I to V, VII to X and XII."""
 
-from spmcmc.studies.park import lattice, selection
+from spmcmc.studies.park import lattice, real_data, selection
 
 PARTS = {
     "recovery": lattice.recovery,
@@ -9,4 +9,7 @@ PARTS = {
     "cost": lattice.cost,
     "selection": selection.small_samples,
     "large-selection": selection.large_samples,
+    "misaligned": selection.misaligned,
+    "geevor": real_data.geevor,
+    "precipitation": real_data.precipitation,
 }

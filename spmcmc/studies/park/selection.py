@@ -101,3 +101,26 @@ def large_samples(study: Study) -> None:
     trial = partial(compare, targets=targets, settings=((3, 1), (5, 1), (7, 1)), sweeps=sweeps)
     table = study.trials("large-selection", trial, {"n": [n]}, study.replicates(5, 1))
     study.table("table-9", wide(sp.study_means(stacked(table, "method"))).loc[n])
+
+
+def misaligned_trial(
+    rng: np.random.Generator, n: int, targets: int, settings: Settings, sweeps: int
+) -> dict[str, float]:
+    """A guess at the paper's program: in its (3.3), selected sites get other sites' covariates."""
+    train, test = simulated(rng, n, targets)
+    results = {}
+    for tiers, rate in settings:
+        is_candidate = selected(rng, (train, test), tiers, rate, 1).selection()["tier"] == 0
+        muddled = train.copy()
+        muddled.loc[is_candidate, "a"] = rng.permutation(train["a"][is_candidate].to_numpy())
+        fit = selected(rng, (muddled, test), tiers, rate, sweeps)
+        results[f"{tiers} tiers, rate {rate}"] = described(fit, test, sweeps // 5)
+    return side_by_side(results)
+
+
+def misaligned(study: Study) -> None:
+    n, targets, sweeps = study.size((1000, 100, 240), (80, 8, 10))
+    settings = tuple(dict.fromkeys(TABLE_7 + TABLE_8))
+    trial = partial(misaligned_trial, targets=targets, settings=settings, sweeps=sweeps)
+    table = study.trials("misaligned", trial, {"n": [n]}, study.replicates(10, 1))
+    study.table("misaligned", wide(sp.study_means(stacked(table, "method"))).loc[n])

@@ -116,6 +116,24 @@ def test_givens_hyperparameters_follow_appendix_a():
     assert found.cross_angle_sd**2 == pytest.approx(6 * (np.sum(logits**2) - np.sum(within**2)) / 9)
 
 
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_em_that_starts_at_its_answer_stays_there(family):
+    table = TABLE if family == "gaussian" else TABLE.assign(z=np.exp(TABLE["z"] / 2).round())
+    model = sp.SRE("z ~ a", table, XY, family=family)
+    first = model.estimate()
+    again = model.estimate(init={"K": first.K, "fine_variance": first.fine_variance})
+    assert again.log_likelihood[0] == pytest.approx(first.log_likelihood[-1], abs=0.01)
+    assert len(again.log_likelihood) == 2 < len(first.log_likelihood)
+    for init, message in [
+        ({"coef": 0}, "takes no 'coef'"),
+        ({"shape": 1}, "parameter in init"),
+        ({"fine_variance": 0}, "greater than 0"),
+        ({"K": np.eye(2)}, "init"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            model.estimate(init=init)
+
+
 @pytest.mark.parametrize("structure", ["block-exponential", "unstructured"])
 @pytest.mark.parametrize("weights", [None, "v"])
 def test_em_never_lowers_the_likelihood(structure, weights):
