@@ -40,8 +40,8 @@ class CountsPanel(LessonPanel):
             "larger sample rescue it?",
             {"mean_count": 300},
             ("sites",),
-            "No. What matters is how much each count says about its own cell, and not how many "
-            "counts there are.",
+            "No, it makes it worse. Every further count pins down one more cell, and so holds that "
+            "step back the more.",
         ),
         "Few sites": Preset(
             "With few data the estimates are uncertain. Plug-in intervals treat them as known, "

@@ -1,11 +1,13 @@
 """The menus of `DataPanel`, and their first guesses for a table."""
 
+import contextlib
 import re
 from collections.abc import Mapping
 from typing import Any
 
 import ipywidgets as ui
 import pandas as pd
+import traitlets
 
 from spmcmc.data.geo.shapes import geometry_name
 from spmcmc.data.tables import column, holds_numbers
@@ -90,8 +92,35 @@ def offer_columns(menus: Mapping[str, Any], table: pd.DataFrame) -> list[str]:
     for name, columns in (("covariates", names), ("varying", [])):
         menus[name].value, menus[name].options = (), columns
     menus["transform"].value, menus["distribution"].value = "", "gaussian"
-    menus["lonlat"].value = x.lower().startswith("lon")
+    guess_lonlat(menus)
     return [name for name in table.columns if name not in responses and name != shapes]
+
+
+def guess_lonlat(menus: Mapping[str, Any]) -> None:
+    menus["lonlat"].value = menus["x"].value.lower().startswith("lon")
+
+
+def restore(menus: Mapping[str, Any], chosen: Mapping[str, Any]) -> None:
+    """Make these choices again, where they are still on offer."""
+    for name, value in chosen.items():
+        offer_varying(menus)
+        with contextlib.suppress(traitlets.TraitError):
+            menus[name].value = menus[name].value if value is None else value
+
+
+def in_menus(message: str) -> str:
+    """A message from the library, with its keywords spelt as this panel's controls."""
+    names = {family: label.partition(":")[0] for label, family in DISTRIBUTIONS.items()}
+    message = re.sub(
+        r"""family=["'](\w+)["']""", lambda m: f"the family {names.get(m[1], m[1])}", message
+    )
+    message = re.sub(
+        r"cov=sp\.\w+\([\d.]*\)\.anisotropic\(\)", "the Correlation with a direction", message
+    )
+    message = message.replace("lonlat=True", "the tick for Longitude and latitude")
+    message = message.replace("use lonlat=False", "untick Longitude and latitude")
+    message = re.sub(r"\b(trials|exposure|time)=(?=[\s.,])", lambda m: m[1].title(), message)
+    return re.sub(r"(\bin rows? \d+(?:, \d+)*)", r"\1 (the first is row 0)", message, count=1)
 
 
 def offer_varying(menus: Mapping[str, Any]) -> None:

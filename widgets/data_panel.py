@@ -3,7 +3,9 @@
 import contextlib
 import functools
 import io
+import math
 import os
+import time
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -23,7 +25,7 @@ from spmcmc.models.gp.model import GP
 from spmcmc.results.fit import Fit
 from spmcmc.results.prediction import Prediction
 from spmcmc.runtime.alerts import Heard, collected
-from spmcmc.runtime.checks import listed
+from spmcmc.runtime.checks import T, listed
 from spmcmc.runtime.markup import without_math
 from spmcmc.widgets import controls, data_controls
 from spmcmc.widgets.background import Job
@@ -35,6 +37,7 @@ ACCEPTED = (
     ".csv,.tsv,.tab,.txt,.dat,.out,.gslib,.eas,.xlsx,.parquet,.zip,.gz,.bz2,.xz,"
     ".gpkg,.geojson,.json,.kml,.fgb,.shp,.shx,.dbf,.prj,.cpg"
 )
+QUICKLY_READ, SLOW_ROWS = 10**6, 5000  # the first is in bytes
 Reporter = Callable[[str, float], None]
 
 
@@ -47,9 +50,10 @@ class DataPanel(Panel):
 
     guide = Guide(
         "Your own data: from a file to a map",
-        "Upload a table or GIS file of up to 100 MB, choose the response, and press Fit.",
+        "Upload a table or GIS file of up to 100 MB, choose the response, and press Fit. "
+        "Covariates and time are under More.",
         "The response is the column to map, and its family the kind of value that it holds. "
-        "Covariates, time and transforms are under More. The mean is the best guess at each "
+        "The mean is the best guess at each "
         "place, and the standard deviation says how far off that may be.",
         "Maps of the predicted mean and its standard deviation.",
     )
@@ -66,6 +70,7 @@ class DataPanel(Panel):
         self._analysis: Analysis | None = None
         self._job: Job | None = None
         self._busy = self._needs_places = False
+        self._trouble, self._last_read, self._began = "", "", 0.0
         self._build()
         if data is None:
             self._source = "sp.datasets.baltimore()"
@@ -115,6 +120,8 @@ class DataPanel(Panel):
         options = ui.Accordion([controls.row([*self._reading.values()])], titles=["File options"])
         options.layout.width = "99%"
         self._extras = [self._uploader("targets", "Upload sites to predict"), options]
+        self._drop = ui.Button(description="Forget the sites to predict", layout={"width": "auto"})
+        self._drop.on_click(lambda button: self._drop_targets())
         hint = controls.stretching(controls.as_text(self.guide.hint, "story"))
         above = [controls.row([hint, self._uploader("data", "Upload data")]), self._row]
         results = [self._canvas.image, self._findings, self._downloads, self._summary]
@@ -129,7 +136,7 @@ class DataPanel(Panel):
         names = ["response", "distribution", *filter(None, [own_data.SIZES.get(family)])]
         names += ["x", "y"] * self._needs_places
         rest = [name for name in self.controls if name not in (*names, "exposure", "trials")]
-        buttons = [self._run, self._cancel, self._progress]
+        buttons = [self._run, self._cancel, self._drop, self._progress]
         self._row.children = [*(self.controls[name] for name in names), *buttons]
         self._others.children = [*(self.controls[name] for name in rest), *self._extras]
 
@@ -146,12 +153,13 @@ class DataPanel(Panel):
             return
         self._forget()
         family, transform = self.controls["distribution"], self.controls["transform"]
-        text = "Press Fit for these settings."
+        reason = ""
         with self._quietly(), contextlib.suppress(ValueError):  # a fit will say what is wrong
             data_controls.offer_varying(self.controls)
+            if name == "x":
+                data_controls.guess_lonlat(self.controls)
             if name == "response" and (response := self.controls[name].value):
                 family.value, reason = own_data.suggestion(column(self._table, response))
-                text = f"{reason} Then press Fit." if "." in reason[:-1] else f"{reason} Press Fit."
             # Only a measurement is transformed, and the later choice stands.
             if transform.value and family.value not in own_data.MEASURED:
                 if name == "transform":
@@ -159,7 +167,14 @@ class DataPanel(Panel):
                 else:
                     transform.value = ""
         self._arrange_controls()
-        self._say(text)
+        self._prompt(reason)
+
+    def _prompt(self, start: str = "") -> None:
+        try:
+            text = self._call().prompt
+        except ValueError as error:
+            text = str(error)
+        self._say(f"{start} {text}".strip())
         self._show_export()
 
     # Files
@@ -170,9 +185,10 @@ class DataPanel(Panel):
             self._say(f"Receiving {names}…")
 
         def refused(reason: str) -> None:
-            self._forget(hide=True)
             self._uploads = {role: reason} if role == "data" else self._uploads | {role: reason}
             self._table = None if role == "data" else self._table  # never fit the one before
+            self._forget(hide=True)
+            self._last_read = "" if role == "data" else self._last_read
             self._say(reason, "problem")
 
         def received(files: dict[str, bytes]) -> None:
@@ -187,19 +203,38 @@ class DataPanel(Panel):
 
     def _on_file_option(self) -> None:
         if self._uploads:
-            self._read("data" if "data" in self._uploads else "targets")
+            self._read("data" if "data" in self._uploads else "targets", is_again=True)
 
-    def _read(self, role: str) -> None:
+    def _drop_targets(self) -> None:
+        self._uploads.pop("targets", None)
+        self._forget(hide=True)
+        self._prompt()
+
+    def _read(self, role: str, is_again: bool = False) -> None:
+        def use(table: pd.DataFrame) -> None:
+            if role == "targets":
+                self._say(f"Press Fit to predict at the {len(table):,} rows of {name}.")
+                return
+            chosen = {key: one.value for key, one in self.controls.items()}
+            self._source = self._reading_code(role)
+            self._use(table, name)
+            if is_again and self._last_read == name:
+                with self._quietly():
+                    data_controls.restore(self.controls, chosen)
+                self._arrange_controls()
+                self._prompt(f"{name}: {len(table):,} rows.")
+            self._last_read = name
+
         self._forget(hide=True)
         with self._reporting_problems():
             self._table = None if role == "data" else self._table
-            self._say(f"Reading {(name := self._upload(role)[1])}…")
-            table = self._parse(role)
-            if role == "data":
-                self._source = self._reading_code(role)
-                self._use(table, name)
+            content, name = self._upload(role)
+            if len(content) < QUICKLY_READ:
+                use(self._parse(role))
             else:
-                self._say(f"Press Fit to predict at the {len(table):,} rows of {name}.")
+                self._say(f"Reading {name}, which can take a minute…")
+                self._in_background(lambda report: self._parse(role), use)
+        self._begin_job()
 
     def _upload(self, role: str) -> tuple[bytes, str]:
         if isinstance(upload := self._uploads[role], str):
@@ -235,8 +270,8 @@ class DataPanel(Panel):
     # Fitting
 
     def _call(self) -> own_data.Call:
-        # With no table, reading it again gives the reason.
-        table = self._parse("data") if self._table is None else self._table
+        if (table := self._table) is None:
+            raise ValueError(self._trouble)
         return own_data.call_of(table, {name: one.value for name, one in self.controls.items()})
 
     def _prepare(self) -> Callable[[Reporter], Analysis]:
@@ -247,37 +282,58 @@ class DataPanel(Panel):
         return functools.partial(own_data.analyse, call, self._table, targets)
 
     def _start(self) -> None:
+        with self._reporting_problems():
+            self._in_background(self._prepare(), self._show)
+        self._begin_job()
+
+    def _in_background(self, task: Callable[[Reporter], T], then: Callable[[T], None]) -> None:
+        def finish(outcome: T | Exception, heard: Heard) -> None:
+            self._set_running(False)
+            with self._reporting_problems():
+                if isinstance(outcome, Exception):
+                    is_ours = isinstance(outcome, USERS_ERRORS)
+                    raise outcome if is_ours else ValueError(f"That failed: {outcome!r}")
+                then(outcome)
+                self._say_too(heard)
+
         def work(job: Job) -> None:
-            outcome: Analysis | Exception
+            outcome: T | Exception
             with collected() as heard:
                 try:
-                    outcome = analyse(functools.partial(job.tell, self._report))
+                    outcome = task(functools.partial(job.tell, self._report))
                 except Exception as error:  # or the page would wait for ever
                     outcome = error
-            job.tell(self._finish, outcome, heard)
+            job.tell(finish, outcome, heard)
 
-        with self._reporting_problems():
-            analyse = self._prepare()
-            job = self._job = Job(work)
+        self._set_running(True)
+        self._job = Job(work)
+
+    def _begin_job(self) -> None:
+        """Last of all, so that nothing overwrites what the job says."""
         if self._job:
-            job.thread.start()
-
-    def _finish(self, outcome: Analysis | Exception, heard: Heard) -> None:
-        self._set_running(False)
-        with self._reporting_problems():
-            if isinstance(outcome, Exception):
-                is_ours = isinstance(outcome, USERS_ERRORS)
-                raise outcome if is_ours else ValueError(f"The fit failed: {outcome!r}")
-            self._show(outcome)
-            self._say_too(heard)
+            self._job.thread.start()
 
     def _report(self, stage: str, done: float) -> None:
-        self._progress.value = done
-        self._say(f"{stage}…")
+        if not done:
+            self._began = time.monotonic()
+        self._progress.value, spent = done, time.monotonic() - self._began
+        text = f"{stage}…"
+        if done > 0.01 and spent > 5:
+            left = spent * (1 - done) / done
+            text += f" {done:.0%} done, and about {math.ceil(left / 60):,} min to go."
+        elif self._table is not None and len(self._table) > SLOW_ROWS:
+            text += f" With {len(self._table):,} rows, expect minutes, or hours for a million."
+        self._say(text)
+
+    def _say(self, sentence: str, kind: str = "sentence") -> None:
+        if kind == "problem" and self._table is None:
+            self._trouble = sentence
+        super()._say(data_controls.in_menus(sentence) if kind == "problem" else sentence, kind)
 
     def _on_cancel(self) -> None:
         self._forget()
-        self._say("Cancelled. Press Fit to start again.")
+        self._trouble = "Reading was cancelled. Upload a file."
+        self._say(self._trouble if self._table is None else "Cancelled. Press Fit to start again.")
 
     def _set_running(self, is_running: bool) -> None:
         self._run.disabled = is_running
@@ -287,7 +343,7 @@ class DataPanel(Panel):
     def _show(self, analysis: Analysis) -> None:
         self._analysis, self.fit, self.prediction = analysis, analysis.fit, analysis.prediction
         if analysis.check and (analysis.check.findings or analysis.check.notes):
-            self._findings.value = without_math(as_html(analysis.check))
+            self._findings.value = without_math(as_html(analysis.check, data_controls.in_menus))
         self._summary.value = analysis.fit._repr_html_()
         controls.show(self._downloads, True)
         with self._canvas.fresh() as figure:
@@ -304,6 +360,7 @@ class DataPanel(Panel):
         self._set_running(False)
         self._findings.value = self._summary.value = ""
         controls.show(self._downloads, False)
+        controls.show(self._drop, "targets" in self._uploads)
         self._canvas.image.is_stale = True
         if hide:
             controls.show(self._canvas.image, False)

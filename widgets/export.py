@@ -95,7 +95,10 @@ def _record(lesson: Lesson, album: _Album) -> dict[str, Any]:
     canvas_of(panel).magnify(SCALE)
     if isinstance(panel, DataPanel):
         panel.run()
-        stories = [{"name": "House prices", "text": OWN_DATA, "frames": [album.frame(panel)]}]
+        assert panel.fit
+        frame = album.frame(panel)
+        frame["sentence"] = " ".join([frame["sentence"], *panel.fit.check().findings])
+        stories = [{"name": "House prices", "text": OWN_DATA, "frames": [frame]}]
     else:
         assert isinstance(panel, LessonPanel)
         stories = [_story(panel, name, album) for name in panel.presets]
@@ -150,7 +153,7 @@ def _stops(control: Any, count: int) -> dict[Any, str]:
         values = [controls.snapped(control, value) for value in even]
         nearest = min(values, key=lambda value: abs(value - control.value))
         values = sorted({control.value, *(value for value in values if value != nearest)})
-    return {value: f"{value:,}" if isinstance(value, int) else f"{value:.3g}" for value in values}
+    return {value: f"{value:,.0f}" if value >= 100 else f"{value:.3g}" for value in values}
 
 
 def _write(path: Path, text: str) -> None:

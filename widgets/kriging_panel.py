@@ -79,7 +79,7 @@ class KrigingPanel(LessonPanel):
             "The band narrows at each observation, and widens between them. Shorten the range, and "
             "each one says less about its surroundings.",
             {"observations": SIX, "target": (0.55,)},
-            ("range", "sill", "family"),
+            ("range", "sill", "family", "nugget"),
         ),
         "Noise: the nugget": Preset(
             "With no nugget, the mean must pass through every observation. Raise the nugget, and "
@@ -127,11 +127,14 @@ class KrigingPanel(LessonPanel):
         own["family"].value = "matern"
         self._held: int | None = None
         self._holds_nugget = False
-        super().__init__(Canvas(pictures.HEIGHT), own, settings)
+        super().__init__(
+            Canvas(pictures.HEIGHT), own, settings or {"preset": next(iter(self.presets))}
+        )
 
     @property
     def code(self) -> str:
-        return kriging.kriging_code(self.settings) + self._figure_code()
+        again = self._figure_code().replace("Panel()", "Panel(preset=None)")  # not the first story
+        return kriging.kriging_code(self.settings) + again
 
     def reveal(self) -> None:
         """Fit the model, and show the posterior's answer, as the Reveal button does."""

@@ -40,8 +40,8 @@ class LargeDataPanel(LessonPanel):
             "same map. How few neighbours would do?",
             {"rows": 1000},
             ("neighbors",),
-            "A handful. They are used only to learn the parameters, and the map always takes 30 "
-            "more, so the scores hardly change.",
+            "A handful. This dial is used only to learn the parameters. Predicting always takes "
+            "more neighbours, so the scores hardly change.",
         ),
         "Too coarse": Preset(
             "With its dial at the lowest, each of the basis and the lattice blurs the map. Give "
@@ -59,8 +59,8 @@ class LargeDataPanel(LessonPanel):
             "Far from the data, a method should admit that it knows less. Which ones do?",
             {"rows": 3000, "held_out": "gap", "view": "sd"},
             ("view",),
-            "Look for a standard deviation that grows towards the middle of the gap, and a "
-            "coverage near 0.95. A method whose coverage is far lower is too sure of itself.",
+            "All that draw a map: each one's sd grows towards the middle of the gap. Whether it "
+            "grows enough shows in the coverage, which should be near 0.95.",
         ),
         "Clustered and noisy": Preset(
             "House sales crowd into the city, and the south-east has none. Compare what the "
@@ -80,13 +80,14 @@ class LargeDataPanel(LessonPanel):
             "held_out": controls.menu("Held out", {"Scattered": "scattered", "A gap": "gap"}),
             "neighbors": controls.slider("Neighbours", 15, 1, 30, 1),
             "resolutions": controls.menu(
-                "SRE resolutions", {"Automatic": 0, "1": 1, "2": 2, "3": 3}
+                "SRE resolutions", {"1": 1, "2": 2, "3": 3, "Automatic": 0}
             ),
             "lattice": controls.menu("Lattice", {"Automatic": 0, **sides}),
             "tiers": controls.slider("Site selection's tiers", 3, 1, 5, 1),
             "seed": controls.seed(),
             "view": controls.menu("Show", views),
         }
+        own["resolutions"].value = 0
         self._progress = controls.progress_bar()
         self._split: list[Any] = []
         super().__init__(Canvas(440), own, settings, [self._progress])

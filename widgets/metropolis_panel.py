@@ -102,7 +102,7 @@ class MetropolisPanel(PlayingPanel[MetropolisRace]):
             "sites": controls.slider("Number of sites", 50, 5, 80, 1),
             "seed": controls.seed(),
         }
-        super().__init__(Canvas(HEIGHT), own, settings)
+        super().__init__(Canvas(HEIGHT), own, settings or {"preset": next(iter(self.presets))})
 
     @property
     def code(self) -> str:

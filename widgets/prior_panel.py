@@ -42,13 +42,14 @@ class PriorPanel(LessonPanel):
     presets: ClassVar[Mapping[str, Preset]] = {
         "A wide gap": Preset(
             "Where there are data, every method agrees. In the gap, each can only repeat what it "
-            "believes about K. Narrow the gap, and they come together.",
+            "believes about K. Change its width, and compare their bands.",
             {"gap_start": 70, "gap_width": 110},
             ("gap_width", "gap_start"),
         ),
         "What each prior believes": Preset(
             "Here are three fields from each prior. The priors are not blind: the first two take "
-            "their size from the data, and the last two centre on K̂. Change where K̂ comes from.",
+            "their size from the data, and the last two their shape from K̂. Change where K̂ comes "
+            "from.",
             {"view": "priors"},
             ("source",),
         ),
@@ -116,4 +117,4 @@ class PriorPanel(LessonPanel):
         else:
             with self._canvas.frame(BANDS) as axes:
                 draw_bands(axes, self._lesson)
-        self._say(self._lesson.sentence)
+        self._say(self._lesson.sentence(settings["view"]))

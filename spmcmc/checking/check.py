@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -89,8 +89,8 @@ class Check(SerialMethods):
         return without_math(as_html(self))
 
 
-def as_html(check: Check) -> str:
-    found = "".join(f"<li>{html.escape(text)}</li>" for text in check.findings)
+def as_html(check: Check, reworded: Callable[[str], str] = str) -> str:
+    found = "".join(f"<li>{html.escape(reworded(text))}</li>" for text in check.findings)
     notes = "".join(f"<p><i>Note:</i> {html.escape(text)}</p>" for text in check.notes)
     return (f"<ul>{found}</ul>" if found else f"<p>{ALL_WELL}</p>") + notes
 

@@ -48,6 +48,7 @@ class CountsLesson:
     bayes: pd.DataFrame
     efficiencies: dict[str, list[float]]
     mean_count: float
+    estimated_fine: float
 
     @property
     def ratios(self) -> Array:
@@ -60,10 +61,12 @@ class CountsLesson:
             ((t["lower"] < self.truth) & (self.truth < t["upper"])).mean()
             for t in (self.plug_in, self.bayes)
         )
+        slip = f": they take the fine-scale variance to be {self.estimated_fine:.2f}, not {FINE}"
+        slip *= not FINE / 2 < self.estimated_fine < 2 * FINE
         return (
             f"Fully Bayesian 95% intervals are typically {np.median(self.ratios):.2f} times as "
             f"wide as the plug-in ones. They cover the truth in {bayes:.0%} of cells, and the "
-            f"plug-in ones in {plug_in:.0%}."
+            f"plug-in ones in {plug_in:.0%}{slip}."
         )
 
 
@@ -110,13 +113,15 @@ def counts_lesson(settings: Settings) -> CountsLesson:
     options: dict[str, Any] = {"warmup": WARMUP, "chains": 1, "seed": seed, "progress": False}
     # The runs are short on purpose, and the panel's page says so.
     with silenced(ConvergenceWarning):
-        fits = [source.sample(DRAWS, **options) for source in (model.estimate(), model)]
+        estimate = model.estimate()
+        fits = [source.sample(DRAWS, **options) for source in (estimate, model)]
         efficiencies = _race(family, n, seed)
     plug_in, bayes = (fit.predict(kind="latent").table for fit in fits)
     distribution, size = _family_and_size(family, count)
     size += 0.5 * (distribution.sized_by == "exposure")  # as the counts are nudged
     linked = distribution.linked(model.data["z"].to_numpy(), np.array(size))
-    return CountsLesson(model.data["truth"].to_numpy(), linked, plug_in, bayes, efficiencies, count)
+    maps = model.data["truth"].to_numpy(), linked, plug_in, bayes
+    return CountsLesson(*maps, efficiencies, count, estimate.fine_variance)
 
 
 def counts_code(settings: Settings) -> str:

@@ -95,7 +95,7 @@ class LargeDataLesson:
         crps, seconds = self.scores["crps"], self.scores["seconds"]
         return (
             f"With {len(self.train):,} rows, CRPS runs from {crps.min():.3g} ({crps.idxmin()}) to "
-            f"{crps.max():.3g} ({crps.idxmax()}), and time from {seconds.min():.1f} s "
+            f"{crps.max():.3g} ({crps.idxmax()}), and time from {seconds.min():.2f} s "
             f"({seconds.idxmin()}) to {seconds.max():.1f} s ({seconds.idxmax()}). Only {HELD_OUT} "
             "rows are held out, so try other seeds before you trust a small difference."
         )

@@ -1,6 +1,7 @@
 """From the columns that a user picks to a model, its results, and the code for both."""
 
 import importlib.util
+import re
 import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -34,6 +35,7 @@ from spmcmc.storage.writing import as_csv, beside
 
 MOST_EXACT_ROWS, MOST_EXACT_HIDDEN_ROWS, NEIGHBORS = 1500, 400, 15
 SKEWED = 1.5
+COUNTED = re.compile(r"count|cases|deaths|observed", re.IGNORECASE)
 INVERSES: dict[str, Any] = {"": None, "log": np.exp, "sqrt": np.square}
 CORRELATIONS: dict[str, Correlation] = {
     "Exponential": Exponential(),
@@ -62,7 +64,8 @@ def suggestion(values: pd.Series) -> tuple[str, str]:
         return "gaussian", f"{name} does not vary, so choose another response."
     if np.isin(y, [0, 1]).all():
         return "binomial", f"{name} is always 0 or 1, so Binomial is suggested."
-    if looks_like_counts(y):
+    is_whole = y.min() >= 0 and not (y % 1).any()
+    if looks_like_counts(y) or (is_whole and COUNTED.search(str(name))):
         return "poisson", (
             f"{name} looks like counts, so Poisson is suggested. Give any population or effort as "
             "the Exposure. If each count is out of a total, choose Binomial."
@@ -70,7 +73,7 @@ def suggestion(values: pd.Series) -> tuple[str, str]:
     if has_many_zeros(y):
         return "tweedie", f"{name} is often exactly zero and never less, so Tweedie is suggested."
     text = f"{name} looks like a measurement, so Gaussian is suggested."
-    if y.min() >= 0 and not (y % 1).any():
+    if is_whole:
         text += " But if its whole numbers are counts, choose Poisson."
     elif y.min() > 0 and np.mean((y - y.mean()) ** 3) > SKEWED * y.std() ** 3:
         text += " It is skewed, so try its logarithm: Transform is under More."
@@ -85,6 +88,17 @@ class Call:
     keywords: dict[str, Any]
     seed: int
     inverse: Any
+
+    @property
+    def prompt(self) -> str:
+        size = SIZES.get(self.keywords.get("family", ""))
+        asked = {"exposure": "any population or effort", "trials": "each row's total"}
+        text = (
+            f"Choose {asked[size]} under {size.title()}. "
+            if size and size not in self.keywords
+            else ""
+        )
+        return f"{text}Press Fit for {self.formula}."
 
     def code(self, source: str, targets: str | None) -> str:
         keywords = "".join(f"    {key}={spelt(value)},\n" for key, value in self.keywords.items())
@@ -115,7 +129,7 @@ def call_of(table: pd.DataFrame, chosen: Mapping[str, Any]) -> Call:
         raise ValueError("Choose the coordinates, from the columns of numbers.")
     transform = chosen["transform"] if family in MEASURED else ""
     left = f"{transform}({_quoted(response)})" if transform else _quoted(response)
-    terms = [*map(_quoted, chosen["covariates"])] or ["1"]
+    terms = [*map(_quoted, (name for name in chosen["covariates"] if name != response))] or ["1"]
     terms += [f"(1 | {_quoted(chosen['group'])})"] if chosen["group"] else []
     cov, values, size = CORRELATIONS[chosen["family"]], column(table, response), SIZES.get(family)
     is_censored = has_limits(values)
@@ -149,7 +163,7 @@ class Analysis:
     def sentence(self) -> str:
         model, text = self.fit.model, ""
         if self.check and (count := len(self.check.findings)):
-            text = f"The checks found {count} thing{'s' * (count > 1)} to mend, below the map. "
+            text = f"The checks found {count} thing{'s' * (count > 1)} to mend. "
         elif self.check:
             text = "The checks found nothing wrong with the model. "
         text += f"It was fitted to {model.n_observed:,} rows"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spmcmc import covariance_loss
 from spmcmc.basis import WWavelet
 from spmcmc.components import priors
 from spmcmc.components.correlation import Exponential
@@ -45,8 +46,13 @@ class PriorLesson:
     true_K: Array
     attempts: dict[str, Attempt]
 
-    @property
-    def sentence(self) -> str:
+    def sentence(self, view: str) -> str:
+        if view == "priors":
+            return "Each prior's fields should look like the truth, in their size and smoothness."
+        if view == "covariances":
+            losses = {name: covariance_loss(a.K, self.true_K) for name, a in self.attempts.items()}
+            nearest, *_, furthest = sorted(losses, key=losses.__getitem__)
+            return f"{nearest} comes nearest to the true K, and {furthest} is furthest from it."
         ranked = sorted(self.attempts.items(), key=lambda item: item[1].error_inside)
         (best, first), (worst, last) = ranked[0], ranked[-1]
         outside = [attempt.error_outside for _, attempt in ranked]

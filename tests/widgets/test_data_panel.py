@@ -51,7 +51,7 @@ def test_it_starts_ready_to_fit_the_house_sales_and_forgets_them_at_a_change():
     press_fit(panel).join()
     assert panel.fit.model.formula == "log(price) ~ sqft"
     assert np.corrcoef(downloaded(panel)[["price", "mean"]].T)[0, 1] > 0.7
-    assert re.search("The checks found 1 thing.*is an outlier", words(panel))
+    assert re.search("The checks found 1 thing.*is an outlier.*the family Student-t", words(panel))
     assert "Gibbs" not in words(panel)
     assert all(axes.images for axes in panel.figure.axes)
     assert b"is an outlier" in download(panel, "report")[1]
@@ -182,6 +182,31 @@ def test_an_unclear_file_is_explained_and_can_be_put_right():
     assert "1 rows" in panel._message.value
 
 
+def test_a_large_file_is_read_in_the_background():
+    panel = DataPanel()
+    upload(panel, {"long.csv": TABLE.assign(note="x" * 40_000).to_csv(index=False).encode()})
+    panel._job.thread.join()
+    assert "long.csv: 30 rows" in words(panel)
+
+
+def test_the_prompt_names_the_model_and_what_it_lacks():
+    panel = DataPanel()
+    panel.controls["response"].value = "sqft"
+    assert "Press Fit for log(sqft) ~ 1." in words(panel)
+    panel.controls["distribution"].value = "binomial"
+    assert "under Trials. Press Fit for sqft ~ 1." in words(panel)
+    panel.run()
+    assert "trials=" not in words(panel)
+
+
+def test_sites_to_predict_can_be_forgotten():
+    panel = DataPanel()
+    upload(panel, {"sites.csv": b"x,y"}, "Upload sites to predict", sizes=10**9)
+    only(panel, ui.Button, "Forget the sites to predict").click()
+    assert "Press Fit" in words(panel)
+    assert "fit.map(" in panel.code
+
+
 def test_a_mistake_shows_in_the_panel():
     panel = DataPanel(survey(30).assign(z=1))
     panel.controls["response"].value = "z"
@@ -223,7 +248,6 @@ def test_a_slip_in_an_upload_is_shown_until_it_is_declared():
     panel.controls["response"].value = "crop yield"
     panel.run()
     assert "has -9999 in row 2" in panel._message.value
-    panel._reading["missing"].value = "NA, -9999"
-    panel.controls["response"].value = "crop yield"
+    panel._reading["missing"].value = "NA, -9999"  # which keeps the choice of response
     panel.run()
     assert (panel.fit.model.n_missing, "-9999" in panel._message.value) == (1, False)

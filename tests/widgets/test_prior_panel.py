@@ -14,7 +14,8 @@ def test_every_preset_draws_and_shows_progress():
     panel._canvas.image.observe(lambda change: dimmed.append(change.new), "is_stale")
     for name in PriorPanel.presets:
         panel.set(preset=name)
-        assert "Mean squared error in the gap" in panel._message.value
+        is_about_errors = "Mean squared error in the gap" in panel._message.value
+        assert is_about_errors == (panel.settings["view"] == "bands")
         seen.add(bytes(next(c for c in panel.children if isinstance(c, ui.Image)).value))
     assert len(seen) == len(PriorPanel.presets)
     assert steps[:6] == pytest.approx([0, 0.2, 0.4, 0.6, 0.8, 1])

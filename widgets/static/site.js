@@ -55,6 +55,7 @@ function route() {
   at.name.textContent = story.slider ?? "";
   at.controls.hidden = !story.slider;
   at.buttons.hidden = !story.is_race;
+  at.limits.hidden = story.is_race;
   at.slider.max = story.frames.length - 1;
   reset();
   // Fetched now, and held, so that none flickers later.

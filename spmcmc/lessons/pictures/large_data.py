@@ -77,7 +77,7 @@ def _draw_scores(figure: Figure, scores: pd.DataFrame) -> None:
     for i, (axes, (column, title)) in enumerate(zip(panels, _BARS.items(), strict=True)):
         values = scores[column]
         bars = axes.barh(rows, values, color=[_COLOURS[name] for name in scores.index])
-        digits = {"coverage": 2, "seconds": 1}.get(column, 3 if values.max() < 10 else 1)
+        digits = {"coverage": 2, "seconds": 2}.get(column, 3 if values.max() < 10 else 1)
         axes.bar_label(bars, [f"{value:.{digits}f}" for value in values], padding=3, size=12)
         axes.set(xlim=(0, 1.6 * values.max()), ylim=(len(METHODS) - 0.4, -0.6), xticks=[])
         axes.set_yticks(range(len(METHODS)), [""] * len(METHODS) if i % 2 else METHODS)

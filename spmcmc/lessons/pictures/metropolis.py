@@ -47,7 +47,7 @@ def set_up_metropolis(figure: Figure, axes: Mapping[str, Axes]) -> None:
     axes["trace"].set_yticks(*_decades(-1, 0, 1))
     keys = {
         "Posterior": Patch(facecolor=SKY, alpha=0.6),
-        "Prior": Line2D([], [], color=YELLOW, linestyle="--", linewidth=2.5),
+        "Prior, and its centre": Line2D([], [], color=YELLOW, ls="--", marker="P", ms=11, mec=INK),
         "Where it proposes": Line2D([], [], color=INK, linestyle=":"),
         "Accepted": Line2D([], [], color=COLOURS["walk"], marker="o"),
         "Rejected": Line2D([], [], color=REJECTED, marker="x", mew=2, linewidth=0),
