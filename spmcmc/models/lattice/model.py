@@ -22,10 +22,11 @@ from spmcmc.models.lattice.predictor import LatticePredictor
 from spmcmc.models.lattice.problem import LatticeProblem, plane_of
 from spmcmc.models.lattice.shape_choice import ShapeChoice, choose_shape
 from spmcmc.models.signatures import model_keywords
-from spmcmc.runtime.alerts import warn
-from spmcmc.runtime.checks import flag, number, one_of, suggests_keywords
+from spmcmc.runtime.alerts import DataWarning, warn
+from spmcmc.runtime.checks import Array, flag, number, one_of, suggests_keywords
 from spmcmc.runtime.memory import require_memory
 
+MOST_STRETCH = 8  # of a cell of the lattice
 DIRECTIONS = ("horizontal", "vertical", "diagonal")
 WIDEST_ARC = 60  # degrees from the middle, where the flat map stretches distances by a fifth
 
@@ -46,14 +47,22 @@ class AuxiliaryLattice(Model[LatticeFit["AuxiliaryLattice"]]):
         A prior or fixed value for any of ``"coef"``, ``"interaction"``, ``"range"``, ``"variance"``
         (σ²) and ``"noise_variance"`` (τ²).
     shape
-        The (rows, columns) of nodes that span the sites; rows run along the first coordinate. By
-        default there is about one node for each site.
+        The (rows, columns) of nodes that span the sites, as on a map: (north, east). By default
+        there is about one node for each site.
     neighborhood
         ``"fixed"`` ties a site to its nine nearest nodes (MFAL), and ``"full"`` to all (MAL).
     anisotropic
         Whether horizontal, vertical and diagonal neighbours interact differently.
     margin
         The distance that the lattice reaches beyond the sites, for predicting there.
+
+    Examples
+    --------
+    >>> homes = sp.datasets.baltimore()
+    >>> model = sp.AuxiliaryLattice("log(price) ~ log(sqft)", homes, ("x", "y"))
+    >>> fit = model.sample(seed=1, progress=False)
+    >>> fit.predict(homes[:3]).table.shape
+    (3, 4)
     """
 
     _fit_class = LatticeFit
@@ -89,6 +98,8 @@ class AuxiliaryLattice(Model[LatticeFit["AuxiliaryLattice"]]):
         self.shape = given or automatic_shape(plane, low, high, self.n_sites)
         self._require_memory(1)
         grid = Grid.covering(low, high, self.shape)
+        if given and np.all(high > low):
+            _mind_swapped(self.shape, high - low)
         defaults = self._default_parameters(grid, math.hypot(*(high - low)))
         self._parameters = with_priors(defaults, priors)
         is_full = self.neighborhood == "full"
@@ -178,3 +189,14 @@ class AuxiliaryLattice(Model[LatticeFit["AuxiliaryLattice"]]):
 
     def _remedy(self, options: Options) -> str:
         return "Or use a longer warmup, or a smaller shape."
+
+
+def _mind_swapped(shape: tuple[int, int], extent: Array) -> None:
+    """One range must reach the nodes both ways, so long thin cells leave the field idle."""
+    stretch, swapped = (np.exp(np.ptp(np.log(extent / own))) for own in (shape, shape[::-1]))
+    if stretch > MOST_STRETCH and swapped < stretch**0.5:
+        warn(
+            f"shape={shape} makes cells {stretch:.0f} times as long as they are wide, which "
+            f"predicts poorly. It is (rows, columns), as on a map: did you mean {shape[::-1]}?",
+            DataWarning,
+        )

@@ -22,8 +22,8 @@ def lattice(table: pd.DataFrame, kind: str, side: int | tuple[int, int]) -> sp.A
     # The paper's density 1/x above a hundredth of the data's variance, with a soft edge.
     reciprocal = sp.priors.InverseGamma(0.001, 0.01 * table["z"].var())
     priors = {"variance": reciprocal, "noise_variance": reciprocal}
-    across, up = (side, side) if isinstance(side, int) else side
-    shape, neighborhood = (across - 2, up - 2), NEIGHBORHOODS[kind]
+    rows, columns = (side, side) if isinstance(side, int) else side
+    shape, neighborhood = (rows - 2, columns - 2), NEIGHBORHOODS[kind]
     return sp.AuxiliaryLattice(
         "z ~ 1", table, XY, priors=priors, shape=shape, neighborhood=neighborhood
     )

@@ -157,3 +157,10 @@ def test_a_lattice_over_much_of_the_globe_gets_a_warning():
 def test_mistakes(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         lattice(**options)
+
+
+def test_a_shape_given_the_wrong_way_round_warns():
+    strip = TABLE.assign(x=5 * TABLE["x"])
+    assert lattice(strip, shape=(4, 20)).shape == (4, 20)
+    with pytest.warns(sp.DataWarning, match=r"did you mean \(4, 20\)"):
+        lattice(strip, shape=(20, 4))
