@@ -25,6 +25,12 @@ class AnovaPanel(LessonPanel):
 
     Keywords: `preset`, or any of `scenario` ("average", a level, "A1B − E1" or "effect of A1B"),
     `period` ("average", a level, "late − early" or "effect of" a level), `threshold`, `lon`, `lat`.
+
+    Examples
+    --------
+    >>> from spmcmc.widgets import AnovaPanel
+    >>> panel = AnovaPanel(preset="The paths part")
+    >>> panel.set(threshold=3, lon=-105, lat=40)
     """
 
     guide = Guide(

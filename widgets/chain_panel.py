@@ -35,6 +35,12 @@ class ChainPanel(PlayingPanel[Race]):
     Keywords: `preset`, or any of `variance_ratio`, `range`, `sites`, `variances` ("known" or
     "sampled"), `seed`, `speed`, `asis` and `pcp`. `start` is a point of the planes, such as (3,
     -2).
+
+    Examples
+    --------
+    >>> from spmcmc.widgets import ChainPanel
+    >>> panel = ChainPanel(preset="Noisy data")
+    >>> panel.step(100)
     """
 
     guide = Guide(

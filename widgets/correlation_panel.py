@@ -19,6 +19,12 @@ class CorrelationPanel(LessonPanel):
 
     Keywords: `preset`, or any of `family`, `range`, `nu`, `power`, `rho`, `taper`, `anisotropy`,
     `angle`, `sites` and `seed`.
+
+    Examples
+    --------
+    >>> from spmcmc.widgets import CorrelationPanel
+    >>> panel = CorrelationPanel(family="matern")
+    >>> panel.set(nu=2.5, range=0.3)
     """
 
     guide = Guide(

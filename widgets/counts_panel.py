@@ -16,6 +16,12 @@ class CountsPanel(LessonPanel):
 
     Keywords: `preset`, or any of `family` ("poisson", "negative_binomial", "binomial" or "gamma"),
     `mean_count`, `sites` and `seed`.
+
+    Examples
+    --------
+    >>> from spmcmc.widgets import CountsPanel
+    >>> panel = CountsPanel(mean_count=2, sites=100)
+    >>> panel.figure.savefig("counts.png")
     """
 
     guide = Guide(

@@ -46,6 +46,15 @@ class DataPanel(Panel):
 
     `data` is a DataFrame or path to start with; by default, the Baltimore house sales. After a
     fit, `fit` and `prediction` hold the results, until a control changes.
+
+    Examples
+    --------
+    >>> from spmcmc.widgets import DataPanel
+    >>> panel = DataPanel(sp.datasets.baltimore())
+    >>> panel.controls["response"].value = "price"
+    >>> panel.run()
+    >>> panel.prediction.table.shape
+    (211, 4)
     """
 
     guide = Guide(

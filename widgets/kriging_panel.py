@@ -56,6 +56,12 @@ class KrigingPanel(LessonPanel):
     Keywords: `preset`, or any of `range`, `sill`, `nugget`, `family`, `space` ("line" or "map"),
     `sites`, `seed`, `draws` and `posterior`. `observations` has rows of coordinates from 0 to 1 and
     then a height, in place of a random survey, and `target` is the place whose weights are shown.
+
+    Examples
+    --------
+    >>> from spmcmc.widgets import KrigingPanel
+    >>> panel = KrigingPanel(observations=[(0.2, 1), (0.7, -1)])
+    >>> panel.set(range=0.5, nugget=0.1)
     """
 
     guide = Guide(

@@ -22,6 +22,13 @@ class LargeDataPanel(LessonPanel):
     20000), `held_out` ("scattered" or "gap"), `neighbors`, `resolutions` (1 to 3), `lattice` (10,
     20, 40, 80 or 160 nodes a side), `tiers`, `seed` and `view` ("mean", "sd" or "error"). Zero
     leaves `resolutions` or `lattice` to the model.
+
+    Examples
+    --------
+    >>> from spmcmc.widgets import LargeDataPanel
+    >>> panel = LargeDataPanel(rows=400)
+    >>> panel.scores.index.tolist()
+    ['Exact GP', 'Neighbours', 'SRE', 'Lattice', 'Site selection']
     """
 
     guide = Guide(

@@ -38,6 +38,12 @@ class MetropolisPanel(PlayingPanel[MetropolisRace]):
     fitted proposal), `prior_range` and `prior_variance` (the prior's medians), `prior_factor`,
     `sites` and `seed`. `start` is a range and a variance. A factor is exp of an sd on the log
     scale.
+
+    Examples
+    --------
+    >>> from spmcmc.widgets import MetropolisPanel
+    >>> panel = MetropolisPanel(step_factor=1.5, fitted=True)
+    >>> panel.step(500)
     """
 
     guide = Guide(

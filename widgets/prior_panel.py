@@ -26,6 +26,12 @@ class PriorPanel(LessonPanel):
     Keywords: `preset`, or any of `gap_start`, `gap_width`, `noise_variance`, `fine_share`, `source`
     ("moments", "em", "unstructured" or "truth"), `seed` and `view` ("bands", "covariances" or
     "priors").
+
+    Examples
+    --------
+    >>> from spmcmc.widgets import PriorPanel
+    >>> panel = PriorPanel(gap_width=80)
+    >>> panel.set(view="covariances")
     """
 
     guide = Guide(

@@ -27,6 +27,13 @@ class RatePanel(LessonPanel):
     Keywords: `preset`, or any of `variance_ratio`, `family`, `range`, `nu`, `power`, `rho`,
     `taper`, `anisotropy`, `angle`, `sites`, `layout`, `seed`, `varying`, `covariate_scale`,
     `prior_precision` and `blocks`. `moved` lists the sites that were dragged, as (number, x, y).
+
+    Examples
+    --------
+    >>> from spmcmc.widgets import RatePanel
+    >>> panel = RatePanel(preset="Tapering")
+    >>> panel.settings["taper"]
+    1
     """
 
     guide = Guide(

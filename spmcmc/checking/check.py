@@ -37,6 +37,14 @@ class Check(SerialMethods):
         A list of sentences, each with a fault, its evidence and what to try. Empty if all is well.
     notes
         Sentences that are worth knowing, but are no fault of the model.
+
+    Examples
+    --------
+    >>> homes = sp.datasets.baltimore()
+    >>> model = sp.GP("log(price) ~ log(sqft)", homes, ("x", "y"), cov=sp.Exponential(50))
+    >>> fit = model.sample(seed=1, progress=False)
+    >>> fit.check().findings[0][:24]
+    'log(price) is an outlier'
     """
 
     def __init__(self, predictor: Predictor, parameters: Parameters, draws: Array, pooled: Array):

@@ -32,6 +32,12 @@ class Variogram:
     table
         A DataFrame with a row for each bin that has any pairs: their mean `distance`, their
         `semivariance`, and how many `pairs` there are. It has `direction` and `lag` if they apply.
+
+    Examples
+    --------
+    >>> homes = sp.datasets.baltimore()
+    >>> sp.variogram("log(price) ~ 1", homes, ("x", "y")).table.columns.tolist()
+    ['distance', 'semivariance', 'pairs']
     """
 
     def __init__(self, table: pd.DataFrame, data: ModelData, rows: int, scale: str = ""):

@@ -40,7 +40,16 @@ class _Unstated(float):
 
 
 class JitterWarning(UserWarning):
-    """A correlation matrix could be factorised only after adding to its diagonal."""
+    """A correlation matrix could be factorised only after adding to its diagonal.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> warnings.simplefilter("error", sp.JitterWarning)
+    >>> sp.convergence_rate(np.linspace(0, 1, 50), sp.SquaredExponential(2), 1, "cp")
+    Traceback (most recent call last):
+    JitterWarning: The correlation matrix of SquaredExponential(range=2) is ...
+    """
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,6 +66,11 @@ class Correlation(Specification, SerialMethods):
         The anisotropy's angle.
     vertical_ratio
         What multiplies distances along a third coordinate.
+
+    Examples
+    --------
+    >>> sp.Exponential() + sp.Matern(1.5)  # two scales, whose ranges a model will learn
+    Exponential() + Matern(nu=1.5)
     """
 
     taper: float | None = field(default=None, kw_only=True)
@@ -201,6 +215,11 @@ class Ranged(Correlation):
     range
         The distance at which correlation falls to 0.05, or reaches zero for `Spherical`. None has
         it sampled, and a number fixes it.
+
+    Examples
+    --------
+    >>> round(sp.Exponential.from_scale(10).range, 1)
+    30.0
     """
 
     range: float | None
@@ -235,6 +254,11 @@ class Exponential(Ranged):
     ----------
     range
         The distance at which it falls to 0.05, which is 2.996 ℓ. None has it sampled.
+
+    Examples
+    --------
+    >>> sp.Exponential(range=10).matrix([[0, 0]], [[0, 0], [5, 0], [10, 0]]).round(2)
+    array([[1.  , 0.22, 0.05]])
     """
 
     range: float | None = None
@@ -258,6 +282,11 @@ class Matern(Ranged):
         The smoothness ν, from 0.01. None has a `GP` sample it, between 0.1 and 10.
     range
         The distance at which it falls to 0.05. None has it sampled.
+
+    Examples
+    --------
+    >>> sp.Matern(1.5, range=10).matrix([[0, 0]], [[0, 0], [5, 0], [10, 0]]).round(2)
+    array([[1.  , 0.31, 0.05]])
     """
 
     nu: float | None = None
@@ -299,6 +328,11 @@ class SquaredExponential(Ranged):
     ----------
     range
         The distance at which it falls to 0.05, which is 2.448 ℓ. None has it sampled.
+
+    Examples
+    --------
+    >>> sp.SquaredExponential(range=10).matrix([[0, 0]], [[0, 0], [5, 0], [10, 0]]).round(2)
+    array([[1.  , 0.47, 0.05]])
     """
 
     range: float | None = None
@@ -320,6 +354,11 @@ class Spherical(Ranged):
     ----------
     range
         ℓ. None has it sampled.
+
+    Examples
+    --------
+    >>> sp.Spherical(range=10).matrix([[0, 0]], [[0, 0], [5, 0], [10, 0]]).round(2)
+    array([[1.  , 0.31, 0.  ]])
     """
 
     range: float | None = None
@@ -343,6 +382,11 @@ class PoweredExponential(Ranged):
         From 0.1 to 2.
     range
         The distance at which it falls to 0.05. None has it sampled.
+
+    Examples
+    --------
+    >>> sp.PoweredExponential(1.5, range=10).matrix([[0, 0]], [[0, 0], [5, 0], [10, 0]]).round(2)
+    array([[1.  , 0.35, 0.05]])
     """
 
     power: float
@@ -361,7 +405,13 @@ class PoweredExponential(Ranged):
 
 @dataclass(frozen=True, repr=False)
 class Equicorrelated(Correlation):
-    """Correlation `rho` between any two different sites, with 0 ≤ rho < 1."""
+    """Correlation `rho` between any two different sites, with 0 ≤ rho < 1.
+
+    Examples
+    --------
+    >>> sp.Equicorrelated(0.3).matrix([[0, 0]], [[0, 0], [5, 0], [10, 0]]).round(2)
+    array([[1. , 0.3, 0.3]])
+    """
 
     rho: float
 
@@ -377,7 +427,13 @@ class Equicorrelated(Correlation):
 
 @dataclass(frozen=True, repr=False)
 class Independent(Correlation):
-    """No correlation between different sites. Rows at one site still share a value."""
+    """No correlation between different sites. Rows at one site still share a value.
+
+    Examples
+    --------
+    >>> sp.Independent().matrix([[0, 0]], [[0, 0], [5, 0], [10, 0]]).round(2)
+    array([[1., 0., 0.]])
+    """
 
     def _curve(self) -> Curve:
         return Curve("constant")

@@ -21,12 +21,23 @@ class BlockExponential(CovariancePrior):
     """For K: independent resolutions, with exponential correlation between each one's centres.
 
     This is the default. Its parameters, ``"K_variance"`` and ``"K_range"``, take priors too.
+
+    Examples
+    --------
+    >>> priors = {"K": sp.priors.BlockExponential()}
+    >>> model = sp.SRE("log(price) ~ age", sp.datasets.baltimore(), ("x", "y"), priors=priors)
     """
 
 
 @dataclass(frozen=True)
 class ScaledIdentity(CovariancePrior):
-    """For K: σ²I, where σ² is the parameter ``"K_variance"``."""
+    """For K: σ²I, where σ² is the parameter ``"K_variance"``.
+
+    Examples
+    --------
+    >>> priors = {"K": sp.priors.ScaledIdentity()}
+    >>> model = sp.SRE("log(price) ~ age", sp.datasets.baltimore(), ("x", "y"), priors=priors)
+    """
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,6 +52,11 @@ class InverseWishart(CovariancePrior):
         An r × r matrix. By default, an estimate of K from the data: for `SRE`, that of EM.
     df
         The degrees of freedom. By default r, as in Kang and Cressie (2011).
+
+    Examples
+    --------
+    >>> priors = {"K": sp.priors.InverseWishart()}
+    >>> model = sp.SRE("log(price) ~ age", sp.datasets.baltimore(), ("x", "y"), priors=priors)
     """
 
     scale: Any = None
@@ -73,6 +89,11 @@ class GivensAngle(CovariancePrior):
         cₗ and τₗ of the logits of the angles within each resolution.
     cross_angle_sd
         τ₀, for the angles between resolutions.
+
+    Examples
+    --------
+    >>> priors = {"K": sp.priors.GivensAngle()}
+    >>> model = sp.SRE("log(price) ~ age", sp.datasets.baltimore(), ("x", "y"), priors=priors)
     """
 
     K: Any = None

@@ -41,14 +41,26 @@ def for_kernels(prior: Prior) -> tuple[Kind, float, float]:
 
 @dataclass(frozen=True)
 class Flat(Prior):
-    """For a coefficient: constant density. It is the default for most models."""
+    """For a coefficient: constant density. It is the default for most models.
+
+    Examples
+    --------
+    >>> priors = {"coef": sp.priors.Flat()}
+    >>> model = sp.GP("log(price) ~ age", sp.datasets.baltimore(), ("x", "y"), priors=priors)
+    """
 
     _kind = Kind.FLAT
 
 
 @dataclass(frozen=True)
 class Normal(Prior):
-    """For a coefficient: N(mean, sd²)."""
+    """For a coefficient: N(mean, sd²).
+
+    Examples
+    --------
+    >>> priors = {"coef": {"age": sp.priors.Normal(0, 0.01)}}
+    >>> model = sp.GP("log(price) ~ age", sp.datasets.baltimore(), ("x", "y"), priors=priors)
+    """
 
     mean: float
     sd: float
@@ -64,6 +76,11 @@ class ScaledNormal(Prior):
     """For a coefficient: N(mean, ratio · σₖ²), as in Bass and Sahu (2016).
 
     σₖ² is the variance of the coefficient's process, or the noise variance if it does not vary.
+
+    Examples
+    --------
+    >>> priors = {"coef": {"Intercept": sp.priors.ScaledNormal(0, 1e4)}}
+    >>> model = sp.GP("log(price) ~ age", sp.datasets.baltimore(), ("x", "y"), priors=priors)
     """
 
     mean: float
@@ -82,6 +99,11 @@ class InverseGamma(Prior):
     Its density at x is in proportion to::
 
         x^(−shape − 1) exp(−scale / x)
+
+    Examples
+    --------
+    >>> priors = {"noise_variance": sp.priors.InverseGamma(2, 0.1)}
+    >>> model = sp.GP("log(price) ~ age", sp.datasets.baltimore(), ("x", "y"), priors=priors)
     """
 
     shape: float
@@ -103,6 +125,11 @@ class HalfStudentT(Prior):
         The variate's degrees of freedom.
     scale
         By default the model takes one from the data, which is the usual prior for a variance.
+
+    Examples
+    --------
+    >>> priors = {"variance": sp.priors.HalfStudentT(scale=0.5)}
+    >>> model = sp.GP("log(price) ~ age", sp.datasets.baltimore(), ("x", "y"), priors=priors)
     """
 
     df: float = 3.0
@@ -117,7 +144,13 @@ class HalfStudentT(Prior):
 
 @dataclass(frozen=True)
 class UniformSD(Prior):
-    """For a variance: its square root is uniform from 0 to `upper`."""
+    """For a variance: its square root is uniform from 0 to `upper`.
+
+    Examples
+    --------
+    >>> priors = {"variance": sp.priors.UniformSD(2)}
+    >>> model = sp.GP("log(price) ~ age", sp.datasets.baltimore(), ("x", "y"), priors=priors)
+    """
 
     upper: float
     _kind = Kind.UNIFORM_SD
@@ -128,7 +161,13 @@ class UniformSD(Prior):
 
 @dataclass(frozen=True)
 class Uniform(Prior):
-    """For any parameter but a coefficient: uniform from `low` to `high`."""
+    """For any parameter but a coefficient: uniform from `low` to `high`.
+
+    Examples
+    --------
+    >>> priors = {"range": sp.priors.Uniform(5, 100)}
+    >>> model = sp.GP("log(price) ~ age", sp.datasets.baltimore(), ("x", "y"), priors=priors)
+    """
 
     low: float
     high: float
@@ -143,7 +182,13 @@ class Uniform(Prior):
 
 @dataclass(frozen=True)
 class LogNormal(Prior):
-    """For a positive parameter, such as a range: its natural logarithm is N(mu, sigma²)."""
+    """For a positive parameter, such as a range: its natural logarithm is N(mu, sigma²).
+
+    Examples
+    --------
+    >>> priors = {"range": sp.priors.LogNormal(np.log(30), 0.5)}
+    >>> model = sp.GP("log(price) ~ age", sp.datasets.baltimore(), ("x", "y"), priors=priors)
+    """
 
     mu: float
     sigma: float
@@ -167,6 +212,12 @@ class Anisotropy(Prior):
         That of the t distribution. By default, half the ratios are below 1.9, and 95% below 6.4.
     df
         Its degrees of freedom.
+
+    Examples
+    --------
+    >>> options = {"cov": sp.Exponential().anisotropic(), "priors": {"ratio":
+    sp.priors.Anisotropy(1)}}
+    >>> model = sp.GP("log(price) ~ age", sp.datasets.baltimore(), ("x", "y"), **options)
     """
 
     scale: float = 0.5

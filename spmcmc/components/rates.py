@@ -67,6 +67,11 @@ def gibbs_rate(precision: Any, blocks: Iterable[Any]) -> float:
     blocks : list of lists of int
         The indices drawn together at each step of a sweep, in order. Every index must appear, and
         may do so more than once, as in a sweep that goes forwards and then backwards.
+
+    Examples
+    --------
+    >>> round(sp.gibbs_rate([[1, 0.9], [0.9, 1]], [[0], [1]]), 2)
+    0.81
     """
     matrix = _scaled_precision(precision)
     steps = _index_blocks(blocks, len(matrix))
@@ -108,6 +113,14 @@ def convergence_rate(
     blocks : {"joint", "process", "site"}
         "joint" draws all of β, then all of θ. "process" draws each βₖ and then each θₖ, as
         `GP.sample` does. "site" draws every value singly.
+
+    Examples
+    --------
+    >>> sites = [[0, 0], [1, 0], [0, 1]]
+    >>> round(sp.convergence_rate(sites, sp.Independent(), 9, "cp"), 3)
+    0.1
+    >>> round(sp.convergence_rate(sites, sp.Independent(), 9, "ncp"), 3)
+    0.9
     """
     one_of(scheme, SCHEMES, "scheme")
     one_of(blocks, BLOCKINGS, "blocks")
@@ -155,6 +168,13 @@ def rate_grid(
     -------
     xarray.DataArray
         Over `scheme`, `range` and `variance_ratio`.
+
+    Examples
+    --------
+    >>> sites = np.random.default_rng(1).uniform(size=(20, 2))
+    >>> rates = sp.rate_grid(sites, sp.Exponential(), [0.2, 0.5], [0.1, 1, 10])
+    >>> rates.sel(scheme="cp").shape
+    (2, 3)
     """
     import xarray as xr
 

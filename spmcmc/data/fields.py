@@ -59,6 +59,13 @@ def period_differences(
         The dimension or column of years, or of dates, one in each year.
     value : str, optional
         The column to compare. A DataArray needs none.
+
+    Examples
+    --------
+    >>> years = {"x": 0, "year": [2000, 2001, 2050, 2051], "heat": [10, 12, 13, 17]}
+    >>> table = sp.period_differences(years, (2000, 2001), (2050, 2051), value="heat")
+    >>> table["difference"].tolist()
+    [4.0]
     """
     if value is None and hasattr(fields, "dims") and hasattr(fields, "name"):
         value = "value" if fields.name is None else str(fields.name)

@@ -15,6 +15,11 @@ def baltimore() -> pd.DataFrame:
 
     `price` is in thousands of dollars, `sqft` (living space) and `lotsz` (lot size) in hundreds of
     square feet, and `age` in years. `nroom` counts rooms. `x` and `y` are on the Maryland grid.
+
+    Examples
+    --------
+    >>> sp.datasets.baltimore().shape
+    (211, 7)
     """
     return _read("baltimore.csv")
 
@@ -26,6 +31,11 @@ def climate() -> pd.DataFrame:
     `period`. A1B has rising emissions, and E1 deep cuts. `warming` is the change in mean air
     temperature since 1971-2000, in °C, and `variance` is its variance from year-to-year weather.
     `land` marks the pixels over land.
+
+    Examples
+    --------
+    >>> sp.datasets.climate().shape
+    (10878, 7)
     """
     return _read("climate.csv.gz")
 
@@ -35,6 +45,11 @@ def houses() -> pd.DataFrame:
 
     `price` is in dollars, and `sqft` (living space) and `lotsize` in square feet. The house was
     `built` in one year and sold in `year`. `x` and `y` are metres on the Ohio North grid.
+
+    Examples
+    --------
+    >>> sp.datasets.houses().shape
+    (25357, 7)
     """
     return _read("houses.csv.gz")
 
@@ -44,6 +59,11 @@ def north_carolina() -> pd.DataFrame:
 
     `deaths`, `births` and `nonwhite_births` are for July 1974 to June 1978, and the columns that
     end in `_later` for July 1979 to June 1984. `geometry` has each county's border, in degrees.
+
+    Examples
+    --------
+    >>> sp.datasets.north_carolina().shape
+    (100, 8)
     """
     with resources.as_file(resources.files(__name__) / "north_carolina.geojson.gz") as path:
         return read_table(path)
@@ -55,6 +75,11 @@ def tokyo() -> pd.DataFrame:
     `deaths` are observed, and `expected` is the count expected of the area's population.
     `professional` (workers), `owners` (of houses) and `elderly` (65 or over) are proportions, and
     `unemployment` a percentage. `x` and `y` are each area's centroid, in metres.
+
+    Examples
+    --------
+    >>> sp.datasets.tokyo().shape
+    (262, 8)
     """
     return _read("tokyo.csv")
 
@@ -63,6 +88,11 @@ def terrain() -> pd.DataFrame:
     """`elevation`, in metres, round the Jacksboro fault, from matplotlib's sample data.
 
     There is a row for each cell of a grid of 403 by 344. `x` counts cells east, and `y` north.
+
+    Examples
+    --------
+    >>> sp.datasets.terrain().shape
+    (138632, 3)
     """
     from matplotlib import cbook
 

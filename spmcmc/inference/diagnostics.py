@@ -20,7 +20,18 @@ _VALUES_IN_CACHE = 50_000
 
 
 class ConvergenceWarning(UserWarning):
-    """The draws are not to be trusted yet, as when chains disagree or hold too few of them."""
+    """The draws are not to be trusted yet, as when chains disagree or hold too few of them.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> warnings.simplefilter("error", sp.ConvergenceWarning)  # to stop a script at a poor fit
+    >>> homes = sp.datasets.baltimore()
+    >>> model = sp.GP("log(price) ~ log(sqft)", homes, ("x", "y"))
+    >>> model.sample(10, seed=1, progress=False)
+    Traceback (most recent call last):
+    ConvergenceWarning: The chains may not have converged: ...
+    """
 
 
 def ess(draws: Array, method: str = "bulk") -> Array:

@@ -86,6 +86,14 @@ class Fit(SerialMethods, Generic[M]):
     ----------
     model
         The model that was sampled.
+
+    Examples
+    --------
+    >>> homes = sp.datasets.baltimore()
+    >>> model = sp.GP("log(price) ~ log(sqft)", homes, ("x", "y"), cov=sp.Exponential(50))
+    >>> fit = model.sample(seed=1, progress=False)
+    >>> fit.summary().index.tolist()
+    ['coef[Intercept]', 'coef[log(sqft)]', 'variance[Intercept]', 'noise_variance']
     """
 
     def __init__(self, model: M, parts: Parts, run: Run):
@@ -582,7 +590,17 @@ class Fit(SerialMethods, Generic[M]):
 
 
 def load(path: str | os.PathLike[str]) -> Fit[Any]:
-    """Restore what `Fit.save` wrote. Nothing in the file is ever run as code."""
+    """Restore what `Fit.save` wrote. Nothing in the file is ever run as code.
+
+    Examples
+    --------
+    >>> homes = sp.datasets.baltimore()
+    >>> model = sp.GP("log(price) ~ log(sqft)", homes, ("x", "y"), cov=sp.Exponential(50))
+    >>> fit = model.sample(seed=1, progress=False)
+    >>> fit.save("homes.nc")
+    >>> sp.load("homes.nc").summary().equals(fit.summary())
+    True
+    """
     return read_fit(path)
 
 

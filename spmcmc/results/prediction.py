@@ -42,6 +42,15 @@ class Prediction(SerialMethods):
         The probability within each interval.
     title
         What was predicted, in words. Plots and files carry it, and you may change it.
+
+    Examples
+    --------
+    >>> homes = sp.datasets.baltimore()
+    >>> model = sp.GP("log(price) ~ log(sqft)", homes, ("x", "y"), cov=sp.Exponential(50))
+    >>> fit = model.sample(seed=1, progress=False)
+    >>> prediction = fit.predict(homes[:3], inverse=np.exp, exceeds=50)
+    >>> prediction.table.columns.tolist()
+    ['mean', 'sd', 'lower', 'upper', 'probability']
     """
 
     def __init__(

@@ -29,6 +29,15 @@ class Criterion(float):
     ----------
     effective_parameters
         The criterion's penalty for complexity.
+
+    Examples
+    --------
+    >>> homes = sp.datasets.baltimore()
+    >>> model = sp.GP("log(price) ~ log(sqft)", homes, ("x", "y"), cov=sp.Exponential(50))
+    >>> fit = model.sample(seed=1, progress=False)
+    >>> waic = fit.waic()
+    >>> 0 < waic.effective_parameters < len(homes)
+    True
     """
 
     effective_parameters: float

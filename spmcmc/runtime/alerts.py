@@ -21,7 +21,18 @@ _listeners: list[contextlib.ExitStack] = []
 
 
 class DataWarning(UserWarning):
-    """The input is legal, but probably a slip. The message says where, and what to do."""
+    """The input is legal, but probably a slip. The message says where, and what to do.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> warnings.simplefilter("error", sp.DataWarning)  # to stop a script at a likely slip
+    >>> homes = sp.datasets.baltimore()
+    >>> homes.loc[3, "age"] = -9999
+    >>> sp.GP("price ~ age", homes, ("x", "y"))
+    Traceback (most recent call last):
+    DataWarning: Column 'age' has -9999 in row ...
+    """
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -31,6 +31,15 @@ def study_means(
         By default, the columns of numbers after `replicate`.
     by : str or list of str, optional
         By default every factor, meaning the columns before `replicate`.
+
+    Examples
+    --------
+    >>> def trial(rng, n):
+    ...     return {"miss": abs(rng.normal(size=n).mean())}
+    >>> table = sp.run_study(trial, {"n": [10, 1000]}, replicates=200, seed=1, n_jobs=1,
+    progress=False)
+    >>> sp.study_means(table)["mean"].round(1).tolist()
+    [0.2, 0.0]
     """
     if not isinstance(table, pd.DataFrame):
         raise TypeError(f"table must be a DataFrame from run_study, not {type(table).__name__}.")

@@ -63,6 +63,15 @@ def run_study(
     -------
     pandas.DataFrame
         The factors, `replicate`, the results, and each trial's `error` and `warning`.
+
+    Examples
+    --------
+    >>> def trial(rng, n):
+    ...     return {"miss": abs(rng.normal(size=n).mean())}
+    >>> table = sp.run_study(trial, {"n": [10, 1000]}, replicates=200, seed=1, n_jobs=1,
+    progress=False)
+    >>> len(table)
+    400
     """
     factors = read_design(design)
     _check_trial(trial, list(factors))

@@ -47,6 +47,12 @@ class Basis(Specification, SerialMethods):
 
     `sites` is an array or table of coordinates. A basis that has not been laid over a model's data,
     as `model.basis` has, lays itself over the sites it is given.
+
+    Examples
+    --------
+    >>> basis = sp.basis.Constant() + sp.basis.WWavelet(2, coarsest=4)
+    >>> basis.evaluate(np.arange(64)).shape
+    (64, 9)
     """
 
     def __add__(self, other: Basis) -> Sum:

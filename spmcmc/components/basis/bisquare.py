@@ -46,6 +46,13 @@ class Bisquare(Basis):
         Your own, in place of those grids. Each run of one width is a resolution.
     lonlat
         Whether sites and centres are degrees, and widths kilometres. A model sets it.
+
+    Examples
+    --------
+    >>> sp.basis.Bisquare(centres=[[0, 0]], widths=[2]).evaluate([[0, 0], [1, 0], [2, 0]]).toarray()
+    array([[1.    ],
+           [0.5625],
+           [0.    ]])
     """
 
     resolutions: int | None = None

@@ -14,7 +14,14 @@ from spmcmc.runtime.checks import Array, Sparse
 
 @dataclass(frozen=True)
 class Constant(Basis):
-    """One function that is 1 everywhere, for offsets that bisquares follow only with ripples."""
+    """One function that is 1 everywhere, for offsets that bisquares follow only with ripples.
+
+    Examples
+    --------
+    >>> sp.basis.Constant().evaluate([[0, 0], [5, 5]]).toarray()
+    array([[1.],
+           [1.]])
+    """
 
     def _laid(self, sites: Sites, residuals: Array | None) -> Self:
         return self

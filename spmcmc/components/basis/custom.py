@@ -27,6 +27,12 @@ class Custom(Basis):
         One for each function, never decreasing. By default they share one.
     centres
         One for each function, so that `BlockExponential` can correlate their effects.
+
+    Examples
+    --------
+    >>> waves = sp.basis.Custom(lambda sites: np.cos(sites[:, :1] * [1, 2, 3]))
+    >>> waves.evaluate([[0, 0], [1, 0]]).shape
+    (2, 3)
     """
 
     source: Any

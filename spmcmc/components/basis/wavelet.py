@@ -39,6 +39,11 @@ class WWavelet(Basis):
         How many wavelets to keep, of those with the largest coefficients in the data. None is all.
     grid, chosen
         Each axis's (first node, spacing, nodes), and the functions kept. A model sets them.
+
+    Examples
+    --------
+    >>> sp.basis.WWavelet(3, coarsest=8).evaluate(np.arange(256)).shape
+    (256, 32)
     """
 
     resolutions: int = 2

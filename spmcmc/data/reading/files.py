@@ -63,6 +63,12 @@ def read_table(
     censored : str or list of str, optional
         Columns in which cells such as ``<0.1`` and ``>500`` are limits. Each becomes numbers, and
         a column such as ``Cd_censored`` follows it, which holds "left", "right" or "".
+
+    Examples
+    --------
+    >>> sp.datasets.baltimore().to_csv("homes.csv", sep=";", decimal=",", index=False)
+    >>> sp.read_table("homes.csv").shape
+    (211, 7)
     """
     file = existing_file(path)
     require_room(file.stat().st_size, file.name)

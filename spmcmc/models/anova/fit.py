@@ -34,6 +34,15 @@ class AnovaFit(Fit[M]):
     """The `Fit` of a `SpatialANOVA`, which adds maps of effects, and tables that sum them up.
 
     A map is a `Prediction` with a row for each site with a response, indexed by its coordinates.
+
+    Examples
+    --------
+    >>> basis = sp.basis.Constant() + sp.basis.Bisquare(1)
+    >>> options = {"coords": ("lon", "lat"), "lonlat": True, "weights": "variance", "basis": basis}
+    >>> model = sp.SpatialANOVA("warming ~ scenario * period", sp.datasets.climate(), **options)
+    >>> fit = model.sample(seed=1, progress=False)
+    >>> fit.contrast({"scenario": {"A1B": 1, "E1": -1}}, by="land").table["mean"].round(1).tolist()
+    [0.8, 1.5]
     """
 
     _predictor: AnovaPredictor

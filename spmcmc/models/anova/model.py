@@ -59,6 +59,15 @@ class SpatialANOVA(Model[AnovaFit["SpatialANOVA"]]):
     groups
         Levels that share a K, as in ``{"season": {"mild": ["spring", "autumn"]}}``. Those that are
         left out share another. By default each term has one K.
+
+    Examples
+    --------
+    >>> basis = sp.basis.Constant() + sp.basis.Bisquare(1)
+    >>> options = {"coords": ("lon", "lat"), "lonlat": True, "weights": "variance", "basis": basis}
+    >>> model = sp.SpatialANOVA("warming ~ scenario * period", sp.datasets.climate(), **options)
+    >>> fit = model.sample(seed=1, progress=False)
+    >>> fit.effect({"scenario": "A1B"}).title
+    'warming: effect of A1B'
     """
 
     _fit_class = AnovaFit

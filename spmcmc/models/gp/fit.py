@@ -23,7 +23,16 @@ from spmcmc.runtime.checks import suggests_keywords
 
 
 class GPFit(Fit[M]):
-    """The `Fit` of a `GP`, which adds maps of varying coefficients, and convergence rates."""
+    """The `Fit` of a `GP`, which adds maps of varying coefficients, and convergence rates.
+
+    Examples
+    --------
+    >>> homes = sp.datasets.baltimore()
+    >>> model = sp.GP("log(price) ~ log(sqft)", homes, ("x", "y"), cov=sp.Exponential(50))
+    >>> fit = model.sample(seed=1, progress=False)
+    >>> fit.convergence_rates().recommended
+    'pcp'
+    """
 
     _predictor: GaussianResponse | LatentResponse
 

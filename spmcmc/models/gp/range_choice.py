@@ -51,6 +51,14 @@ class RangeChoice(Generic[M]):
         The best combination, by term.
     model
         The model of all the data, with those ranges fixed.
+
+    Examples
+    --------
+    >>> homes = sp.datasets.baltimore()
+    >>> model = sp.GP("log(price) ~ log(sqft)", homes, ("x", "y"))
+    >>> choice = model.choose_ranges([2, 50], seed=1, progress=False)
+    >>> choice.ranges
+    {'Intercept': 50.0}
     """
 
     table: pd.DataFrame

@@ -39,6 +39,13 @@ class SchemeComparison:
         The Gibbs scheme to use.
     advice
         A few sentences that say why.
+
+    Examples
+    --------
+    >>> homes = sp.datasets.baltimore()
+    >>> model = sp.GP("log(price) ~ log(sqft)", homes, ("x", "y"), cov=sp.Exponential(50))
+    >>> model.convergence_rates().table.index.tolist()
+    ['cp', 'ncp', 'asis', 'pcp']
     """
 
     table: pd.DataFrame

@@ -13,7 +13,16 @@ FEWEST_FIELDS, MOST_FIELDS = 40, 400  # for a criterion, in which each draw need
 
 
 class LatticeFit(Fit[M]):
-    """The `Fit` of an `AuxiliaryLattice`, whose information criteria are given the field."""
+    """The `Fit` of an `AuxiliaryLattice`, whose information criteria are given the field.
+
+    Examples
+    --------
+    >>> homes = sp.datasets.baltimore()
+    >>> model = sp.AuxiliaryLattice("log(price) ~ log(sqft)", homes, ("x", "y"))
+    >>> fit = model.sample(seed=1, progress=False)
+    >>> fit.dic().effective_parameters > 0
+    True
+    """
 
     _predictor: LatticePredictor
 

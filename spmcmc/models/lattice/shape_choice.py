@@ -38,6 +38,14 @@ class ShapeChoice(Generic[M]):
         The best (rows, columns).
     model
         The model of all the data, with that shape.
+
+    Examples
+    --------
+    >>> homes = sp.datasets.baltimore()
+    >>> model = sp.AuxiliaryLattice("log(price) ~ log(sqft)", homes, ("x", "y"))
+    >>> choice = model.choose_shape([(3, 3), (10, 10)], folds=2, seed=1, progress=False)
+    >>> choice.shape
+    (10, 10)
     """
 
     table: pd.DataFrame

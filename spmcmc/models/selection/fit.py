@@ -25,6 +25,14 @@ class SelectionFit(Fit[M]):
 
     With several batches, each draw in `posterior` is the average of theirs. `predict` and
     `simulate` take the model's targets by default.
+
+    Examples
+    --------
+    >>> homes = sp.datasets.baltimore()
+    >>> model = sp.SiteSelection("log(price) ~ 1", homes[5:], ("x", "y"), targets=homes[:5])
+    >>> fit = model.sample(seed=1, progress=False)
+    >>> fit.selection()["tier"].value_counts().sort_index().tolist()
+    [191, 5, 5, 5]
     """
 
     _predictor: SelectionPredictor

@@ -72,6 +72,13 @@ class SiteSelection(Model[SelectionFit["SiteSelection"]]):
         The correlation of the process. It must be of a family that has a range.
     batch_size
         The most targets to fit together. By default, as many as make 500 responses.
+
+    Examples
+    --------
+    >>> homes = sp.datasets.baltimore()
+    >>> model = sp.SiteSelection("log(price) ~ 1", homes[5:], ("x", "y"), targets=homes[:5])
+    >>> model.sample(seed=1, progress=False).predict().table.shape
+    (5, 4)
     """
 
     _fit_class = SelectionFit

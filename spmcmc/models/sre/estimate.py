@@ -41,6 +41,16 @@ class Estimate(SerialMethods, Generic[M]):
         An array of its value at the start and after each round of EM. The last is at the estimates.
     converged
         False if EM's last round changed the log likelihood by 0.01 or more.
+
+    Examples
+    --------
+    >>> homes = sp.datasets.baltimore()
+    >>> model = sp.SRE("log(price) ~ log(sqft)", homes, ("x", "y"))
+    >>> estimate = model.estimate()
+    >>> estimate.converged
+    True
+    >>> estimate.predict(homes[:3]).table.shape
+    (3, 4)
     """
 
     def __init__(
@@ -118,6 +128,11 @@ def covariance_loss(estimate: Any, truth: Any) -> float:
         K̂, an r × r covariance matrix.
     truth
         K, likewise.
+
+    Examples
+    --------
+    >>> round(sp.covariance_loss(2 * np.eye(3), np.eye(3)), 2)
+    0.92
     """
     truth = covariance_matrix(truth, "truth")
     ratio = covariance_matrix(estimate, "estimate", len(truth)) @ covariances.inverse(truth)

@@ -19,7 +19,16 @@ from spmcmc.runtime.checks import Array, one_of, suggests_keywords
 
 
 class SREFit(Fit[M]):
-    """The `Fit` of an `SRE`, which adds an estimate of K, and maps of the process's parts."""
+    """The `Fit` of an `SRE`, which adds an estimate of K, and maps of the process's parts.
+
+    Examples
+    --------
+    >>> homes = sp.datasets.baltimore()
+    >>> model = sp.SRE("log(price) ~ log(sqft)", homes, ("x", "y"))
+    >>> fit = model.sample(seed=1, progress=False)
+    >>> fit.K.shape == (len(model.basis), len(model.basis))
+    True
+    """
 
     _predictor: Response[Rows]
 

@@ -72,6 +72,14 @@ class SRE(Model[SREFit["SRE"]]):
         A column of binomial trials. Without it, each row is one trial.
     fine_weights
         A column of known multiples of the fine-scale variance.
+
+    Examples
+    --------
+    >>> homes = sp.datasets.baltimore()
+    >>> model = sp.SRE("log(price) ~ log(sqft)", homes, ("x", "y"))
+    >>> fit = model.sample(seed=1, progress=False)
+    >>> fit.predict(homes[:3]).table.shape
+    (3, 4)
     """
 
     _fit_class = SREFit
