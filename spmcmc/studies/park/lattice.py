@@ -18,12 +18,11 @@ NEIGHBORHOODS = {"MAL": "full", "MFAL": "fixed"}
 TRUTHS = [("MAL", 0.10, 8.0), ("MAL", 0.10, 9.5), ("MFAL", 0.12, 8.0), ("MFAL", 0.12, 9.5)]
 
 
-def lattice(table: pd.DataFrame, kind: str, side: int | tuple[int, int]) -> sp.AuxiliaryLattice:
+def lattice(table: pd.DataFrame, kind: str, side: int) -> sp.AuxiliaryLattice:
     # The paper's density 1/x above a hundredth of the data's variance, with a soft edge.
     reciprocal = sp.priors.InverseGamma(0.001, 0.01 * table["z"].var())
     priors = {"variance": reciprocal, "noise_variance": reciprocal}
-    rows, columns = (side, side) if isinstance(side, int) else side
-    shape, neighborhood = (rows - 2, columns - 2), NEIGHBORHOODS[kind]
+    shape, neighborhood = (side - 2, side - 2), NEIGHBORHOODS[kind]
     return sp.AuxiliaryLattice(
         "z ~ 1", table, XY, priors=priors, shape=shape, neighborhood=neighborhood
     )

@@ -33,7 +33,9 @@ def split(rng: np.random.Generator, table: pd.DataFrame, held: int) -> tuple[pd.
 
 def geevor_trial(rng: np.random.Generator, table: pd.DataFrame, sweeps: int) -> dict[str, float]:
     train, test = split(rng, table, round(len(table) * 242 / 1242))
-    fits = {"MFAL": fitted(rng, lattice(train, "MFAL", (20, 80)), sweeps, sweeps)}
+    priors = lattice(train, "MFAL", 20).priors
+    nodes = sp.AuxiliaryLattice("z ~ 1", train, XY, priors=priors, shape=(18, 78))
+    fits = {"MFAL": fitted(rng, nodes, sweeps, sweeps)}
     for name, cov in CORRELATIONS.items():
         fits[name] = fitted(rng, sp.GP("z ~ 1", train, XY, cov=cov), sweeps // 6, sweeps // 4)
     results = {name: {**means(fit), "mspe": mspe(fit, test, 20)} for name, fit in fits.items()}

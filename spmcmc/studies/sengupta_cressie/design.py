@@ -1,4 +1,4 @@
-"""Section 5.1's counts, and the ways to fit them."""
+"""Section 5.1's counts, the ways to fit them, and the trials that users' folders know by code."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 import spmcmc as sp
-from spmcmc.runtime.alerts import silenced
+from spmcmc.trials import quiet as warnings
 
 
 def square(ticks: Any) -> Any:
@@ -58,7 +58,7 @@ def with_papers_priors(table: pd.DataFrame) -> sp.SRE:
 
 
 def sample(source: Any, draws: int, seed: Any, chains: int = 1) -> Any:
-    with silenced(sp.ConvergenceWarning):
+    with warnings.catch_warnings(action="ignore", category=sp.ConvergenceWarning):
         return source.sample(draws, warmup=draws // 3, chains=chains, seed=seed, progress=False)
 
 
@@ -68,3 +68,30 @@ def densities(axes: Any, samples: dict[str, Any], label: str) -> None:
         axes.plot(points, stats.gaussian_kde(values)(points), line, label=name)
     axes.set(xlabel=label, ylabel="Density")
     axes.legend()
+
+
+def estimation_trial(rng: np.random.Generator, structure: str, n: int) -> dict[str, float]:
+    estimate = model(simulate(rng, n)).estimate(structure=structure)
+    found = dict(zip(TRUTH, [*estimate.coef, estimate.fine_variance], strict=True))
+    errors = {f"{name}_squared_error": (found[name] - TRUTH[name]) ** 2 for name in TRUTH}
+    trace = np.linalg.solve(true_K(), estimate.K).trace()
+    return {**found, **errors, "trace": trace, "rounds": len(estimate.log_likelihood) - 1}
+
+
+def prediction_trial(rng: np.random.Generator, n: int, cells: int, draws: int) -> dict[str, float]:
+    """Squared errors in the last `cells` with data, and then in as many without."""
+    table = simulate(rng, n, cells)
+    targets, errors = table[-2 * cells :], dict[str, float]()
+    for name, source in (("spatial", model(table)), ("independent", model(table, K=0))):
+        mean = sample(source.estimate(), draws, rng).predict(targets, kind="latent").table["mean"]
+        errors |= {f"{name}_{i}": e**2 for i, e in enumerate(mean - targets["hidden"])}
+    return errors
+
+
+def coverage_trial(rng: np.random.Generator, n: int, cells: int, draws: int) -> dict[str, float]:
+    table = simulate(rng, n, cells)
+    fit, parts = sample(model(table), draws, rng), (table[n - cells : n], table[n:])
+    return {
+        group: fit.predict(part, kind="latent").score(part["hidden"])["coverage"]
+        for group, part in zip(GROUPS, parts, strict=True)
+    }

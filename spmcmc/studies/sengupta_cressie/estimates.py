@@ -13,14 +13,11 @@ from spmcmc.runtime.alerts import silenced
 from spmcmc.studies import Study, wide
 from spmcmc.studies.sengupta_cressie.design import (
     TRUTH,
+    estimation_trial,
     model,
     simulate,
     true_K,
 )
-
-
-def estimation_trial(rng: np.random.Generator, structure: str, n: int) -> dict[str, float]:
-    return _scores(model(simulate(rng, n)).estimate(structure=structure))
 
 
 def truth_trial(rng: np.random.Generator, coef: str, n: int) -> dict[str, float]:
@@ -35,9 +32,9 @@ def truth_trial(rng: np.random.Generator, coef: str, n: int) -> dict[str, float]
 
 def _scores(estimate: sp.Estimate) -> dict[str, float]:
     found = dict(zip(TRUTH, [*estimate.coef, estimate.fine_variance], strict=True))
-    errors = {f"{name}_squared_error": (found[name] - TRUTH[name]) ** 2 for name in TRUTH}
-    trace = np.linalg.solve(true_K(), estimate.K).trace()
-    return {**found, **errors, "trace": trace, "rounds": len(estimate.log_likelihood) - 1}
+    found |= {f"{name}_squared_error": (found[name] - TRUTH[name]) ** 2 for name in TRUTH}
+    found["trace"] = np.linalg.solve(true_K(), estimate.K).trace()
+    return found | {"rounds": len(estimate.log_likelihood) - 1}
 
 
 def estimation(study: Study) -> None:

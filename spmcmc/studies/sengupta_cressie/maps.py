@@ -12,24 +12,16 @@ from spmcmc.studies import Study
 from spmcmc.studies.sengupta_cressie.design import (
     CELLS,
     GROUPS,
+    coverage_trial,
     densities,
     model,
+    prediction_trial,
     sample,
     simulate,
     with_papers_priors,
 )
 
 GUESSED_FINE = 0.05 / 0.75**2  # what the paper's ratio in cells with no data implies
-
-
-def prediction_trial(rng: np.random.Generator, n: int, cells: int, draws: int) -> dict[str, float]:
-    """Squared errors in the last `cells` with data, and then in as many without."""
-    table = simulate(rng, n, cells)
-    targets, errors = table[-2 * cells :], dict[str, float]()
-    for name, source in (("spatial", model(table)), ("independent", model(table, K=0))):
-        mean = sample(source.estimate(), draws, rng).predict(targets, kind="latent").table["mean"]
-        errors |= {f"{name}_{i}": e**2 for i, e in enumerate(mean - targets["hidden"])}
-    return errors
 
 
 def prediction(study: Study) -> None:
@@ -51,15 +43,6 @@ def prediction(study: Study) -> None:
         ratios = spatial.mean(axis=0) / independent.mean(axis=0)
         densities(left, dict(zip(GROUPS, ratios, strict=True)), "MSPE, spatial ÷ independent")
         densities(right, dict(zip(GROUPS, spatial.mean(axis=0), strict=True)), "Spatial MSPE")
-
-
-def coverage_trial(rng: np.random.Generator, n: int, cells: int, draws: int) -> dict[str, float]:
-    table = simulate(rng, n, cells)
-    fit, parts = sample(model(table), draws, rng), (table[n - cells : n], table[n:])
-    return {
-        group: fit.predict(part, kind="latent").score(part["hidden"])["coverage"]
-        for group, part in zip(GROUPS, parts, strict=True)
-    }
 
 
 def bayes(study: Study) -> None:

@@ -34,7 +34,7 @@ def mixing(study: Study) -> None:
     """Tables 2 and 3, and Figure 4."""
     sizes = study.size([5000, 10_000, 15_000, 20_000, 35_000, 50_000], [500])
     trial = functools.partial(mixing_trial, draws=study.size(600, 40))
-    table = study.trials("mixing", trial, {"n": sizes}, study.replicates(1, 1))
+    table = study.trials("agreement", trial, {"n": sizes}, study.replicates(1, 1))
     study.table(
         "tables-2-3",
         table.drop(columns=["replicate", "error"]).groupby("n").mean(numeric_only=True),
