@@ -1,8 +1,9 @@
 """Run the manual's examples: each page's Python, and its `spmcmc fit` commands, in order.
 
-Usage: python .ci/examples.py [PAGE ...]. A page runs as one script in an empty folder. A warning
-fails it, since a reader would wonder what had gone wrong. One about convergence is only shown,
-because that can turn on how a processor rounds.
+Usage: python .ci/examples.py [--save] [PAGE ...]. A page runs as one script in an empty folder. A
+warning fails it, since a reader would wonder what had gone wrong. One about convergence is only
+shown, because that can turn on how a processor rounds. With --save, a picture that follows a block
+is drawn again, as that block's last figure.
 """
 
 import os
@@ -16,6 +17,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 UNCONVERGED = "The chains may not have converged"
 BLOCK = re.compile(r"^```(python\n|sh\n(?=spmcmc fit))(.*?)^```", re.DOTALL | re.MULTILINE)
+PICTURE = re.compile(r"\s*!\[.*\]\((pictures/.*)\)")
+SAVES = "--save" in sys.argv
 
 
 def script(page: Path) -> str:
@@ -25,6 +28,9 @@ def script(page: Path) -> str:
         code += "\n" * (text.count("\n", 0, block.start(2)) - code.count("\n"))
         if block[1] == "python\n":
             code += block[2]
+            if SAVES and (picture := PICTURE.match(text, block.end())):
+                path = str(page.resolve().parent / picture[1])
+                code += f"__import__('matplotlib.pyplot').pyplot.savefig({path!r}, dpi=70)\n"
         else:
             code += f"__import__('subprocess').run({block[2]!r}, shell=True, check=True)\n"
     return code
@@ -46,6 +52,9 @@ def passes(page: Path) -> bool:
     return result.returncode == 0
 
 
-pages = [*map(Path, sys.argv[1:])] or [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+pages = [Path(word) for word in sys.argv[1:] if word != "--save"] or [
+    ROOT / "README.md",
+    *sorted(ROOT.glob("docs/*.md")),
+]
 if failed := [page.name for page in pages if script(page) and not passes(page)]:
     sys.exit(f"Examples failed in {', '.join(failed)}")

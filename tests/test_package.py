@@ -42,11 +42,9 @@ def test_the_reference_lists_every_public_name():
     assert set(sp.__all__) <= set(listed)
 
 
-def test_the_readme_lists_every_page():
-    pages = {f"docs/{page.name}" for page in ROOT.glob("docs/*.md")} - {"docs/index.md"}
-    assert pages <= set(
-        re.findall(r"\| \[.*\]\((.*?)\) \|", (ROOT / "README.md").read_text("utf-8"))
-    )
+def test_the_index_lists_every_page():
+    pages = {page.stem for page in ROOT.glob("docs/*.md")} - {"index"}
+    assert pages <= set((ROOT / "docs/index.md").read_text("utf-8").splitlines())
 
 
 def test_the_version_is_the_same_everywhere():

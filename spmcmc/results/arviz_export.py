@@ -1,4 +1,20 @@
-"""A fit as ArviZ takes it."""
+"""A fit as ArviZ takes it.
+
+- `posterior`: the sampled parameters.
+- `constant_data`: the fixed ones.
+- `observed_data`: `response`, on the formula's scale, for each fitted row.
+- `log_likelihood`: that of each observation given the others, for `arviz.loo`.
+- `posterior_predictive`: a new response at each fitted row for every draw, for `arviz.plot_ppc`. It
+  takes as long as `simulate` does.
+
+The coordinate `observation` holds the table's row labels. Labels other than numbers and times
+become text, and those of a MultiIndex are joined, as in `"north, 3"`.
+
+A parameter that only some terms have, such as the range of a block of K, lists only those, along a
+dimension of its own such as `K_range_K_block`. In a spatial ANOVA, a row that is alone at its site
+cannot be predicted from the others, so `log_likelihood` omits it. For site selection, the two
+optional groups cover only the responses, at the draws whose selected sites were kept.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,23 @@
-"""What `Fit.predict` and `Fit.map` do: choose targets, then summarise them or their averages."""
+"""What `Fit.predict` and `Fit.map` do: choose targets, then summarise them or their averages.
+
+Given a draw of the parameters, a prediction is normal, so over all the draws it is a mixture of
+normals. By default that mixture is found in the quickest way that keeps it close to the whole:
+
+- `GP`: a few weighted values of the variances and ranges, often under ten. Their number rises until
+  predictions at some trial targets stop changing. With another family, every kept field counts too.
+- Gaussian `SRE`: the mean and covariance of all the draws.
+- `SpatialANOVA`, and other `SRE`s: up to 4,000 draws; but 200 for an `SRE`'s observed sites and new
+  observations.
+- `AuxiliaryLattice`, `SiteSelection`: 200 draws, since each is costly.
+
+A fit of 100 draws or fewer uses them all. The mixture's mean, sd, limits and probability are exact.
+So are the limits and probability after an `inverse` that only rises or only falls, and its mean and
+sd come by quadrature. That is good to about 1% of the sd, but an sd that rests on a few extreme
+draws among many hundreds can be out by a tenth. Two things are simulated, from 2,000 values or
+more: new observations of other families, and averages with an `inverse` or another family. Their
+means can be out by a few per cent of the sd, and their limits by a tenth of it or more. A
+prediction needs no seed, and no row's depends on the other rows.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,30 @@
-"""The memory that one piece of work may use."""
+"""The memory that one piece of work may use.
+
+Each kind of work's memory in bytes, and then its time:
+
+- An exact GP on n rows with p varying terms and c chains: about 8n²(c + p/2); O(n³) a sweep: see
+  the benchmarks.
+- The same with one fixed range, or a Gibbs scheme: about 8n²(p + 4); O(n³) once.
+- An exact GP in time, on a few sites s: about 16ns for each chain; O(ns²) a sweep.
+- A GP with `neighbors=m` and q coefficients: about 8n(2m + 30 + c(q + 1)); O(nm³) a sweep, and O((m
+  + 30)³) for each target and value mixed.
+- A GP of another family, on n nodes: for each chain, from 32n² exactly or about 1,500n with 15
+  neighbours, and up to 50 MB more. Neighbours take another 2,000n, which chains share; O(n³) or
+  O(nm³) a sweep.
+- An SRE with r basis functions: about 56r² for each chain, up to 200r² more, and a few copies of
+  the table; O(n) once, then O(r³) a sweep.
+- The same for non-Gaussian data: about 110r² + 500n for each chain, and 70 for each nonzero of S;
+  O(r³ + n) a sweep.
+- A spatial ANOVA with q contrasts of r functions: about 24(qr)² for each chain, and a few copies of
+  the table; O(n) once, then O((qr)³) a sweep.
+- An auxiliary lattice of M nodes, with q terms: about (224 + 16q)M for each chain, and 8nM more if
+  `"full"`; O(n + M) a sweep.
+- Site selection, for each batch and chain: about 16(n* + m)²; O((n* + m)³) a sweep.
+- Draws: 24 × chains × draws × parameters.
+- `predict` at N targets: about 500N, in chunks; for each value mixed, O(Nn²) for an exact GP and
+  O(N) for an SRE.
+- An exact GP's `simulate` at N targets: about 48N(N + n); O(N³) for each draw.
+"""
 
 import contextlib
 import contextvars

@@ -1,4 +1,37 @@
-"""A fit as one NetCDF file. docs/saved-fits.md describes the format."""
+"""A fit as one NetCDF file. docs/saved-fits.md describes the format.
+
+The arrays in a chain's state:
+
+- Every chain: `generator`: the four words of NumPy's SFC64.
+- `SRE`: `variances`: σξ² and σε². `precision_sum`: K⁻¹ summed over sweeps, in its lower triangle.
+  `covariance`: block variances and then the positions of their ranges; or a root of K⁻¹ by columns;
+  or log eigenvalues and then logits.
+- `SRE`, non-Gaussian: `variances`: σξ² and ν. `precision_sum` and `covariance` as above. `gamma`: η
+  and the orthogonalised coefficients. `y` and `fine`: Xβ + Sη by row and ξ by site, with sites in
+  Z-order of their coordinates' ranks. `anchor`, `factor`, `reference` and `move_0`, ...: the learnt
+  proposals.
+- `SpatialANOVA`: `noise_variance`. `covariance_0`, ...: each K in the order of `model.priors["K"]`,
+  as for `SRE`. `reshapes`: whether it has the moves that version 1 lacked.
+- `AuxiliaryLattice`: `field`: z by rows, inside two rings of zeros. `gamma`: the coefficients of
+  the orthogonalised covariates. `reference`: the parameters at which z's movement is linearised.
+  `point`, `centre`, `factor` and `steps`: its place in the sampler's coordinates, and the learnt
+  proposal. `walk`: whether it is still moving one coordinate at a time, and the sweeps to a draw.
+- `SiteSelection`: `point`, `centre`, `factor`, `steps` and `walk` for each batch, and `growing`:
+  whether a birth comes next. `latest` and `kept`: for each batch, a row of parameters and then the
+  selected rows, padded with −1. `counts`: each row's selections. `sweeps`: the draws so far, and
+  the stride of `kept`.
+- `GP`, Gibbs schemes: `values`: the last row of parameters. `effects`: xₖβₖ for each process and
+  observation.
+- `GP`, `"collapsed"`: `point`: its place in the sampler's coordinates. `weights`, `means`,
+  `factors`, `walk`, `steps`, `bound`, `walk_share` and `reflected_share`: the learnt proposal.
+- `GP`, other families or censored: The learnt proposal as above, and `point`. `u` and `step`: the
+  hidden process's coordinates, and their step. `anchor`: the rows' normal stand-ins. `centre` and
+  `axes`: where u's tilt is measured. `second_value`: any `df`, with `multiples` and
+  `settled_multiples` for each row's precision. `repeats`: the sweeps to a draw. `kept` and
+  `fields`: rows of parameters, and in single precision the processes' sum at each node and then any
+  fine-scale terms, in order of first appearance. `sweeps`: the draws so far, and the stride of
+  `kept`.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,17 @@
-"""A DataFrame as plain numeric arrays and a JSON description, keeping its index and types."""
+"""A DataFrame as plain numeric arrays and a JSON description, keeping its index and types.
+
+The attribute `table` of `/data` is JSON with each column's `name` and `dtype`. Numbers are stored
+as 64-bit values, and times as integers. A column of geometry is stored as codes into `wkb`, a list
+of shapes in hexadecimal well-known binary, with its `crs` as well-known text. Any other column is
+stored as codes into its `levels`, with −1 for missing. A categorical also has `ordered` and
+`levels_dtype`, and an Arrow dictionary is stored as a categorical. A level that JSON lacks is an
+object with one tag: `datetime`, `date`, `time`, `timedelta`, `duration`, `period`, `interval`,
+`decimal`, `complex`, `integer`, `bytes`, `tuple`, `list` or `dict`. Arrays come back as lists, and
+a column whose type pandas cannot make from its name, such as an Arrow list, comes back as Python
+objects. Objects that have no plain form, such as geometries, are kept as text, as were period
+categories in version 1. Prediction matches such levels by their text, so your original table still
+serves as `new`.
+"""
 
 import contextlib
 import datetime

@@ -1,4 +1,16 @@
-"""Run a factorial design with replicates, and return a row for each trial."""
+"""Run a factorial design with replicates, and return a row for each trial.
+
+- A trial that raises has its message in `error` and no results, and the rest go on. One warning at
+  the end gives the count and the first traceback. With `out`, each trial's file has its own. To
+  debug one, call `run_study` with just its levels and `n_jobs=1`: it gets the same stream.
+- User and runtime warnings, such as `ConvergenceWarning`, go in `warning`. Filters set outside the
+  trial do not apply, so set them inside it. Python's filters belong to the process, so trials that
+  run in threads see each other's until the last one ends.
+- If a worker dies, the trials that it held are run again one at a time. One that kills its worker
+  even then gets the error `WorkerDied`. With `n_jobs=1` there is no worker to take the blow.
+- Returning something other than a dict of single values stops the study at once, unless some trial
+  has already succeeded.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""Which cells mean a missing value: the usual spellings, or those that the user declares."""
+"""Which cells mean a missing value: the usual spellings, or those that the user declares.
+
+A code such as −9999 is read as a number unless `missing` lists it. It then matches by value:
+`-9999` matches `-9999.0`, `-9.999e3` and `-9999,0`, but not `-9999.01`, and `7` does not match the
+label `007`. A code that was stored in single precision matches however many digits were printed, so
+`-3.4e38` matches `-3.4028235e38`. Text in `missing` must match exactly.
+"""
 
 import math
 from typing import Any

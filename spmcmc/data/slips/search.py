@@ -1,4 +1,31 @@
-"""Look through the columns that a model uses, in its data or in rows to be predicted."""
+"""Look through the columns that a model uses, in its data or in rows to be predicted.
+
+Each slip, and when it is reported:
+
+- A code for a missing value, such as −9999, −999, 9999, ±3.4e38 or NetCDF's 9.97e36: it lies far
+  from the column's other values, in the data or in rows to predict.
+- A row of totals or averages: the first row or one of the last four is labelled as such, or its
+  numbers are the sums or means of the others. Subtotals above a total are named with it, and so are
+  last rows such as `Max` or `All sites` that hold such a statistic.
+- Dates, percentages or amounts held as text: they become a factor with over ten levels, or over
+  four in a small table. `C(column)` says that you mean it.
+- A non-detect such as `n.d.` or `<0.1` in a covariate of few values: it turns the numbers into
+  labels.
+- Labels such as `Clay` and `clay`: they differ only in case, spacing, punctuation or width.
+  `C(column, levels=[...])` says that you mean it.
+- Latitude before longitude: the columns' names show it.
+- Degrees without `lonlat=True`: the names show it, and the sites average over 41° from the equator,
+  reach beyond 60°, or span over 270° of longitude.
+- A new group spelt like an old one: a level in the rows to predict differs from one in the data
+  only in those ways.
+- A stray site: a few sites are over four times as far from the middle as all the rest, or twice as
+  far for (0, 0).
+- Three coordinates that are not alike, such as a map's and a depth: the steps of the third are 10
+  times those of the others or a tenth, its span is 30 times theirs or a thirtieth, or one is named
+  like a time. Use `time=` or `anisotropic()`.
+- Targets in other units: most lie over twice the data's width outside it, or they would cover the
+  data if multiplied by 1,000.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,15 @@
-"""One chain of the Gibbs sampler."""
+"""One chain of the Gibbs sampler.
+
+With μ integrated out, the data enter through one matrix of cross products, so a sweep does not
+depend on n. It draws the q contrasts among the cells together, in O((qr)³); then all the effects
+given those; then each K and the noise variance. For a full design q is one less than the number of
+cells. Block variances also get a step that stretches one term's effects while other terms give way.
+Ranges get a like step, which takes the term's effects along, so they mix even for a term that the
+data hardly see. The variances of small blocks, such as the constant, also move given the contrasts
+alone. With the default prior, K is updated three times for each draw of the contrasts. Warm-up is
+200 sweeps. With every K and the noise variance fixed, maps come from the exact normal posterior,
+for up to 3,000 coefficients of effects.
+"""
 
 import itertools
 from collections.abc import Sequence

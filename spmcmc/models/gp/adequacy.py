@@ -1,4 +1,18 @@
-"""Notice when too few neighbours have made the parameters' intervals too narrow."""
+"""Notice when too few neighbours have made the parameters' intervals too narrow.
+
+The check takes the posterior median for the truth, and compares each estimate's actual sd, by the
+sandwich formula, with the sd that the likelihood claims. It warns if the ratio is above 1.1 for a
+parameter of the covariance, or above 1.25 for a coefficient. A 95% interval covers about 0.925 and
+0.88 at those ratios. Group effects and their variances are not checked. The check is deterministic
+and changes no draw, and the benchmarks give its cost and how often it warns.
+
+The advice is the least of two, three and four times the neighbours, up to 64, that brings the worst
+ratio down to 1.1. Above 100,000 sites, the check takes the worse of an even sample and a central
+patch of that size, and extrapolates the advice. Whenever the advice has not itself passed the check
+on all the data, the warning says that even more may be needed. Above 20,000 sites, one process with
+very little noise is not checked, since its neighbours are then enough. A smooth process with next
+to no noise may be impossible to check, and then there is no warning.
+"""
 
 import math
 

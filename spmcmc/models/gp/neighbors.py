@@ -3,6 +3,22 @@
 A target's own distribution is its kriging distribution given the observations round it. For joint
 uncertainty the targets keep those means, and their errors are drawn in a coarse-to-fine order,
 each given the same observations and the errors of the nearest targets before it.
+
+- Order: Coarse to fine: each level halves the cells of a grid, and an empty cell takes the site
+  nearest to its centre. That is close to the max-min order of Guinness (2018). It does not depend
+  on the units of the coordinates, or on the order in which sites are listed.
+- Nearness: Distance as the first varying term's correlation measures it, with any anisotropy. If
+  that is sampled, or there is time, neighbours are chosen once, at the posterior mode given up to
+  eight patches of 1,000 rows. A saved fit keeps that estimate.
+- Far neighbours: With a sampled anisotropy and no time, a fifth of the neighbours come from a level
+  about 8 times as coarse. Near ones alone can bias the range. About a third of a target's
+  neighbours are then the nearest to a ring of eight points round it.
+- Repeated sites: With p varying terms, a site's rows are rotated exactly into at most p that carry
+  the processes, and a rest that is pure noise. Repeats therefore never crowd out other neighbours.
+- `predict`, `surface`: Kriging from each target's m + 30 nearest observations. A target in a gap
+  has all its neighbours on one side, which is why it gets more.
+- `simulate`, `by=`: The same means. The errors are drawn from coarse to fine, each also given those
+  of the m nearest earlier targets, so time is linear in the targets.
 """
 
 from collections.abc import Iterator

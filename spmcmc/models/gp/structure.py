@@ -1,4 +1,15 @@
-"""From a GP's arguments to its components, and to their parameters with default priors."""
+"""From a GP's arguments to its components, and to their parameters with default priors.
+
+- Direction: The sampler moves log(ratio) · (cos 2·angle, sin 2·angle), which has no seam at π and
+  no singularity at isotropy, and the geometric mean of the two ranges. It measures angles from the
+  line through the first two sites, so rotating the map rotates each draw and changes nothing else.
+- Smoothness: The Matérn correlation is tabulated in distance and log ν, to about 1e-12, so a sweep
+  calls no Bessel function.
+- Groups: Their effects are integrated out with the coefficients, and drawn exactly for each draw.
+  They stay outside the nearest-neighbour approximation. G groups add O(G³) to a sweep, and O(n²G)
+  more to an exact one.
+- Weights: Each row is divided by the square root of its weight.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence

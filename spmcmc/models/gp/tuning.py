@@ -1,4 +1,24 @@
-"""How a collapsed chain learns its proposal, which depends on what an evaluation costs."""
+"""How a collapsed chain learns its proposal, which depends on what an evaluation costs.
+
+How `"collapsed"` tunes itself. It writes the variances as one scale and a set of shares, which
+straightens the posterior and brings a variance of zero within reach. It finds the mode, and during
+warm-up fits a mixture of t distributions to every point tried, by adaptive importance sampling.
+After warm-up nothing adapts. A sweep makes one to four proposals, more where the mixture fitted
+poorly. One in twenty is a random-walk step, and a chain that reaches a place the mixture has missed
+takes further such steps.
+
+Default warm-up is 40d² sweeps for d unknown covariance parameters, up to 3,000. It is at least
+1,000 where sweeps are cheap, and 1,000 for the Gibbs schemes. Chains start with each variance up to
+e² times off an equal share of s², each range up to one prior standard deviation off, and each
+coefficient up to 3s off, in its covariate's units.
+
+On large data it tunes itself more frugally. This applies from about 1,000 rows, or 20,000 with
+`neighbors`, when only the intercept varies and d is 4 or more. It regresses the log density on the
+points tried, and fits the mixture to that regression, so warm-up is only 6d² sweeps. An anisotropic
+model with no time or groups does the same from 150 rows, in 10d² sweeps. Sums and a sampled
+smoothness keep the longer warm-up, because their posteriors have thin arms that so few points can
+miss.
+"""
 
 import functools
 import threading

@@ -1,4 +1,23 @@
-"""One chain of the auxiliary lattice sampler, and the frame in which its field moves."""
+"""One chain of the auxiliary lattice sampler, and the frame in which its field moves.
+
+A sweep updates each node from its full conditional, draws the coefficients, and makes four
+Metropolis proposals for the other parameters together. Nothing adapts after warm-up.
+
+- Given z, the parameters could hardly move. So z moves with them, following a linear estimate of
+  how its conditional mean and spread change, which is learnt in warm-up.
+- In gaps, overlapping pyramids of nodes, with radii of 4, 8, 16 and so on, get Gibbs updates of
+  their own. `neighborhood="full"` has none.
+- Warm-up is 1,000 sweeps, or 1,500 if anisotropic. It ends by choosing how many sweeps, up to 40,
+  make one draw, aiming at one effective draw in four. The fit prints that number. A warm-up under
+  300 leaves it at the least, which is quicker and mixes less well. One under 50 learns no joint
+  proposal, so the parameters move one at a time.
+- Mixing is slowest when the data have almost no noise, since they then pin z down.
+
+A fit does not keep z. Prediction draws it again for each draw that it mixes, by sweeping until 5%
+of the last field is remembered, or 400 times at most. Its mean is found apart from its deviation,
+so predictive means have no Monte Carlo error from z, and sds have a few per cent at the default 200
+draws. That work grows with the lattice, however few the targets are.
+"""
 
 import math
 

@@ -1,4 +1,14 @@
-"""One chain of site selection: a sampler for each batch, and the draws that it keeps whole."""
+"""One chain of site selection: a sampler for each batch, and the draws that it keeps whole.
+
+A sweep makes one Metropolis proposal for the range and τ²/σ², which needs a new factorisation, with
+the coefficients integrated out. It then slice-samples the variances' common scale, and tries 20 +
+√(λN)/2 births, deaths and exchanges. Those are rank-one changes to two Cholesky factors of size m.
+Births follow births, and deaths deaths, until one is refused.
+
+Warm-up is 300 sweeps. It ends by choosing how many sweeps, up to 40, make one draw; a shorter warm-
+up leaves that at the least. m is limited to 1.5 √(λN) + 30, which is over ten prior sds above its
+mean.
+"""
 
 from functools import partial
 

@@ -1,4 +1,16 @@
-"""One chain of the Gibbs sampler."""
+"""One chain of the Gibbs sampler.
+
+A sweep draws β and η together, then K, then the variances, with ξ integrated out. Block variances
+get both a centred and a non-centred step.
+
+One resolution can mimic another, and then neither step moves far. So block variances and ranges
+also take Metropolis steps with β and η integrated out. For coarse blocks, up to half the effects, a
+step needs only a small Schur complement. For a finer block it needs a whole factorisation, so it is
+tried only while the data give that block's effects less than half the precision that their prior
+does. Nothing is tuned.
+
+For a small basis a sweep goes round up to 12 times. Warm-up is 300 sweeps.
+"""
 
 import numpy as np
 

@@ -1,4 +1,10 @@
-"""Data of any other family: the choice of factors, and of how long to run."""
+"""Data of any other family: the choice of factors, and of how long to run.
+
+From 1,000 nodes, the parameters' step has two more moves. *Elliptical slice steps* about the
+mixture shrink until they move, so the chain does not stick in a tail that the mixture misses.
+*Reflections* through the mode undo some of u's drag. They are used with up to three unknowns, if
+warm-up finds that u tilts their density much and that it is nearly symmetric.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property

@@ -1,4 +1,23 @@
-"""One chain for non-Gaussian data: its moves, its start and its warm-up."""
+"""One chain for non-Gaussian data: its moves, its start and its warm-up.
+
+A sweep is compiled, and costs O(n + r³).
+
+1. Each ξ is proposed from a normal approximation of its conditional. One sweep in ten takes random-
+   walk steps instead, for the heavy tail that a zero count or a binary datum leaves.
+2. η and β move together by Hamiltonian Monte Carlo, scaled by their approximate precision. Where
+   the data are nearly Gaussian, that is one step and an independent draw.
+3. K is drawn given η. Block variances and ranges also move with η in tow, and a large basis has a
+   move of its own.
+4. σξ² and ν move singly, and along the ridge between them. With ν fixed or absent, σξ² is also
+   proposed afresh from a t distribution learnt in warm-up.
+
+The partially centred step becomes the non-centred step as counts shrink. The default skips the
+centred move of η and β while the data give ξ under half its precision, since that move would then
+add little. With few rows a sweep goes round up to four times. Warm-up learns the approximations. It
+is 300 sweeps, or 150 with a block-diagonal K and about 200 rows or more for each function and
+coefficient. Chains start with η and β near their mode given the other starting values, so `init`
+has no say over `coef`.
+"""
 
 import math
 

@@ -2,6 +2,24 @@
 
 With the coefficients integrated out, that is the likelihood of scores w ~ N(F η, I). They are
 rotated so that F K Fᵀ is diagonal at the posterior mean of K, and so nearly diagonal close by.
+
+Other families cannot integrate η out, so a step in K takes η along, at the cost of a factorisation.
+From 100 functions, with `BlockExponential` or `ScaledIdentity`, such a step moves every variance
+and range at once:
+
+1. Warm-up builds a *sketch*, which is a cheap approximation to the likelihood of K. It keeps the
+   full covariance of up to 96 combinations of the data that have the most signal, and only the
+   variances of the rest.
+2. A walk of up to 12 steps for each block runs on the sketch, with no large factorisation.
+3. The end of the walk is accepted or refused under the exact posterior, so the sketch affects only
+   how well the chain mixes. A sweep makes two such proposals.
+
+A step in σξ² also shifts β and η by as much as their mode would move, since with sparse counts a
+larger σξ² needs a lower intercept. The benchmarks show the result.
+
+If only very short walks are accepted, warm-up gives up the sketch, and the chain moves one variance
+or range at a time. That happens with binary data that the field almost separates, such as a cloud
+mask, and those fits may need more draws.
 """
 
 import numpy as np
