@@ -7,6 +7,7 @@ import sys
 
 NAMES = (
     "against_pymc",
+    "default_fit",
     "likelihood",
     "threads",
     "prediction",

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from playwright.sync_api import Page, sync_playwright
 
+from benchmarks.manual import publish
 from tests.support.demo import BROWSER, served
 
 RACES = {
@@ -47,6 +48,7 @@ def steering(address: str) -> Iterator[Page]:
         yield playwright.chromium.connect_over_cdp(address).contexts[0].pages[0]
 
 
+rows = []
 with (
     tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
     served(Path(folder)) as (_, address, token),
@@ -64,6 +66,6 @@ with (
                 page.locator(".spmcmc-picture img:visible").evaluate(COUNT_LOADS)
             time.sleep(SETTLING + SECONDS)
             with steering(remote) as page:
-                print(
-                    f"{story}: {page.evaluate('shown') / SECONDS:.1f} frames a second", flush=True
-                )
+                rate = page.evaluate("shown") / SECONDS
+            rows.append({"Story": story, "Frames a second": f"{rate:.1f}"})
+publish("frame_rate", rows)

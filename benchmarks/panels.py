@@ -11,6 +11,7 @@ import ipywidgets as ui
 import numpy as np
 
 from benchmarks.common import timed
+from benchmarks.manual import publish
 from spmcmc.widgets import (
     AnovaPanel,
     ChainPanel,
@@ -66,32 +67,31 @@ def moves(control: Any) -> list[Any]:
     ]
 
 
-def report(title: str, seconds: dict[str, list[float]]) -> None:
-    medians = {name: 1000 * np.median(times) for name, times in seconds.items()}
-    slowest, worst = (
-        max(seconds, key=lambda name: pick(seconds[name])) for pick in (np.median, max)
-    )
-    print(
-        f"{title}: median {np.median([*medians.values()]):.0f} ms; slowest control {slowest}, "
-        f"{medians[slowest]:.0f} ms; worst change {1000 * max(seconds[worst]):.0f} ms ({worst})"
-    )
+def summary(title: str, seconds: dict[str, list[float]]) -> dict[str, str]:
+    medians = [np.median(times) for times in seconds.values()]
+    figures = {
+        "Median control": np.median(medians),
+        "Slowest control": max(medians),
+        "Worst single change": max(map(max, seconds.values())),
+    }
+    return {"Panel": title} | {name: f"{1000 * one:,.0f} ms" for name, one in figures.items()}
 
 
-def counts() -> None:
+def counts() -> dict[str, str]:
     panel = CountsPanel()
     choices = {"mean_count": [0.5, 20, 5], "sites": [100, 1000, 400], "seed": [2, 3, 4]}
     choices["family"] = ["negative_binomial", "binomial", "gamma"]
     times = {k: [timed(panel.set, **{k: one})[1] for one in v] for k, v in choices.items()}
-    report("CountsPanel", times)
+    return summary("CountsPanel", times)
 
 
-def large_data() -> None:
+def large_data() -> dict[str, str]:
     panel = LargeDataPanel()
     choices = {"seed": [2, 3, 4], "neighbors": [5, 10, 20], "resolutions": [1, 2, 3]}
     choices |= {"lattice": [10, 20, 40], "tiers": [1, 2, 4]}
     times = {k: [timed(panel.set, **{k: one})[1] for one in v] for k, v in choices.items()}
     times["view"] = [timed(panel.set, view=one)[1] for one in ("sd", "error", "mean")]
-    report("LargeDataPanel", times)
+    return summary("LargeDataPanel", times)
 
 
 def drags(panel: Any, region: str, x: float, y: float) -> list[float]:
@@ -102,6 +102,7 @@ def drags(panel: Any, region: str, x: float, y: float) -> list[float]:
 
 
 def quick() -> None:
+    rows = []
     for title, (kind, settings, grabbed) in QUICK.items():
         panel, seconds = kind(**settings), {}
         first = panel.settings
@@ -113,10 +114,11 @@ def quick() -> None:
         if grabbed:
             panel.set(**first)
             seconds["a drag"] = drags(panel, *grabbed)
-        report(title, seconds)
+        rows.append(summary(title, seconds))
     for panel in (ChainPanel(asis=True, pcp=True), MetropolisPanel(fitted=True)):
         frames = {f"{n} sweeps": [timed(panel.step, n)[1] for _ in range(90)] for n in (1, 100)}
-        report(f"{type(panel).__name__}, playing with every chain", frames)
+        rows.append(summary(f"{type(panel).__name__}, a frame with every chain", frames))
+    publish("panels quick", rows)
 
 
 def refitting() -> None:
@@ -124,9 +126,7 @@ def refitting() -> None:
     choices = {"seed": range(2, 9), "source": ["em", "unstructured", "truth", "moments"]}
     choices["view"] = ["covariances", "priors", "bands"]
     times = {k: [timed(prior.set, **{k: one})[1] for one in v] for k, v in choices.items()}
-    report("PriorPanel", times)
-    counts()
-    large_data()
+    publish("panels refitting", [counts(), summary("PriorPanel", times), large_data()])
 
 
 if __name__ == "__main__":

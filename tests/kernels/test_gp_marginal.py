@@ -55,3 +55,15 @@ def test_likelihood_and_coefficients_equal_the_dense_ones(p, reach, prior):
     assert_allclose(centre, [*theta, *row[2:]], rtol=1e-10)
     effect = np.array([(record(unit) - centre)[:2] for unit in np.eye(2)])
     assert_allclose(effect.T @ effect, spread, rtol=1e-10)
+
+
+@pytest.mark.parametrize("n", [*range(5, 19), 150, 299, 300, 301])
+def test_the_factor_is_right_at_every_edge_of_a_strip(n):
+    table = survey(n)
+    marginal = sp.GP("z ~ a", table, XY)._predictor.solver.marginal()
+    sigma = 2 * exponential(sites_of(table), 0.5) + 0.1 * np.eye(n)
+    flat = np.zeros(2)
+    expected = gp.integrate_coefs(sigma, design_of(table), table["z"].to_numpy(), flat, flat)[0]
+    assert marginal.log_likelihood(np.array([0, 0, 2, 0.5, -3.0])) == -np.inf
+    assert marginal.log_likelihood(np.array([0, 0, 2, 0.5, 0.1])) == pytest.approx(expected, 1e-11)
+    assert_allclose(marginal.factor, np.linalg.cholesky(sigma), atol=1e-12)

@@ -40,5 +40,7 @@ cdef class DenseMarginal(Marginal):
     cdef readonly double[::1, :] factor
     cdef double[:, ::1] work
     cdef double[:, ::1] moved
+    cdef bint is_small
+    cdef double[::1] strips
     cdef void add_column(self, Process process, Py_ssize_t k, Py_ssize_t j) noexcept nogil
     cdef double factorise(self) noexcept nogil

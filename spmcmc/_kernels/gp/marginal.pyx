@@ -19,6 +19,11 @@ from ..metropolis.target cimport Target
 from .groups cimport Groups
 from .slots cimport Slots
 
+cdef extern from "gp/small_cholesky.h" nogil:
+    const int LARGEST_STRIPPED, STRIP
+    bint small_cholesky(Py_ssize_t n, double* a, double* work)
+    void small_solve(Py_ssize_t n, const double* work, Py_ssize_t count, double* vectors)
+
 cdef double LOG_2PI = log(2 * M_PI)
 
 
@@ -278,6 +283,8 @@ cdef class DenseMarginal(Marginal):
             self.sites[k] = &flat[0]
         self.factor = np.zeros((n, n), order="F")
         self.work, self.moved = np.empty((3, n)), np.empty((self.p, 4 * n))
+        self.is_small = n <= LARGEST_STRIPPED
+        self.strips = np.zeros((n + 2 * STRIP) ** 2 if self.is_small else 1)
 
     def __dealloc__(self):
         PyMem_Free(self.sites)
@@ -302,7 +309,7 @@ cdef class DenseMarginal(Marginal):
     cdef double factorise(self) noexcept nogil:
         """Return log|Σ|, or NaN if Σ is singular."""
         cdef Py_ssize_t j, k, n = self.n
-        cdef double total = 0
+        cdef double total = 0, product = 1
         if not self.processes.prepare(&self.values[0]):
             return NAN
         for j in range(n):
@@ -310,15 +317,24 @@ cdef class DenseMarginal(Marginal):
             for k in range(self.p):
                 self.add_column(<Process>self.processes.items[k], k, j)
             self.factor[j, j] += self.values[self.slots.noise_variance]
-        if not cholesky(n, &self.factor[0, 0]):
+        if not (
+            small_cholesky(n, &self.factor[0, 0], &self.strips[0]) if self.is_small
+            else cholesky(n, &self.factor[0, 0])
+        ):
             return NAN
-        for j in range(n):
-            total += log(self.factor[j, j])
-        return 2 * total
+        for j in range(n):  # one logarithm for many factors
+            product *= self.factor[j, j]
+            if not 1e-100 < product < 1e100:
+                total += log(product)
+                product = 1
+        return 2 * (total + log(product))
 
     cdef double whiten(self) noexcept nogil:
         cdef double log_determinant = self.factorise()
         if isfinite(log_determinant):
             memcpy(&self.whitened[0, 0], &self.data[0, 0], self.n * self.columns * sizeof(double))
-            solve_lower(self.n, self.columns, &self.factor[0, 0], &self.whitened[0, 0], self.n)
+            if self.is_small:
+                small_solve(self.n, &self.strips[0], self.columns, &self.whitened[0, 0])
+            else:
+                solve_lower(self.n, self.columns, &self.factor[0, 0], &self.whitened[0, 0], self.n)
         return log_determinant
