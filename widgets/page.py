@@ -45,7 +45,10 @@ class _Page(ui.Box):
             controls.show(view, False)
         if index not in self._views:  # on first sight, since several begin by fitting models
             self._body.children = [*self._views.values(), self._loading]
-            self._views[index] = LESSONS[index - 1].open()
+            try:
+                self._views[index] = LESSONS[index - 1].open()
+            except Exception as error:  # or the page would say "Loading…" for ever
+                self._views[index] = ui.Label(f"This lesson could not open: {error!r}")
             gc.freeze()  # or a full collection now and then doubles a frame's time
         self._body.children = list(self._views.values())
         controls.show(self._views[index], True)

@@ -223,7 +223,7 @@ cdef class GaussianSampler:
             while done < sweeps and self.sweep():
                 memcpy(&gamma[done, 0], &self.gamma[0], k * sizeof(double))
                 fine[done], noise[done] = self.variances[FINE], self.variances[NOISE]
-                self.covariance.record(&of_K[done, 0])
+                self.covariance.record(&of_K[done, 0] if of_K.shape[1] else NULL)
                 for j in range(r):
                     axpy(r - j, 1, &self.covariance.precision[j, j], &self.precision_sum[j, j])
                 done += 1

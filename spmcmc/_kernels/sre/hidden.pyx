@@ -182,7 +182,7 @@ cdef class Sweeper:
             while done < sweeps and self.sweep():
                 memcpy(&gamma[done, 0], &process.gamma[0], k * sizeof(double))
                 fine[done], shape[done] = process.variances[FINE], process.variances[SHAPE]
-                process.covariance.record(&of_K[done, 0])
+                process.covariance.record(&of_K[done, 0] if of_K.shape[1] else NULL)
                 for j in range(r):
                     axpy(r - j, 1, &process.covariance.precision[j, j], &self.precision_sum[j, j])
                 if process.adaptation:
