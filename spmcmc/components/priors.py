@@ -215,9 +215,8 @@ class Anisotropy(Prior):
 
     Examples
     --------
-    >>> options = {"cov": sp.Exponential().anisotropic(), "priors": {"ratio":
-    sp.priors.Anisotropy(1)}}
-    >>> model = sp.GP("log(price) ~ age", sp.datasets.baltimore(), ("x", "y"), **options)
+    >>> cov, priors = sp.Exponential().anisotropic(), {"ratio": sp.priors.Anisotropy(1)}
+    >>> model = sp.GP("price ~ age", sp.datasets.baltimore(), ("x", "y"), cov=cov, priors=priors)
     """
 
     scale: float = 0.5

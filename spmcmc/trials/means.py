@@ -36,8 +36,8 @@ def study_means(
     --------
     >>> def trial(rng, n):
     ...     return {"miss": abs(rng.normal(size=n).mean())}
-    >>> table = sp.run_study(trial, {"n": [10, 1000]}, replicates=200, seed=1, n_jobs=1,
-    progress=False)
+    >>> design = {"n": [10, 1000]}
+    >>> table = sp.run_study(trial, design, replicates=200, seed=1, n_jobs=1, progress=False)
     >>> sp.study_means(table)["mean"].round(1).tolist()
     [0.2, 0.0]
     """

@@ -80,8 +80,8 @@ def run_study(
     --------
     >>> def trial(rng, n):
     ...     return {"miss": abs(rng.normal(size=n).mean())}
-    >>> table = sp.run_study(trial, {"n": [10, 1000]}, replicates=200, seed=1, n_jobs=1,
-    progress=False)
+    >>> design = {"n": [10, 1000]}
+    >>> table = sp.run_study(trial, design, replicates=200, seed=1, n_jobs=1, progress=False)
     >>> len(table)
     400
     """

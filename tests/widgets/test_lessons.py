@@ -47,7 +47,7 @@ def test_presets_redraw_one_image_with_few_controls_and_no_threads(kind):
 @pytest.mark.parametrize("kind", PANELS)
 @pytest.mark.slow
 def test_every_control_survives_its_extremes_and_leaves_nothing_behind(kind):
-    panel = kind()
+    panel = kind(preset=None)  # a story's own observations would not come back
     first = bytes(only(panel, ui.Image).value)
     for control in panel.controls.values():
         start = control.value
