@@ -55,14 +55,23 @@ def snapped(draws: Array, slots: Indices, clusters: Clusters) -> Array:
 
 
 def normal_blend(
-    predictor: Predictor, draws: Array, slots: Indices, linear: Indices, clusters: Clusters
+    predictor: Predictor,
+    draws: Array,
+    slots: Indices,
+    linear: Indices,
+    added: Indices,
+    clusters: Clusters,
 ) -> Blend:
-    """A normal for each cluster, for predictions whose means are `linear` in some other slots."""
+    """A normal for each cluster, for predictions whose means are `linear` in some other slots.
+
+    Slots that are only `added` to a variance take their cluster's mean, which a long tail swells.
+    """
     runs = []
     for values, members in zip(clusters.values, clusters.members, strict=True):
         own = with_same_moments(draws[np.ix_(members, linear)])
         runs.append(rows := np.repeat(draws[members[:1]], len(own), axis=0))
         rows[:, slots], rows[:, linear] = values, own
+        rows[:, added] = draws[np.ix_(members, added)].mean(axis=0)
     sizes = np.array(list(map(len, runs)))
     alike = snapped(draws, slots, clusters)
     return Blend(predictor, np.vstack(runs), alike, clusters.weights, sizes)

@@ -84,7 +84,8 @@ class GaussianResponse(Predictor):
         if isinstance(self.solver, DenseSolver):
             rough.solver = solver = copy.copy(self.solver)
             solver.may_round = True
-        blend_of = partial(normal_blend, rough, draws, slots, linear)
+        of_groups = parameters.slots("group_variance")
+        blend_of = partial(normal_blend, rough, draws, slots, linear, of_groups)
         fewest = fewest_clusters(self.data, are_cheap=not is_given)
         whole = Blend(self, thinned(draws, MOST_CHEAP_DRAWS)) if len(self.data.y) <= SMALL else None
         clustering = Clustering(draws, parameters, slots)
